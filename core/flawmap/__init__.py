@@ -1,0 +1,1 @@
+"""Mixture-model clustering of acoustic-emission events: arrays in, arrays out."""

@@ -1,0 +1,1 @@
+"""The published methods, in scikit-learn's conventions."""

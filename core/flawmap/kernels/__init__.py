@@ -1,0 +1,1 @@
+"""Compiled inner loops, shared by the estimators and the service."""

@@ -1,0 +1,31 @@
+"""What a reclustering finds."""
+
+from dataclasses import dataclass, field
+
+from flawmap.model.arrays import Floats, Ints
+from flawmap.model.bank import Bank
+from flawmap.model.frame import Frame
+
+BACKGROUND = -1
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Groups of events with their moments. Up to the bin threshold each event is its own cell."""
+
+    counts: Floats  # (v,)
+    centroids: Floats  # (v, 2), in the user's coordinates
+    scatters: Floats  # (v, 3): sums of dx², dx·dy and dy² about the centroid
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A model per K and the zones of the chosen one. Zones are numbered from 0, largest first."""
+
+    method: str  # "cem", "bin-cem", or the name of the method that was asked for
+    frame: Frame
+    bank: Bank
+    best_k: int
+    row_zones: Ints  # per row of the bank, for every K: the zone it belongs to, or BACKGROUND
+    cell_zones: Ints  # per cell of the summary: its zone, or BACKGROUND
+    warnings: list[str] = field(default_factory=list)

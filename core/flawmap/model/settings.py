@@ -1,0 +1,44 @@
+"""What a stream's user chooses about its clustering."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+CovarianceModel = Literal["EII", "VII", "EEI", "VVI", "EEE", "VVV"]
+OnlineRule = Literal["natural", "printed", "em", "kmeans"]
+ReclusterMethod = Literal["auto", "em", "sem", "caem", "bin-cem-published", "bin-em"]
+
+MAX_K = 64
+MAX_BIN_THRESHOLD = 100_000
+
+
+@dataclass(frozen=True)
+class Settings:
+    k_min: int = 0
+    k_max: int = 20
+    model: CovarianceModel = "VVV"
+    equal_weights: bool = False  # among the Gaussians; the background's weight stays free
+    background: bool = True
+    circumference: float | None = None  # x wraps at this length
+    bounds: tuple[float, float, float, float] | None = None  # x_min, y_min, x_max, y_max
+    warmup: int = 80
+    learning_rate: float = 0.3  # c in α_n = 1/(c·n)
+    bin_threshold: int = 10_000
+    online_rule: OnlineRule = "natural"
+    recluster_method: ReclusterMethod = "auto"  # CEM on events, then Bin-CEM with moments
+
+    @property
+    def ks(self) -> range:
+        """The numbers of components to compare."""
+        return range(max(self.k_min, 0 if self.background else 1), self.k_max + 1)
+
+
+def free_parameters(
+    k: int, model: CovarianceModel, equal_weights: bool, background: bool, dimensions: int = 2
+) -> int:
+    """The ν of ICL and BIC. A background adds its weight; its extent is the same for every K."""
+    if k == 0:
+        return 0
+    d = dimensions
+    per_matrix = {"II": 1, "EI": d, "VI": d}.get(model[1:], d * (d + 1) // 2)
+    matrices = 1 if model[0] == "E" else k
+    return k * d + matrices * per_matrix + (0 if equal_weights else k - 1) + background

@@ -1,0 +1,1 @@
+"""Zones over time: history, grades, identity and alerts."""

@@ -1,0 +1,1 @@
+"""From a stream of positions to its zones: the summary, the search over K, the grouping."""

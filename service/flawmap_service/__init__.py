@@ -1,0 +1,1 @@
+"""The flawmap service and its command line."""

@@ -1,0 +1,1 @@
+"""Event files, as their users saved them."""

@@ -1,0 +1,1 @@
+"""The processes that turn the event log into partitions."""
