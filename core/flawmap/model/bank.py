@@ -13,7 +13,10 @@ from flawmap.model.settings import Settings, free_parameters
 WEIGHT, LOGIT, MEAN_X, MEAN_Y, COV_XX, COV_XY, COV_YY = range(7)
 # The tally of a class: its events' offsets from a fixed anchor (wrapped, on a cylinder).
 COUNT, ANCHOR_X, ANCHOR_Y, SUM_X, SUM_Y, SUM_XX, SUM_XY, SUM_YY = range(7, 15)
-COLUMNS = 15
+# The online kernel's unrounded form of WEIGHT. Others leave zeros: wherever MASS / TOTAL_MASS is
+# not exactly WEIGHT, the kernel starts again from WEIGHT.
+MASS, TOTAL_MASS = range(15, 17)
+COLUMNS = 17
 
 
 @dataclass(frozen=True)
