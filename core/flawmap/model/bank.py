@@ -7,7 +7,7 @@ import numpy as np
 
 from flawmap.model.arrays import Floats, Ints
 from flawmap.model.frame import Frame
-from flawmap.model.settings import Settings, free_parameters
+from flawmap.model.settings import Settings
 
 # Columns of `Bank.rows`. Points are relative to the frame's origin, in the user's unit.
 WEIGHT, LOGIT, MEAN_X, MEAN_Y, COV_XX, COV_XY, COV_YY = range(7)
@@ -70,8 +70,7 @@ class Bank:
         return np.add.reduceat(terms, starts)
 
     def parameter_counts(self, settings: Settings) -> Ints:
-        shape = settings.model, settings.equal_weights, settings.background
-        return np.array([free_parameters(k, *shape) for k in self.ks], dtype=np.int64)
+        return np.array([settings.parameter_count(k) for k in self.ks], dtype=np.int64)
 
     def icl(self, frame: Frame, settings: Settings) -> Floats:
         penalty: Floats = self.parameter_counts(settings) / 2 * np.log(self.n)

@@ -31,6 +31,9 @@ class Settings:
         """The numbers of components to compare."""
         return range(max(self.k_min, 0 if self.background else 1), self.k_max + 1)
 
+    def parameter_count(self, k: int) -> int:
+        return free_parameters(k, self.model, self.equal_weights, self.background)
+
 
 def free_parameters(
     k: int, model: CovarianceModel, equal_weights: bool, background: bool, dimensions: int = 2

@@ -1,0 +1,105 @@
+"""One model of a bank, read as zones: their moments, and the zone of any point."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from flawmap.model.arrays import Floats, Ints
+from flawmap.model.bank import COUNT, COV_XX, COV_XY, COV_YY, MEAN_X, MEAN_Y, WEIGHT, Bank
+from flawmap.model.fit import BACKGROUND
+from flawmap.model.frame import Frame
+
+_POINTS_PER_PASS = 8192  # keeps the (components, points) table in cache
+
+
+@dataclass(frozen=True)
+class Shape:
+    """A component, or several taken together, in the user's coordinates."""
+
+    count: int
+    weight: float  # the share of all events that the model expects here
+    mean: Floats  # (2,)
+    covariance: Floats  # (2, 2)
+
+
+@dataclass(frozen=True)
+class Partition:
+    frame: Frame
+    rows: Floats  # (K + 1, COLUMNS): the background, then the Gaussians
+    row_zones: Ints  # (K + 1,)
+    n: int
+    outside: int
+
+    @staticmethod
+    def of(bank: Bank, k: int, frame: Frame, row_zones: Ints) -> "Partition":
+        """Model K. `row_zones` gives the zone, or BACKGROUND, of every row of the bank."""
+        span = bank.span(k)
+        return Partition(frame, bank.rows[span], row_zones[span], bank.n, bank.outside)
+
+    def members(self) -> dict[int, list[int]]:
+        """Each zone's rows."""
+        found: dict[int, list[int]] = {}
+        for row, zone in enumerate(self.row_zones.tolist()):
+            if zone != BACKGROUND:
+                found.setdefault(zone, []).append(row)
+        return found
+
+    def shape(self, members: list[int]) -> Shape:
+        """The mean and covariance of the mixture of these rows."""
+        rows = self.rows[members]
+        shares = rows[:, WEIGHT] / rows[:, WEIGHT].sum()
+        heaviest = rows[shares.argmax(), MEAN_X : MEAN_Y + 1]
+        offsets = rows[:, MEAN_X : MEAN_Y + 1] - heaviest
+        offsets[:, 0] = self.frame.wrap(offsets[:, 0])
+        centre = shares @ offsets
+        dx, dy = (offsets - centre).T
+        xx, xy, yy = shares @ rows[:, COV_XX : COV_YY + 1]
+        xx, xy, yy = xx + shares @ (dx * dx), xy + shares @ (dx * dy), yy + shares @ (dy * dy)
+        return Shape(
+            count=round(rows[:, COUNT].sum()),
+            weight=float(rows[:, WEIGHT].sum()) * (1 - self.outside / self.n),
+            mean=self.frame.to_user(heaviest + centre),
+            covariance=np.array([[xx, xy], [xy, yy]]),
+        )
+
+    def classify(self, xy: Floats) -> tuple[Ints, Floats]:
+        """The zone of each point's most probable component, and that zone's probability."""
+        zones, chances = np.empty(len(xy), dtype=np.int64), np.empty(len(xy))
+        for start in range(0, len(xy), _POINTS_PER_PASS):
+            part = slice(start, start + _POINTS_PER_PASS)
+            posteriors = self.posteriors(xy[part])
+            zones[part] = self.row_zones[posteriors.argmax(axis=0)]
+            chances[part] = (posteriors * (self.row_zones[:, None] == zones[part])).sum(axis=0)
+        return zones, np.minimum(chances, 1.0)
+
+    def label(self, xy: Floats) -> Ints:
+        """The zones of `classify`, without the cost of the probabilities."""
+        zones = np.empty(len(xy), dtype=np.int64)
+        for start in range(0, len(xy), _POINTS_PER_PASS):
+            part = slice(start, start + _POINTS_PER_PASS)
+            zones[part] = self.row_zones[self._log_joint(xy[part]).argmax(axis=0)]
+        return zones
+
+    def posteriors(self, xy: Floats) -> Floats:
+        """(K + 1, m): the probability that each point came from each row."""
+        scores = self._log_joint(xy)
+        odds: Floats = np.exp(scores - scores.max(axis=0))
+        odds /= odds.sum(axis=0)
+        return odds
+
+    def _log_joint(self, xy: Floats) -> Floats:
+        c = self.rows[1:].T[:, :, None]
+        dx = self.frame.wrap(xy[:, 0] - self.frame.origin[0] - c[MEAN_X])
+        dy = xy[:, 1] - self.frame.origin[1] - c[MEAN_Y]
+        determinant = c[COV_XX] * c[COV_YY] - c[COV_XY] ** 2
+        distance = (
+            c[COV_YY] * dx * dx - 2 * c[COV_XY] * dx * dy + c[COV_XX] * dy * dy
+        ) / determinant
+        scores = np.empty((len(self.rows), len(xy)))
+        scores[0] = -self.frame.log_area
+        scores[1:] = -np.log(2 * np.pi) - (np.log(determinant) + distance) / 2
+        with np.errstate(divide="ignore"):
+            scores += np.log(self.rows[:, WEIGHT, None])
+        uncovered = ~self.frame.covers(xy)
+        scores[0, uncovered], scores[1:, uncovered] = 0.0, -np.inf
+        return scores

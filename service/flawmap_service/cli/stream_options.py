@@ -1,0 +1,53 @@
+"""The stream settings as flags, for the commands that read a file."""
+
+import argparse
+from typing import TYPE_CHECKING, Any, get_args
+
+from flawmap.model.settings import CovarianceModel, OnlineRule, ReclusterMethod, Settings
+from flawmap_service.errors import UserError
+
+if TYPE_CHECKING:
+    from flawmap_service.stream_settings import StreamSettings
+
+
+def add_stream_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("stream settings")
+
+    def add(flag: str, text: str, **options: Any) -> None:
+        default = getattr(Settings, flag[2:].replace("-", "_"), None)
+        shown = "" if default is None else f" (default: {default})"
+        group.add_argument(flag, help=text + shown, **options)
+
+    switch = argparse.BooleanOptionalAction
+    add("--k-min", "fewest components", type=int, metavar="K")
+    add("--k-max", "most components", type=int, metavar="K")
+    add("--model", "covariance model", choices=get_args(CovarianceModel))
+    add("--equal-weights", "components share one weight", action=switch)
+    add("--background", "model scattered events as uniform", action=switch)
+    add("--circumference", "the surface is a cylinder, and x wraps at C", type=float, metavar="C")
+    corners = ("X_MIN", "Y_MIN", "X_MAX", "Y_MAX")
+    add("--bounds", "events outside are background", type=float, nargs=4, metavar=corners)
+    add("--warmup", "events before the first fit", type=int, metavar="N")
+    add("--learning-rate", "c in the online step size 1/(c n)", type=float, metavar="C")
+    add("--bin-threshold", "cluster bins beyond this many events", type=int, metavar="N")
+    add("--online-rule", "the online update", choices=get_args(OnlineRule))
+    add("--recluster-method", "how models are refined", choices=get_args(ReclusterMethod))
+    add("--recluster-seconds", "period of reclustering (default: 2)", type=float, metavar="S")
+    add("--retain-events", "trim the log to this many events", type=int, metavar="N")
+    add("--grade-rule", "a grading threshold; repeatable", action="append", metavar="NAME=VALUE")
+
+
+def stream_settings(args: argparse.Namespace) -> "StreamSettings":
+    from pydantic import ValidationError
+
+    from flawmap_service.stream_settings import StreamSettings, describe
+
+    given = {key: getattr(args, key, None) for key in StreamSettings.model_fields}
+    if args.circumference is not None:
+        given["surface"] = {"kind": "cylinder", "circumference": args.circumference}
+    if args.grade_rule:
+        given["grading"] = dict(rule.partition("=")[::2] for rule in args.grade_rule)
+    try:
+        return StreamSettings.model_validate({k: v for k, v in given.items() if v is not None})
+    except ValidationError as error:
+        raise UserError(describe(error)) from None

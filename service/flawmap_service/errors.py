@@ -1,0 +1,28 @@
+"""Failures that a user can act on. Each message names the cause, in one line."""
+
+
+class UserError(Exception):
+    """The command line prints it without a traceback; the API answers with `status`."""
+
+    status = 400
+
+
+class UnknownStream(UserError):
+    status = 404
+
+    def __init__(self, name: str) -> None:
+        super().__init__(f"there is no stream named {name!r}")
+
+
+class Conflict(UserError):
+    status = 409
+
+
+class TooLarge(UserError):
+    status = 413
+
+
+class StoreUnavailable(UserError):
+    """The store is down, full or read-only. The same request may succeed later."""
+
+    status = 503

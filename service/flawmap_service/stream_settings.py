@@ -1,0 +1,98 @@
+"""A stream's settings as users write them, checked once at the boundary."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from flawmap.model.events import MAX_COORDINATE
+from flawmap.model.grading import GradeRules
+from flawmap.model.settings import (
+    MAX_BIN_THRESHOLD,
+    MAX_K,
+    CovarianceModel,
+    OnlineRule,
+    ReclusterMethod,
+    Settings,
+)
+
+Coordinate = Annotated[float, Field(ge=-MAX_COORDINATE, le=MAX_COORDINATE)]
+Period = Annotated[float, Field(gt=0, le=1e9, description="Seconds between reclusterings")]
+Retention = Annotated[
+    int | None,
+    Field(ge=1, le=10**15, description="Trim the log to this many events; null keeps them all"),
+]
+
+
+class Checked(BaseModel):
+    """Refuses a misspelt key rather than ignore it."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class Plane(Checked):
+    kind: Literal["plane"] = "plane"
+
+
+class Cylinder(Checked):
+    kind: Literal["cylinder"] = "cylinder"
+    circumference: float = Field(ge=1e-12, le=MAX_COORDINATE, description="x wraps at this length")
+
+
+class StreamSettings(Checked):
+    k_min: int = Field(Settings.k_min, ge=0, le=MAX_K, description="Fewest components")
+    k_max: int = Field(Settings.k_max, ge=1, le=MAX_K, description="Most components")
+    model: CovarianceModel = Field(Settings.model, description="Covariance model")
+    equal_weights: bool = Field(Settings.equal_weights, description="Components share one weight")
+    background: bool = Field(Settings.background, description="Model scattered events as uniform")
+    surface: Plane | Cylinder = Field(Plane(), discriminator="kind")
+    bounds: tuple[Coordinate, Coordinate, Coordinate, Coordinate] | None = Field(
+        None, description="x_min, y_min, x_max, y_max; events outside are background"
+    )
+    warmup: int = Field(Settings.warmup, ge=1, le=10**6, description="Events before the first fit")
+    learning_rate: float = Field(
+        Settings.learning_rate, ge=1e-6, le=1e6, description="c in the step size 1/(c n)"
+    )
+    bin_threshold: int = Field(
+        Settings.bin_threshold, ge=0, le=MAX_BIN_THRESHOLD, description="Use bins beyond this n"
+    )
+    online_rule: OnlineRule = Field(Settings.online_rule, description="The online update")
+    recluster_method: ReclusterMethod = Field(
+        Settings.recluster_method, description="How reclustering refines its models"
+    )
+    recluster_seconds: Period = 2.0
+    retain_events: Retention = None
+    grading: GradeRules = GradeRules()
+
+    @model_validator(mode="after")
+    def _ranges_are_not_empty(self) -> Self:
+        if self.k_min > self.k_max:
+            raise ValueError(f"k_min ({self.k_min}) is above k_max ({self.k_max})")
+        if self.bounds and not (
+            self.bounds[0] < self.bounds[2] and self.bounds[1] < self.bounds[3]
+        ):
+            raise ValueError("bounds must be [x_min, y_min, x_max, y_max], each min below its max")
+        return self
+
+    def core(self) -> Settings:
+        shared = self.__dict__.keys() & Settings.__dataclass_fields__.keys()
+        circumference = self.surface.circumference if self.surface.kind == "cylinder" else None
+        return Settings(circumference=circumference, **{key: self.__dict__[key] for key in shared})
+
+
+class SettingsChange(Checked):
+    """The settings that can change once a stream has events. Those left out stay as they are."""
+
+    recluster_seconds: Period = 2.0
+    retain_events: Retention = None
+    grading: GradeRules = GradeRules()
+
+
+def describe(error: ValidationError) -> str:
+    """Pydantic's findings as one line, without the values, which may be secrets."""
+    return "; ".join(describe_one(found["loc"], found["msg"]) for found in error.errors()[:5])
+
+
+def describe_one(place: tuple[int | str, ...], message: str) -> str:
+    where = ".".join(str(part)[:60] for part in place if part != "body")
+    message = message.removeprefix("Value error, ")
+    return f"{where}: {message}" if where else message
