@@ -1,48 +1,96 @@
 """Carry a bank of mixtures forward over new events. See docs/online.md."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from flawmap.kernels import online_terms
+from flawmap.kernels.lanes import WIDTH
 from flawmap.kernels.online_events import schedule
-from flawmap.kernels.online_rules import advance_each
-from flawmap.kernels.online_terms import Terms
-from flawmap.model.arrays import Floats
-from flawmap.model.bank import Bank
+from flawmap.kernels.online_layout import block_starts
+from flawmap.kernels.online_rules import WORKING_COLUMNS, advance_each
+from flawmap.kernels.online_terms import DIAGONAL, FIXED, FULL, NATURAL, SPHERICAL, Terms
+from flawmap.kernels.online_vector import advance_together
+from flawmap.model.arrays import Floats, Ints
+from flawmap.model.bank import COLUMNS, Bank
 from flawmap.model.frame import Frame
 from flawmap.model.settings import Settings
 
 _RULES = {
-    "natural": online_terms.NATURAL,
+    "natural": NATURAL,
     "printed": online_terms.PRINTED,
     "em": online_terms.EM,
     "kmeans": online_terms.KMEANS,
 }
-_SHAPES = {"II": online_terms.SPHERICAL, "EI": online_terms.DIAGONAL, "VI": online_terms.DIAGONAL}
+_SHAPES = {"II": SPHERICAL, "EI": DIAGONAL, "VI": DIAGONAL, "EE": FULL, "VV": FULL}
 
 
 def advance(bank: Bank, frame: Frame, settings: Settings, xy: Floats) -> Bank:
-    """A new bank after the events `xy`, (m, 2) in the user's coordinates."""
+    """A new bank after the events `xy`, (m, 2) in the user's coordinates.
+
+    No bit of a model depends on how the events are batched, or on the other K in the bank.
+    """
     rows = np.array(bank.rows, dtype=np.float64, order="C")
     if len(xy) == 0:
         return Bank(bank.ks, rows, bank.n, bank.outside)
-    terms = terms_of(frame, settings)
-    xy = np.array(xy, dtype=np.float64, order="C")
-    events = np.empty((len(xy), 4))
-    origin = float(frame.origin[0]), float(frame.origin[1])
-    kept, _ = schedule(
-        xy, np.ones(len(xy)), frame.covers(xy), origin, terms.circumference,
-        float(settings.learning_rate), float(bank.n), events,
-    )  # fmt: skip
-    if kept and bank.ks:
-        ks = np.array(bank.ks, dtype=np.int64)
-        advance_each(rows, ks, events[:kept], terms, np.empty((2, bank.ks[-1] + 1)))
+    kept, _ = advance_rows(rows, bank.ks, bank.n, frame, settings, xy)
     return Bank(bank.ks, rows, bank.n + len(xy), bank.outside + len(xy) - kept)
 
 
-def terms_of(frame: Frame, settings: Settings) -> Terms:
+def advance_rows(
+    rows: Floats,
+    ks: tuple[int, ...],
+    n: float,
+    frame: Frame,
+    settings: Settings,
+    xy: Floats,
+    weights: Floats | None = None,
+    fixed_covariance: bool = False,
+) -> tuple[int, float]:
+    """`advance` in place, for events that may have weights.
+
+    Returns how many events the models saw, and `n` plus the weight of all of `xy`.
+    """
+    xy = np.array(xy, dtype=np.float64, order="C")
+    if xy.ndim != 2 or xy.shape[1] != 2:
+        raise ValueError(f"events must have shape (m, 2), not {xy.shape}")
+    sizes, starts, row_count = _plan(ks)
+    if rows.shape != (row_count, COLUMNS):  # the kernels check no bounds
+        raise ValueError(f"K = {ks} needs rows of shape {(row_count, COLUMNS)}, not {rows.shape}")
+    terms = _terms(frame, settings, fixed_covariance)
+    events = np.empty((len(xy), online_terms.EVENT_COLUMNS))
+    kept, n = schedule(
+        xy,
+        np.ones(len(xy)) if weights is None else np.array(weights, dtype=np.float64),
+        frame.covers(xy),
+        (float(frame.origin[0]), float(frame.origin[1])),
+        terms.circumference,
+        float(settings.learning_rate),
+        float(n),
+        events,
+    )
+    if kept == 0 or not ks:
+        return kept, n
+    # The vector kernel needs an event to change one class of a model and no other.
+    coupled = terms.shared or terms.equal_weights
+    if terms.rule == NATURAL and not (coupled or fixed_covariance) and weights is None:
+        advance_together(rows, sizes, events[:kept], terms, starts, np.empty(starts[-1] + WIDTH))
+    else:
+        advance_each(rows, sizes, events[:kept], terms, np.empty((ks[-1] + 2) * WORKING_COLUMNS))
+    return kept, n
+
+
+@lru_cache(maxsize=256)
+def _plan(ks: tuple[int, ...]) -> tuple[Ints, Ints, int]:
+    if list(ks) != sorted(set(ks)) or min(ks, default=0) < 0:
+        raise ValueError(f"a bank's K must rise from 0 or more, not {ks}")
+    return np.array(ks, dtype=np.int64), block_starts(ks), sum(ks) + len(ks)
+
+
+def _terms(frame: Frame, settings: Settings, fixed_covariance: bool) -> Terms:
     return Terms(
         rule=_RULES[settings.online_rule],
-        shape=_SHAPES.get(settings.model[1:], online_terms.FULL),
+        shape=FIXED if fixed_covariance else _SHAPES[settings.model[1:]],
         shared=settings.model[0] == "E",
         equal_weights=bool(settings.equal_weights),
         background=bool(settings.background),

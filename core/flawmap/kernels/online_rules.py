@@ -1,13 +1,15 @@
 """Every online rule and covariance model, one mixture at a time. See docs/online.md.
 
-`model` is one mixture's rows of a bank, background first, and is updated in place.
+`model` is a copy of one mixture's rows of a bank, background first, with the working columns below.
 """
 
 import math
 
 import numpy as np
+from numba import carray
 
 from flawmap.kernels.jit import inlined, kernel
+from flawmap.kernels.lanes import aligned
 from flawmap.kernels.online_terms import (
     EM,
     EVENT_WEIGHT,
@@ -28,6 +30,7 @@ from flawmap.model.arrays import Floats, Ints
 from flawmap.model.bank import (
     ANCHOR_X,
     ANCHOR_Y,
+    COLUMNS,
     COUNT,
     COV_XX,
     COV_XY,
@@ -43,34 +46,51 @@ from flawmap.model.bank import (
     WEIGHT,
 )
 
-LOG_TWO_PI = math.log(2 * math.pi)
+# Working columns: the inverse covariance, the log of the density's peak, log(π·density) of the
+# current event, and the class's share of that event (the z of the papers).
+INVERSE_XX, INVERSE_XY, INVERSE_YY, LOG_PEAK, SCORE, SHARE = range(COLUMNS, COLUMNS + 6)
+WORKING_COLUMNS = COLUMNS + 6
+
+_LOG_TWO_PI = math.log(2 * math.pi)
+_NEGLIGIBLE = 50.0  # EM gives no share to a class whose log density is this far behind
 
 
 @kernel
-def advance_each(rows: Floats, ks: Ints, events: Floats, terms: Terms, scratch: Floats) -> None:
-    """Run each model over `events`. `scratch` is (2, largest K + 1)."""
-    scores, shares = scratch[0], scratch[1]
+def advance_each(rows: Floats, ks: Ints, events: Floats, terms: Terms, work: Floats) -> None:
+    """Run each model of `rows` over `events`, in place. `work` has a row more than any model."""
     start = 0
     for k in ks:
-        model = rows[start : start + k + 1]
-        start += k + 1
+        model = carray(aligned(work), (k + 1, WORKING_COLUMNS))  # a slice would count references
+        for j in range(k + 1):
+            for column in range(COLUMNS):
+                model[j, column] = rows[start + j, column]
+            _invert(model, j)
         for i in range(len(events)):
-            x, y, rate = events[i, X], events[i, Y], events[i, RATE]
-            winner = _assign(model, x, y, terms, scores)
-            _tally(model, winner, x, y, events[i, EVENT_WEIGHT], terms)
-            _share_out(model, winner, scores, terms, shares)
-            if terms.rule == PRINTED:
-                _move_logits(model, shares, rate, terms)
-                if winner > 0:
-                    _printed_step(model, winner, x, y, rate, terms)
-            elif terms.rule == KMEANS:
-                _macqueen_step(model, winner, x, y, events[i, EVENT_WEIGHT], terms)
-            else:
-                _move_weights(model, shares, rate, terms)
-                _natural_step(model, shares, x, y, rate, terms)
-        if terms.rule != PRINTED:
-            for j in range(k + 1):
+            _learn(
+                model, events[i, X], events[i, Y], events[i, RATE], events[i, EVENT_WEIGHT], terms
+            )
+        for j in range(k + 1):
+            if terms.rule != PRINTED:
                 model[j, LOGIT] = math.log(max(model[j, WEIGHT], LEAST_WEIGHT))
+            for column in range(COLUMNS):
+                rows[start + j, column] = model[j, column]
+        start += k + 1
+
+
+@inlined
+def _learn(model: Floats, x: float, y: float, rate: float, weight: float, terms: Terms) -> None:
+    winner = _assign(model, x, y, terms)
+    _tally(model, winner, x, y, weight, terms)
+    _share_out(model, winner, terms)
+    if terms.rule == PRINTED:
+        _move_logits(model, rate, terms)
+        if winner > 0:
+            _printed_step(model, winner, x, y, rate, terms)
+    elif terms.rule == KMEANS:
+        _macqueen_step(model, winner, x, y, weight, terms)
+    else:
+        _move_weights(model, rate, terms)
+        _natural_step(model, x, y, rate, terms)
 
 
 @inlined
@@ -81,23 +101,46 @@ def _wrap(dx: float, terms: Terms) -> float:
 
 
 @kernel
-def _assign(model: Floats, x: float, y: float, terms: Terms, scores: Floats) -> int:
-    """The event's class, leaving log(π·density) of every class in `scores`."""
+def _invert(model: Floats, j: int) -> None:
+    determinant = model[j, COV_XX] * model[j, COV_YY] - model[j, COV_XY] * model[j, COV_XY]
+    model[j, INVERSE_XX] = model[j, COV_YY] / determinant
+    model[j, INVERSE_XY] = -model[j, COV_XY] / determinant
+    model[j, INVERSE_YY] = model[j, COV_XX] / determinant
+    model[j, LOG_PEAK] = -_LOG_TWO_PI - math.log(determinant) / 2
+
+
+@inlined
+def _assign(model: Floats, x: float, y: float, terms: Terms) -> int:
+    """The event's class. For k-means, only the nearest centre may contest the background."""
+    first, end = 1, len(model)
+    if terms.rule == KMEANS and end > 1:
+        first = _nearest(model, x, y, terms)
+        end = first + 1
     winner, best = 0, -np.inf
+    if terms.background or len(model) == 1:
+        best = math.log(max(model[0, WEIGHT], LEAST_WEIGHT)) - terms.log_area
+    model[0, SCORE] = best
+    margin = _NEGLIGIBLE if terms.rule == EM else 0.0
+    for j in range(first, end):
+        dx, dy = _wrap(x - model[j, MEAN_X], terms), y - model[j, MEAN_Y]
+        along_x = model[j, INVERSE_XX] * dx + 2 * model[j, INVERSE_XY] * dy
+        log_density = model[j, LOG_PEAK] - (along_x * dx + model[j, INVERSE_YY] * dy * dy) / 2
+        model[j, SCORE] = -np.inf
+        if log_density + margin > best:  # or no weight could make it matter
+            model[j, SCORE] = log_density + math.log(max(model[j, WEIGHT], LEAST_WEIGHT))
+            if model[j, SCORE] > best:
+                winner, best = j, model[j, SCORE]
+    return winner
+
+
+@inlined
+def _nearest(model: Floats, x: float, y: float, terms: Terms) -> int:
+    nearest, least = 1, np.inf
     for j in range(1, len(model)):
         dx, dy = _wrap(x - model[j, MEAN_X], terms), y - model[j, MEAN_Y]
-        xx, xy, yy = model[j, COV_XX], model[j, COV_XY], model[j, COV_YY]
-        determinant = xx * yy - xy * xy
-        distance = (yy * dx * dx - 2 * xy * dx * dy + xx * dy * dy) / determinant
-        height = max(model[j, WEIGHT], LEAST_WEIGHT) / math.sqrt(determinant)
-        scores[j] = math.log(height) - LOG_TWO_PI - distance / 2
-        merit = -(dx * dx + dy * dy) if terms.rule == KMEANS else scores[j]
-        if merit > best:
-            winner, best = j, merit
-    scores[0] = -np.inf
-    if terms.background or len(model) == 1:
-        scores[0] = math.log(max(model[0, WEIGHT], LEAST_WEIGHT)) - terms.log_area
-    return winner if scores[winner] > scores[0] else 0
+        if dx * dx + dy * dy < least:
+            nearest, least = j, dx * dx + dy * dy
+    return nearest
 
 
 @inlined
@@ -113,38 +156,39 @@ def _tally(model: Floats, j: int, x: float, y: float, weight: float, terms: Term
 
 
 @inlined
-def _share_out(model: Floats, winner: int, scores: Floats, terms: Terms, shares: Floats) -> None:
-    """The z of the papers: posterior probabilities for EM, otherwise all to the winner."""
+def _share_out(model: Floats, winner: int, terms: Terms) -> None:
+    """Posterior probabilities for EM, otherwise all to the winner."""
     for j in range(len(model)):
-        shares[j] = j == winner
+        model[j, SHARE] = j == winner
     if terms.rule == EM:
         total = 0.0
         for j in range(len(model)):
-            shares[j] = math.exp(scores[j] - scores[winner])
-            total += shares[j]
+            if model[j, SCORE] > -np.inf:
+                model[j, SHARE] = math.exp(model[j, SCORE] - model[winner, SCORE])
+            total += model[j, SHARE]
         for j in range(len(model)):
-            shares[j] /= total
+            model[j, SHARE] /= total
 
 
 @inlined
-def _target_weight(model: Floats, shares: Floats, j: int, terms: Terms) -> float:
+def _target_weight(model: Floats, j: int, terms: Terms) -> float:
     if terms.equal_weights and j > 0:
-        return float((1 - shares[0]) / (len(model) - 1))
-    return float(shares[j])
+        return float((1 - model[0, SHARE]) / (len(model) - 1))
+    return float(model[j, SHARE])
 
 
 @inlined
-def _move_weights(model: Floats, shares: Floats, rate: float, terms: Terms) -> None:
+def _move_weights(model: Floats, rate: float, terms: Terms) -> None:
     for j in range(len(model)):
-        model[j, WEIGHT] += rate * (_target_weight(model, shares, j, terms) - model[j, WEIGHT])
+        model[j, WEIGHT] += rate * (_target_weight(model, j, terms) - model[j, WEIGHT])
 
 
 @inlined
-def _move_logits(model: Floats, shares: Floats, rate: float, terms: Terms) -> None:
+def _move_logits(model: Floats, rate: float, terms: Terms) -> None:
     """The plain gradient. The last class is the reference; equal weights all follow it."""
     first = 0 if terms.background or len(model) == 1 else 1
     for j in range(first, 1 if terms.equal_weights else len(model) - 1):
-        model[j, LOGIT] += rate * (shares[j] - model[j, WEIGHT])
+        model[j, LOGIT] += rate * (model[j, SHARE] - model[j, WEIGHT])
     top, total = -np.inf, 0.0
     for j in range(first, len(model)):
         top = max(top, model[j, LOGIT])
@@ -156,17 +200,17 @@ def _move_logits(model: Floats, shares: Floats, rate: float, terms: Terms) -> No
 
 
 @inlined
-def _natural_step(
-    model: Floats, shares: Floats, x: float, y: float, rate: float, terms: Terms
-) -> None:
+def _natural_step(model: Floats, x: float, y: float, rate: float, terms: Terms) -> None:
     for j in range(1, len(model)):
-        if shares[j] > 0:
+        if model[j, SHARE] > 0:
             dx, dy = _wrap(x - model[j, MEAN_X], terms), y - model[j, MEAN_Y]
-            step = min(rate * shares[j] / max(model[j, WEIGHT], LEAST_WEIGHT), MAX_STEP)
+            step = min(rate * model[j, SHARE] / max(model[j, WEIGHT], LEAST_WEIGHT), MAX_STEP)
             model[j, MEAN_X] += step * dx
             model[j, MEAN_Y] += step * dy
             if terms.shared:
-                step = min(rate / max(1 - model[0, WEIGHT], LEAST_WEIGHT), MAX_STEP) * shares[j]
+                step = (
+                    min(rate / max(1 - model[0, WEIGHT], LEAST_WEIGHT), MAX_STEP) * model[j, SHARE]
+                )
             _pull_covariance(model, j, dx, dy, step, terms)
 
 
@@ -230,5 +274,9 @@ def _set_covariance(model: Floats, j: int, xx: float, xy: float, yy: float, term
         xy = 0.0
     elif xy * xy > room:
         xy = math.copysign(math.sqrt(room), xy)
-    for row in range(1 if terms.shared else j, len(model) if terms.shared else j + 1):
-        model[row, COV_XX], model[row, COV_XY], model[row, COV_YY] = xx, xy, yy
+    model[j, COV_XX], model[j, COV_XY], model[j, COV_YY] = xx, xy, yy
+    _invert(model, j)
+    if terms.shared:
+        for other in range(1, len(model)):
+            for column in (COV_XX, COV_XY, COV_YY, INVERSE_XX, INVERSE_XY, INVERSE_YY, LOG_PEAK):
+                model[other, column] = model[j, column]

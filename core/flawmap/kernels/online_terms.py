@@ -12,6 +12,7 @@ MAX_CORRELATION_SQUARED = 1 - 1e-9  # keeps a determinant clear of its rounding 
 
 # Columns of the events that a kernel takes.
 X, Y, RATE, EVENT_WEIGHT = range(4)
+EVENT_COLUMNS = 4
 
 
 class Terms(NamedTuple):
