@@ -1,1 +1,1 @@
-"""Event files, as their users saved them."""
+"""Reads located events from files as their users saved them. `reader.read_events` is the way in."""

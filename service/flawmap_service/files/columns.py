@@ -1,0 +1,225 @@
+"""Which columns hold the position, the time and the rest."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from flawmap_service.files import names, stamps
+from flawmap_service.files.numbers import (
+    NumberParser,
+    decimal_mark,
+    is_missing,
+    is_number,
+    typed_unit,
+)
+from flawmap_service.files.options import FileError, ReadOptions
+from flawmap_service.files.table import Table, listed, shown
+
+MEASURES = ("amplitude", "energy", "load")
+HITS_ONLY = (
+    "holds hits but no located events; run location in the instrument's software and export "
+    "the events with their x and y"
+)
+_ROWS_TO_SHOW_ORDER = 10
+
+
+class Columns:
+    """The choice of columns for one table, with its reasons left in the table's remarks."""
+
+    def __init__(self, table: Table, options: ReadOptions) -> None:
+        self._table, self.options = table, options
+        self._warn = table.remarks.warnings.append
+        self._taken: set[int] = set()
+        self.x, self.y = self._position()
+        self._taken = {self.x, self.y}
+        self.time = self._time()  # by part: "t", "date", "month", ...
+        self._taken.update(self.time.values())
+        found = {role: self._optional(role) for role in MEASURES}
+        self.measures = {role: column for role, column in found.items() if column is not None}
+        self.used = list(
+            dict.fromkeys([self.x, self.y, *self.time.values(), *self.measures.values()])
+        )
+        self._marks = {column: decimal_mark(table.values(column)) for column in self.used}
+        self._explain()
+
+    def unit(self, column: int) -> str:
+        typed = typed_unit(self._table.values(column))
+        return names.folded(typed) if typed else names.unit_of(self._table.names[column])
+
+    def parser(self, column: int) -> NumberParser:
+        proved = set(self._marks.values()) - {None}
+        elsewhere = proved.pop() if len(proved) == 1 else None
+        mark = self.options.decimal or self._marks[column] or elsewhere
+        if mark is None and any("," in cell for cell in self._table.values(column)):
+            mark = self._table.decimal
+        return NumberParser(self._table.label(column), mark, self.unit(column))
+
+    def _position(self) -> tuple[int, int]:
+        given = {"x": self.options.x, "y": self.options.y}
+        found = {
+            axis: [self._given(axis, name)] if name else names.best_for(self._table.names, axis)
+            for axis, name in given.items()
+        }
+        if not any(self._table.names) and not any(given.values()) and not self._table.mismatch:
+            return self._unnamed_position()
+        for axis, columns in found.items():
+            if len(columns) > 1:
+                raise self._choose(f"more than one column could be {axis}", f"--{axis}", columns)
+        missing = [axis for axis, columns in found.items() if not columns]
+        if len(missing) == 2 and names.best_for(self._table.names, "hit"):
+            raise self._choose(f"{HITS_ONLY}. If it does have positions", "--x and --y", joint=",")
+        if missing:
+            cause = self._table.mismatch or f"no column is named like {' or '.join(missing)}"
+            raise self._choose(cause, " and ".join(f"--{axis}" for axis in missing))
+        if found["x"] == found["y"]:
+            raise self._choose("x and y are the same column", "--x and --y")
+        return found["x"][0], found["y"][0]
+
+    def _unnamed_position(self) -> tuple[int, int]:
+        numeric = self._numeric()
+        if len(numeric) > 2:  # a counter or a clock only rises; a position wanders
+            numeric = [column for column in numeric if not self._rises(column)]
+        if len(numeric) != 2:
+            raise self._choose("has no header to say which columns are x and y", "--x and --y")
+        if len(self._numeric()) > 2:
+            self._warn(
+                "there is no header, so x and y are a guess; check them, or give --x and --y"
+            )
+        return numeric[0], numeric[1]
+
+    def _rises(self, column: int) -> bool:
+        values = NumberParser("", "point")(self._table.values(column))
+        return len(values) >= _ROWS_TO_SHOW_ORDER and bool(np.all(np.diff(values) >= 0))
+
+    def _time(self) -> dict[str, int]:
+        given = self.options.t
+        if given and given.lower() == "none":
+            return {}
+        if given and "+" in given and not names.called(self._table.names, given):
+            first, second = (self._given("t", name.strip()) for name in given.split("+", 1))
+            return self._with_half({"date": first, "t": second})
+        t = self._optional("t")
+        if t is None and names.best_for(self._table.names, "t"):
+            return {}
+        day = self._only("date")
+        if t is None and day is None:
+            t = self._stamp_column()
+        if t is None or self._mostly(t, stamps.is_date):
+            day, t = day if t is None else t, None
+            if day is not None and self._mostly(day + 1, stamps.is_clock):
+                t = day + 1
+        if t is None:
+            return self._split_time(day)
+        if not self._mostly(t, stamps.is_clock):
+            beside_date = day not in (None, t) and self._is_within_a_day(t)
+            return {"date": day, "t": t} if day is not None and beside_date else {"t": t}
+        if day is None and self._mostly(t - 1, stamps.is_date):
+            day = t - 1
+        parts = self._calendar() if day is None else {"date": day}
+        return self._with_half({**parts, "t": t, **self._parts("millisecond")})
+
+    def _is_within_a_day(self, column: int) -> bool:
+        """A bare fraction of a day or hhmmss, as opposed to a test's own running clock."""
+        values = self._table.values(column)
+        wholes = {value.replace(",", ".").partition(".")[0] for value in values}
+        digits = all(len(whole) == 6 and whole[2] < "6" and whole[4] < "6" for whole in wholes)
+        named = "hhmmss" in names.folded(self._table.names[column])
+        return named or (not self.unit(column) and (digits or wholes == {"0"}))
+
+    def _split_time(self, day: int | None) -> dict[str, int]:
+        clock = self._parts("hour", "minute", "second", "millisecond")
+        if "hour" in clock and (mm := names.called(self._table.names, "mm")):
+            clock.setdefault("minute", mm[-1])  # of two called MM, the first is the month
+        if day is not None:
+            return {"date": day, **clock} if clock else {"t": day}
+        parts = self._calendar() | clock
+        return {"t": parts["second"]} if parts.keys() == {"second"} else parts
+
+    def _calendar(self) -> dict[str, int]:
+        parts = self._parts("year", "month", "day")
+        if parts.keys() == {"year", "day"} and (mm := names.called(self._table.names, "mm")):
+            parts["month"] = mm[0]
+        if parts.keys() >= {"month", "day"}:
+            return parts
+        if self._parts("day of year"):
+            return self._parts("year", "day of year")
+        return self._parts("day")
+
+    def _with_half(self, parts: dict[str, int]) -> dict[str, int]:
+        """Spaces as separators part AM and PM from their time."""
+        after = parts["t"] + 1
+        halves = self._mostly(after, lambda cell: cell.upper() in ("AM", "PM"))
+        return {**parts, "half": after} if halves else parts
+
+    def _stamp_column(self) -> int | None:
+        """The one column of times, whatever its name."""
+        found = [c for c in range(len(self._table.names)) if self._mostly(c, stamps.has_clock)]
+        return found[0] if len(found) == 1 and not self._parts("hour") else None
+
+    def _parts(self, *roles: str) -> dict[str, int]:
+        return {role: column for role in roles if (column := self._only(role)) is not None}
+
+    def _only(self, role: str) -> int | None:
+        found = [c for c in names.best_for(self._table.names, role) if c not in self._taken]
+        return found[0] if len(found) == 1 else None
+
+    def _optional(self, role: str) -> int | None:
+        if given := getattr(self.options, role):
+            return None if given.lower() == "none" else self._given(role, given)
+        found = [c for c in names.best_for(self._table.names, role) if c not in self._taken]
+        if len(found) > 1:
+            choices = listed(map(self._table.label, found))
+            self._warn(f"{role} was not read, as it could be {choices}; choose with --{role}")
+        return found[0] if len(found) == 1 else None
+
+    def _given(self, role: str, name: str) -> int:
+        width = len(self._table.names)
+        found = names.called(self._table.names, name)
+        if not found and name.isdecimal() and len(name) < 6 and 1 <= int(name) <= width:
+            return int(name) - 1
+        if len(found) > 1:
+            raise self._choose(f"more than one column is called {shown(name)}", f"--{role}", found)
+        if not found:
+            cause = self._table.mismatch or f"has no column {shown(name)}"
+            raise self._choose(cause, f"--{role}", list(range(width)))
+        return found[0]
+
+    def _mostly(self, column: int, test: Callable[[str], bool]) -> bool:
+        if not 0 <= column < len(self._table.names):
+            return False
+        values = [cell for cell in self._table.values(column)[:100] if not is_missing(cell)]
+        return sum(map(test, values)) > len(values) / 2
+
+    def _numeric(self) -> list[int]:
+        return [c for c in range(len(self._table.names)) if self._mostly(c, is_number)]
+
+    def _choose(
+        self, cause: str, flags: str, columns: list[int] | None = None, joint: str = ";"
+    ) -> FileError:
+        table = self._table
+        candidates, described = [], []
+        for column in columns or self._numeric() or range(len(table.names)):
+            name = table.names[column]
+            if name and table.names.count(name) == 1:
+                candidates.append(name)
+                described.append(shown(name))
+            else:
+                candidates.append(str(column + 1))
+                example = "".join(table.values(column)[:1])
+                described.append(f"{column + 1} (starts {shown(example)})")
+        return FileError(f"{cause}{joint} choose with {flags} from {listed(described)}", candidates)
+
+    def _explain(self) -> None:
+        table = self._table
+        units = self.unit(self.x), self.unit(self.y)
+        if units[0] != units[1] and names.LENGTHS.issuperset(units):
+            self._warn(f"x is in {units[0]} and y in {units[1]}; neither was converted")
+        if names.rank(table.names[self.x], "x") == names.GEOGRAPHIC:
+            self._warn(
+                "if x and y are degrees, zones are distorted: away from the equator a degree of "
+                "longitude is shorter than one of latitude, so project them to metres first"
+            )
+        for column in set(names.best_for(table.names, "z")[:1]) - set(self.used):
+            table.remarks.notes.append(
+                f"{table.label(column)} is not used: zones are found in the plane of x and y"
+            )

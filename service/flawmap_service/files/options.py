@@ -1,0 +1,51 @@
+"""What a user can say about a file, and how a file is refused. Light enough for `--help`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from flawmap_service.errors import UserError
+
+DECIMAL_MARKS = ("point", "comma")
+DATE_ORDERS = ("dmy", "mdy", "ymd")
+TIME_UNITS = ("s", "ms", "us", "ns", "min", "h", "d", "excel")
+SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
+
+
+class FileError(UserError):
+    """Names the cause and the remedy. `candidates` are column names, when the user must choose."""
+
+    def __init__(self, message: str, candidates: Sequence[str] = ()) -> None:
+        super().__init__(message)
+        self.candidates = list(candidates)
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """None leaves a choice to the reader.
+
+    A column is given by name or by number, from 1; "none" leaves an optional one unread.
+    """
+
+    x: str | None = None
+    y: str | None = None
+    t: str | None = None  # a date and a time of day in two columns: "Date+Time"
+    amplitude: str | None = None
+    energy: str | None = None
+    load: str | None = None
+    sheet: str | None = None
+    group: str | None = None  # an AEwin location group
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+    time_unit: str | None = None
+
+    def __post_init__(self) -> None:
+        for flag, value, allowed in (
+            ("--separator", self.separator, tuple(SEPARATORS)),
+            ("--decimal", self.decimal, DECIMAL_MARKS),
+            ("--date-order", self.date_order, DATE_ORDERS),
+            ("--time-unit", self.time_unit, TIME_UNITS),
+        ):
+            if value is not None and value not in allowed:
+                raise FileError(f"{flag} is one of {', '.join(allowed)}, not {value!r}")

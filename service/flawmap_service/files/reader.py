@@ -1,0 +1,174 @@
+"""A file of located events, in whatever form, as arrays and an account of how it was read."""
+
+import hashlib
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import chain, compress
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from flawmap.model.arrays import Floats, Ints
+from flawmap.model.events import MAX_COORDINATE, OPTIONAL_COLUMNS, Events
+from flawmap_service.files import aewin, json_lines, names
+from flawmap_service.files.columns import HITS_ONLY, Columns
+from flawmap_service.files.delimited import delimited_table
+from flawmap_service.files.options import FileError, ReadOptions
+from flawmap_service.files.source import Lines, opened, peek, size_of
+from flawmap_service.files.table import SAMPLE_ROWS, Table, shown
+from flawmap_service.files.times import TimeReader
+from flawmap_service.files.workbook import workbook_table
+
+_HEAD_CHARACTERS = 1 << 20
+_PLAUSIBLE_DECIBELS = 10, 160
+_NO_OPTIONS = ReadOptions()
+
+
+@dataclass(frozen=True)
+class EventFile:
+    events: Events  # in file order
+    lines: Ints  # each event's line, row or record, from 1
+    notes: list[str]  # which columns were used, and how
+    warnings: list[str]
+    skipped: int  # rows that gave no event
+    digest: str  # of the values read: the same for the same events, however they were saved
+
+
+def read_events(
+    source: Path | BinaryIO,
+    options: ReadOptions = _NO_OPTIONS,
+    name: str = "",
+    *,
+    max_bytes: int | None = None,
+    progress: Callable[[float], object] = lambda share: None,
+) -> EventFile:
+    """Read a file whose format is told by its content; `name` is only for messages.
+
+    `max_bytes` bounds what a workbook or a compressed file may unpack to. `progress` is called
+    now and then with the share read. Raises FileError.
+    """
+    try:
+        with opened(source, max_bytes) as stream, np.errstate(all="ignore"):
+            size = size_of(stream)
+            table = _table(stream, options, max_bytes)
+            return _read(table, options, lambda: progress(stream.tell() / size))
+    except FileError as error:
+        name = name or (str(source) if isinstance(source, Path) else "the file")
+        raise FileError(f"{name}: {error}", error.candidates) from error
+
+
+def _table(stream: BinaryIO, options: ReadOptions, max_bytes: int | None) -> Table:
+    if peek(stream).startswith(b"PK\x03\x04"):
+        return workbook_table(stream, options, max_bytes)
+    text = Lines(stream, options.encoding)
+    rest = iter(text)
+    head = _head(rest)
+    if not any(line.strip() for line in head):
+        raise FileError("is empty; export the events again")
+    if json_lines.is_json(head):
+        return json_lines.json_table(head, rest)
+    if aewin.is_listing(head, options):
+        return aewin.listing_table(chain(head, rest), options)
+    return delimited_table(head, rest, lambda line: line == text.unfinished, options)
+
+
+def _head(lines: Iterator[str]) -> list[str]:
+    head, size = [], 0
+    for line in lines:
+        head.append(line)
+        size += len(line)
+        if len(head) == SAMPLE_ROWS or (size > _HEAD_CHARACTERS and len(head) > 1):
+            break
+    return head
+
+
+def _read(table: Table, options: ReadOptions, on_chunk: Callable[[], object]) -> EventFile:
+    columns = Columns(table, options)
+    lines, xy, optional = _located_rows(table, columns, on_chunk)
+    if "amplitude" in optional:
+        decibels = _in_decibels(optional.pop("amplitude"), table, columns)
+        optional |= {} if decibels is None else {"amplitude": decibels}
+    labels = {"x": table.label(columns.x), "y": table.label(columns.y)}
+    named = [column for column in columns.time.values() if table.names[column]]
+    labels["t"] = " + ".join(map(table.label, named or columns.time.values()))
+    labels |= {role: table.label(column) for role, column in columns.measures.items()}
+    remarks = table.remarks
+    for role, values in list(optional.items()):
+        unknown = ~np.isfinite(values)
+        values[unknown] = np.nan
+        if unknown.all():
+            del optional[role]
+            remarks.warnings.append(f"{role} was not read: {labels[role]} has no readable values")
+        else:
+            remarks.doubt(
+                f"kept with no readable {role} in {labels[role]}", lines[unknown].tolist()
+            )
+    used = [role for role in ("x", "y", *OPTIONAL_COLUMNS) if role in ("x", "y", *optional)]
+    notes = [", ".join(f"{role} = {labels[role]}" for role in used), *remarks.notes]
+    digest = hashlib.sha256(" ".join(used).encode())
+    for values in (xy, *(optional[role] for role in used[2:])):
+        digest.update(values.data)
+    skipped = sum(tally.count for tally in remarks.skipped.values())
+    events = Events(xy, **optional)
+    return EventFile(events, lines, notes, remarks.all_warnings(), skipped, digest.hexdigest())
+
+
+def _located_rows(
+    table: Table, columns: Columns, on_chunk: Callable[[], object]
+) -> tuple[Ints, Floats, dict[str, Floats]]:
+    parsers = {c: columns.parser(c) for c in (columns.x, columns.y, *columns.measures.values())}
+    times = TimeReader(table, columns)
+    measures: dict[str, list[Floats]] = {role: [] for role in columns.measures}
+    lines, points = [], []
+    for chunk in table.chunks(columns.used):
+        cells = chunk.cells
+        xy = np.column_stack([parsers[axis](cells[axis]) for axis in (columns.x, columns.y)])
+        numbers = np.array(chunk.lines, dtype=np.int64)
+        located = np.all(np.abs(xy) <= MAX_COORDINATE, axis=1)
+        if not located.all():
+            table.remarks.skip("without a position", numbers[~located].tolist())
+            kept = located.tolist()
+            cells = {column: list(compress(values, kept)) for column, values in cells.items()}
+        lines.append(numbers[located])
+        points.append(xy[located])
+        times.add(cells)
+        for role, column in columns.measures.items():
+            measures[role].append(parsers[column](cells[column]))
+        on_chunk()
+    if not any(map(len, lines)):
+        raise _no_events(table, columns)
+    optional = {"t": times.seconds()} if columns.time else {}
+    optional |= {role: np.concatenate(chunks) for role, chunks in measures.items()}
+    return np.concatenate(lines), np.concatenate(points), optional
+
+
+def _no_events(table: Table, columns: Columns) -> FileError:
+    if not table.remarks.skipped:
+        return FileError("has a header but no events; export the events again")
+    x, y = (table.values(axis)[:1] for axis in (columns.x, columns.y))
+    if not x and not y and names.best_for(table.names, "hit"):
+        return FileError(HITS_ONLY)
+    start = f", which start {shown(x[0])} and {shown(y[0])}" if x and y else ""
+    return FileError(
+        f"no row has a position in {table.label(columns.x)} and {table.label(columns.y)}{start} "
+        f"({table.remarks.all_warnings()[0]}); choose other columns with --x and --y",
+        [name or str(number) for number, name in enumerate(table.names, 1)],
+    )
+
+
+def _in_decibels(values: Floats, table: Table, columns: Columns) -> Floats | None:
+    column = columns.measures["amplitude"]
+    label, unit, warn = table.label(column), columns.unit(column), table.remarks.warnings.append
+    if unit in names.MICROVOLTS_IN:
+        warn(f"{label} was converted to dB above 1 µV, with no allowance for preamplifier gain")
+        return 20 * np.log10(values * names.MICROVOLTS_IN[unit])
+    known = values[np.isfinite(values)]
+    if columns.options.amplitude or unit.startswith("db") or not len(known):
+        return values
+    if _PLAUSIBLE_DECIBELS[0] <= np.median(known) <= _PLAUSIBLE_DECIBELS[1]:
+        return values
+    warn(
+        f"amplitude was not read: {label} does not look like dB; if it is, name it with --amplitude"
+    )
+    return None

@@ -1,0 +1,141 @@
+"""An event's time in seconds, from whichever columns hold it."""
+
+import re
+from collections.abc import Callable
+
+import numpy as np
+
+from flawmap.model.arrays import Floats
+from flawmap_service.files import names, stamps
+from flawmap_service.files.columns import Columns
+from flawmap_service.files.numbers import NumberParser, is_missing, is_number
+from flawmap_service.files.stamps import DAY, EXCEL_1970
+from flawmap_service.files.table import Remarks, Table, shown
+
+_SECONDS_IN_PART = {"day": DAY, "hour": 3600.0, "minute": 60.0, "second": 1.0, "millisecond": 1e-3}
+_SERIAL_DATES = 32874, 54789  # 1990 to 2050
+_UNIX_TIMES = 6e8, 4e9  # 1989 to 2096
+_COMPACT = re.compile(r"(?:19|20)\d\d[01]\d[0-3]\d(?:[0-2]\d[0-5]\d[0-5]\d(?:\.\d+)?)?")
+_LATEST = 1e12
+
+
+class TimeReader:
+    """Adds up a time's parts: text or a number under "t" and "date", numbers for the rest."""
+
+    def __init__(self, table: Table, columns: Columns) -> None:
+        self._table, self._columns = table, columns
+        self._numbers: dict[str, tuple[NumberParser, list[Floats]]] = {}
+        self._texts: list[tuple[int, Callable[[str], str] | None]] = []
+        for part, column in columns.time.items():
+            values = [cell for cell in table.values(column) if not is_missing(cell)]
+            respell = _respelling(table.names[column], values, part, columns)
+            numeric = sum(map(is_number, values)) > len(values) / 2
+            if part in ("date", "t", "half") and (respell or not numeric):
+                self._texts.append((column, respell))
+            else:
+                self._numbers[part] = columns.parser(column), []
+        self._stamps = stamps.StampParser(columns.options.date_order, table.remarks)
+
+    def add(self, cells: dict[int, list[str]]) -> None:
+        for part, (parse, chunks) in self._numbers.items():
+            chunks.append(parse(cells[self._columns.time[part]]))
+        texts = [list(map(fix, cells[c])) if fix else cells[c] for c, fix in self._texts]
+        if len(texts) == 1:
+            self._stamps.add(texts[0])
+        elif texts:
+            rows = zip(*texts, strict=True)
+            self._stamps.add([" ".join(row) if all(row) else "" for row in rows])
+
+    def seconds(self) -> Floats:
+        parts = {part: np.concatenate(chunks) for part, (_, chunks) in self._numbers.items()}
+        remarks = self._table.remarks
+        dated = bool(parts.keys() & {"date", "day", "day of year"})
+        terms = [self._stamps.seconds()] if self._texts else []
+        if "date" in parts:
+            terms.append((parts.pop("date") - EXCEL_1970) * DAY)
+        if "month" in parts:
+            if "year" not in parts:
+                remarks.notes.append("the dates have no year; times count from the first 1 January")
+            calendar = parts.pop("year", None), parts.pop("month"), parts.pop("day")
+            terms.append(stamps.days_since_1970(*calendar) * DAY)
+        if "day of year" in parts:
+            day = parts.pop("day of year")
+            one = np.ones_like(day)
+            terms.append(
+                (stamps.days_since_1970(parts.pop("year", None), one, one) + day - 1) * DAY
+            )
+        if "t" in parts:
+            terms.append(self._scaled(parts.pop("t"), alone=not terms))
+        terms += [values * _SECONDS_IN_PART[part] for part, values in parts.items()]
+        total: Floats = np.sum(terms, axis=0)
+        total[~(np.abs(total) <= _LATEST)] = np.nan
+        if not dated and (self._stamps.only_clocks if self._texts else "hour" in parts):
+            return stamps.past_midnight(total, remarks)
+        return total
+
+    def _scaled(self, values: Floats, alone: bool) -> Floats:
+        column, remarks = self._columns.time["t"], self._table.remarks
+        label, written = self._table.label(column), self._columns.unit(column)
+        unit = self._columns.options.time_unit or written
+        known = values[np.isfinite(values)]
+        if unit != "excel" and unit not in names.SECONDS_IN and len(known):
+            if written not in ("", "utc", "-"):
+                remarks.warnings.append(
+                    f"the unit {shown(written)} of {label} is unknown; check it with --time-unit"
+                )
+            if alone:
+                unit = _unit_by_size(known, self._table.names[column], label, remarks)
+            elif known.max() < 1:  # beside a date, a spreadsheet's fraction of a day
+                unit = "d"
+        if unit == "excel":
+            return np.round((values - EXCEL_1970) * DAY, 3)
+        return values * names.SECONDS_IN.get(unit, 1.0)
+
+
+def _unit_by_size(values: Floats, name: str, label: str, remarks: Remarks) -> str:
+    """The unit of a bare number: seconds, unless it only makes sense as a date."""
+    middle = float(np.median(values))
+    for unit in ("ms", "us", "ns"):
+        if _UNIX_TIMES[0] < middle * names.SECONDS_IN[unit] < _UNIX_TIMES[1]:
+            remarks.notes.append(f"{label} was read as {unit} since 1970")
+            return unit
+    if values.min() < _SERIAL_DATES[0] or values.max() > _SERIAL_DATES[1]:
+        return "s"
+    # Seconds since midnight fall in the same range, but a test lasts more than a few minutes.
+    if "dat" in names.stem_of(name) or np.ptp(values) < 400:
+        remarks.warnings.append(
+            f"{label} was read as spreadsheet dates; if it is in seconds, give --time-unit s"
+        )
+        return "excel"
+    remarks.warnings.append(
+        f"{label} was read as seconds; if it holds spreadsheet dates, give --time-unit excel"
+    )
+    return "s"
+
+
+def _respelling(
+    name: str, values: list[str], part: str, columns: Columns
+) -> Callable[[str], str] | None:
+    """For dates and times written as bare digits: 20240131, 20240131093000 and 93000."""
+    if columns.options.time_unit or not values:
+        return None
+    if all(_COMPACT.fullmatch(value) for value in values):
+        return _from_compact
+    named = "hhmmss" in (names.stem_of(name), names.unit_of(name))
+    six_digits = "date" in columns.time and all(re.fullmatch(r"\d{6}(\.\d+)?", v) for v in values)
+    if part == "t" and (named or six_digits) and all(map(is_number, values)):
+        return _with_colons
+    return None
+
+
+def _from_compact(cell: str) -> str:
+    digits = cell.strip()
+    return f"{digits[:8]} {_with_colons(digits[8:])}" if digits[8:] else digits
+
+
+def _with_colons(cell: str) -> str:
+    whole, point, fraction = cell.strip().partition(".")
+    if not whole.isdecimal():
+        return ""
+    whole = whole.zfill(6)
+    return f"{whole[:-4]}:{whole[-4:-2]}:{whole[-2:]}{point}{fraction}"
