@@ -1,1 +1,72 @@
-"""Mixture-model clustering of acoustic-emission events: arrays in, arrays out."""
+"""Model-based clustering of located events, in scikit-learn's conventions.
+
+Names load on first use, so that importing `flawmap.model` brings in neither Numba nor SciPy.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from flawmap.estimators.base import NotFittedError
+    from flawmap.estimators.bin_cem import BinCEM
+    from flawmap.estimators.bin_cem_published import PublishedBinCEM
+    from flawmap.estimators.bin_em import BinEM
+    from flawmap.estimators.caem import CAEM
+    from flawmap.estimators.cem import CEM
+    from flawmap.estimators.em import EM
+    from flawmap.estimators.flaw_map import FlawMap
+    from flawmap.estimators.hierarchical import Hierarchical
+    from flawmap.estimators.kmeans import KMeans
+    from flawmap.estimators.online import OnlineCEM, OnlineEM, OnlineKMeans
+    from flawmap.estimators.poisson import PoissonEM
+    from flawmap.estimators.selection import select_k
+    from flawmap.estimators.sem import SEM
+
+__version__ = "0.1.0"
+__all__ = [
+    "CAEM",
+    "CEM",
+    "EM",
+    "SEM",
+    "BinCEM",
+    "BinEM",
+    "FlawMap",
+    "Hierarchical",
+    "KMeans",
+    "NotFittedError",
+    "OnlineCEM",
+    "OnlineEM",
+    "OnlineKMeans",
+    "PoissonEM",
+    "PublishedBinCEM",
+    "select_k",
+]
+_MODULES = {
+    "BinCEM": "bin_cem",
+    "BinEM": "bin_em",
+    "CAEM": "caem",
+    "CEM": "cem",
+    "EM": "em",
+    "FlawMap": "flaw_map",
+    "Hierarchical": "hierarchical",
+    "KMeans": "kmeans",
+    "NotFittedError": "base",
+    "OnlineCEM": "online",
+    "OnlineEM": "online",
+    "OnlineKMeans": "online",
+    "PoissonEM": "poisson",
+    "PublishedBinCEM": "bin_cem_published",
+    "SEM": "sem",
+    "select_k": "selection",
+}
+
+if not TYPE_CHECKING:  # or type checkers would accept any name
+
+    def __getattr__(name: str) -> object:
+        if name not in _MODULES:
+            raise AttributeError(f"module 'flawmap' has no attribute {name!r}")
+        return getattr(import_module(f"flawmap.estimators.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import KW_ONLY, dataclass
-from typing import Self, get_args
+from typing import NamedTuple, Self, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,6 +23,12 @@ from flawmap.estimators.starts import Init, starts
 from flawmap.estimators.steps import Family, Run
 from flawmap.model.arrays import Floats
 from flawmap.model.settings import CovarianceModel, free_parameters
+
+
+class Problem(NamedTuple):
+    sample: Sample  # events or bins
+    floor: Floats
+    background_level: float  # the log-density that a background would have
 
 
 @dataclass(eq=False, repr=False)
@@ -51,29 +57,29 @@ class BatchEstimator(GaussianEstimator):
         sample = Sample.of(points, check_weights(sample_weight, len(points)))
         if not sample.weights.all():
             sample = sample[sample.weights > 0]
-        sample, floor, level = self._prepare(sample)
-        k, d, rng = self.n_components, points.shape[1], as_generator(self.random_state)
-        family = Family(self.model, self.equal_weights, floor)
-        background = level if self.background else None
+        self._solve(self._prepare(sample))
+        self.labels_ = self.predict(points)
+        return self
+
+    def _prepare(self, sample: Sample) -> Problem:
+        floor = variance_floor(sample.points)
+        return Problem(sample, floor, background_level(sample.points, floor))
+
+    def _solve(self, problem: Problem) -> None:
+        sample, k, rng = problem.sample, self.n_components, as_generator(self.random_state)
+        family = Family(self.model, self.equal_weights, problem.floor)
+        background = problem.background_level if self.background else None
         runs = [
             self._run(sample, family, start, rng)
             for start in starts(sample, k, family, background, self.init, self.n_init, rng)
         ]
-        # A Gaussian on d points or fewer owes its likelihood to the floor, not to the data.
-        too_few = (d if self.model[0] == "V" else 0) * min(1.0, sample.weights.min())
-        sound = [run for run in runs if (run.counts[1:] > too_few).all()]
+        sound = [run for run in runs if not family.is_degenerate(run.counts, sample)]
         best = max(sound or runs, key=lambda run: run.history[-1])
         shape = self.model, self.equal_weights, self.background
-        self._adopt(best.mixture, free_parameters(k, *shape, dimensions=d))
+        self._adopt(best.mixture, free_parameters(k, *shape, dimensions=len(problem.floor)))
         self.criterion_, self.history_ = best.history[-1], np.array(best.history)
         self.n_iter_, self.converged_ = len(best.history) - 1, best.converged
         self.degenerate_ = not sound
-        return self
-
-    def _prepare(self, sample: Sample) -> tuple[Sample, Floats, float]:
-        """What to iterate on, its variance floor, and the log-density of a background."""
-        floor = variance_floor(sample.points)
-        return sample, floor, background_level(sample.points, floor)
 
     def _check_parameters(self) -> None:
         check_choice("model", self.model, get_args(CovarianceModel))

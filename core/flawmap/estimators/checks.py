@@ -14,29 +14,29 @@ RandomState = int | np.random.Generator | np.random.RandomState | None
 LARGEST = 1e50  # beyond this, squared distances over variances could overflow
 
 
-def check_points(X: ArrayLike, dimensions: int | None = None) -> Floats:
+def check_points(X: ArrayLike, dimensions: int | None = None, name: str = "X") -> Floats:
     """`X` as a finite, writable (n, d) array in C order."""
-    points = _as_floats(X, "X")
+    points = _as_floats(X, name)
     if points.ndim != 2:
         raise ValueError(
-            f"X must have one row per point, but its shape is {points.shape}. Reshape your data: "
-            "X.reshape(-1, 1) for one feature, X.reshape(1, -1) for one point."
+            f"{name} must have one row per point, but its shape is {points.shape}; "
+            "use reshape(-1, 1) for one feature, or reshape(1, -1) for one point."
         )
     if points.size == 0:
-        raise ValueError(f"X is empty (shape {points.shape}); pass at least one point.")
+        raise ValueError(f"{name} is empty (shape {points.shape}); pass at least one point.")
     if dimensions is not None and points.shape[1] != dimensions:
         raise ValueError(
-            f"X has {points.shape[1]} features, but {dimensions} are expected; "
+            f"{name} has {points.shape[1]} features, but {dimensions} are expected; "
             "pass the columns that the estimator works on."
         )
     if not -LARGEST <= points.min() <= points.max() <= LARGEST:
         bad = np.flatnonzero(~np.isfinite(points).all(axis=1))
         if len(bad):
             raise ValueError(
-                f"X has NaN or infinity in {len(bad)} of its rows, first in row {bad[0]}; "
+                f"{name} has NaN or infinity in {len(bad)} of its rows, first in row {bad[0]}; "
                 "drop them with X[np.isfinite(X).all(axis=1)]."
             )
-        raise ValueError(f"X has values beyond ±{LARGEST:g}; drop them or use a larger unit.")
+        raise ValueError(f"{name} has values beyond ±{LARGEST:g}; drop them or use a larger unit.")
     return points
 
 
@@ -91,7 +91,7 @@ def _as_floats(values: Any, name: str) -> Floats:
         raise ValueError(f"{name} is sparse; pass {name}.toarray().")
     try:
         if np.ma.isMaskedArray(values):
-            values = values.astype(np.float64).filled(np.nan)
+            values = np.ma.filled(values.astype(np.float64), np.nan)
         array = np.asarray(values)
         if array.dtype.kind == "c":
             raise ValueError("it is complex")

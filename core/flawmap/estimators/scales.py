@@ -15,13 +15,13 @@ FENCE = 1.0  # a value this many widths of the rest beyond it is wild
 
 def variance_floor(points: Floats) -> Floats:
     """Per axis, the variance of rounding to the data's step, or a small share of its spread."""
-    deviations = np.array([_least_deviation(np.unique(axis)) for axis in points.T])
+    deviations: Floats = np.array([_least_deviation(np.unique(axis)) for axis in points.T])
     # A constant axis has no scale of its own. Equal points have only their size.
     fallback = deviations.max() or LEAST_SHARE * (np.abs(points).max() or 1.0)
     deviations[deviations == 0] = fallback
     if deviations.min() < LEAST_SHARE / LARGEST:
         raise ValueError(f"X varies by less than {1 / LARGEST:g}; use a smaller unit.")
-    return deviations**2
+    return np.square(deviations)
 
 
 def bulk_box(points: Floats) -> tuple[Floats, Floats]:

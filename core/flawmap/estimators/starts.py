@@ -71,7 +71,7 @@ def _seeds(
     if not isinstance(init, str):
         if np.shape(init) != (k, d):
             raise ValueError(f"init has shape {np.shape(init)}; pass {k} means of {d} features.")
-        yield check_points(init)
+        yield check_points(init, name="init")
         return
     check_choice("init", init, ("k-means++", "random"))
     for _ in range(count):

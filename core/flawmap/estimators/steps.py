@@ -40,7 +40,7 @@ def expect(sample: Sample, mixture: Mixture) -> Tally:
     tally = Tally(mixture, len(sample))
     for rows, block in sample.blocks():
         shares = mixture.scores(block)
-        tally.criterion += block.weights @ tally.allot(shares, 1.0, rows)[1]
+        tally.criterion += float(block.weights @ tally.allot(shares, 1.0, rows)[1])
         tally.add(block, shares)
     return tally
 
@@ -58,7 +58,7 @@ def classify(
     tally = Tally(mixture, len(sample))
     for rows, block in sample.blocks():
         shares = mixture.scores(block)
-        tally.criterion += block.weights @ tally.allot(shares, temperature, rows)[0]
+        tally.criterion += float(block.weights @ tally.allot(shares, temperature, rows)[0])
         if rng is not None:
             batch.draw(shares, rng.random(len(block)), tally.labels[rows])
         tally.add(block, shares)
@@ -102,6 +102,11 @@ class Family:
             covariances[~filled] = old.covariances[~filled]
         return Mixture(weights, old.means + shifts, covariances, old.background)
 
+    def is_degenerate(self, counts: Floats, sample: Sample) -> bool:
+        """Whether a class is empty, or owes its covariance to the floor for want of points."""
+        too_few = len(self.floor) if self.model[0] == "V" else 0
+        return bool((counts[1:] <= too_few * min(1.0, sample.weights.min())).any())
+
     def constrain(self, covariances: Floats) -> Floats:
         """The likeliest matrices of the model's shape that are no narrower than the floor.
 
@@ -137,9 +142,9 @@ def climb(
 ) -> Run:
     """Alternate `step` with the M-step until the criterion gains less than `tol` per event."""
     tally = step(start)
-    history, converged = [float(tally.criterion)], False
+    history, converged = [tally.criterion], False
     while len(history) <= max_iter and not converged:
         tally = step(family.maximise(tally))
-        history.append(float(tally.criterion))
+        history.append(tally.criterion)
         converged = bool(abs(history[-1] - history[-2]) <= tol * tally.counts.sum())
     return Run(tally.mixture, tally.counts, history, converged)

@@ -141,3 +141,37 @@ def tally(
                 for b in range(d):
                     spread = spreads[i, a, b] if len(spreads) else 0.0
                     products[k, a, b] += weight * (offset[a] * offset[b] + spread)
+
+
+@kernel
+def score_boxes(
+    centres: Floats,
+    half: Floats,
+    periods: Floats,
+    means: Floats,
+    precisions: Floats,
+    peaks: Floats,
+    scores: Floats,
+) -> None:
+    """As `score`, at the point of each box nearest to each mean. `precisions` are diagonals."""
+    m, d = centres.shape
+    for k in range(len(peaks)):
+        for i in range(m):
+            scores[k, i] = peaks[k]
+    for k in range(len(means)):
+        for a in range(d):
+            mean, period, reach, precision = means[k, a], periods[a], half[a], precisions[k, a]
+            for i in range(m):
+                gap = max(abs(_wrap(centres[i, a] - mean, period)) - reach, 0.0)
+                scores[k + 1, i] -= 0.5 * precision * gap * gap
+
+
+@kernel
+def approach(centres: Floats, half: Floats, periods: Floats, means: Floats, labels: Ints) -> None:
+    """Move each centre, within its box, as near as it can get to the mean of its class."""
+    m, d = centres.shape
+    for i in range(m):
+        if labels[i] > 0:
+            for a in range(d):
+                pull = _wrap(means[labels[i] - 1, a] - centres[i, a], periods[a])
+                centres[i, a] += min(max(pull, -half[a]), half[a])

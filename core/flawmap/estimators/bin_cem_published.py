@@ -1,0 +1,50 @@
+"""Bin-CEM as published, on counts alone.
+
+Samé, "Grouped data clustering using a fast mixture-model-based algorithm", section III.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from flawmap.estimators.binned import BinnedEstimator
+from flawmap.estimators.mixture import Mixture, Sample
+from flawmap.estimators.steps import Tally
+from flawmap.kernels import batch
+from flawmap.model.settings import CovarianceModel
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class PublishedBinCEM(BinnedEstimator):
+    """Moves a bin's events to the point of the bin nearest to their class's mean.
+
+    That shrinks the variances and inflates `criterion_`, the more so the coarser the bins.
+    Covariances are diagonal, as in the paper.
+
+    >>> X = np.random.default_rng(0).normal([[0, 0], [9, 9]] * 500)
+    >>> np.bincount(PublishedBinCEM(2, random_state=0).fit_predict(X)).tolist()
+    [500, 500]
+    """
+
+    model: CovarianceModel = "VVI"
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        if self.model[2] != "I":
+            raise ValueError(
+                f"The published Bin-CEM needs diagonal covariances, which {self.model} has not; "
+                f"use model={self.model[:2] + 'I'!r}, or BinCEM."
+            )
+
+    def _step(self, cells: Sample, mixture: Mixture) -> Tally:
+        tally, half = Tally(mixture, len(cells)), self._grid.widths / 2
+        precisions = 1 / np.diagonal(mixture.covariances, axis1=1, axis2=2)
+        for rows, block in cells.blocks():
+            scores = np.empty((len(mixture.weights), len(block)))
+            nearest = block.points.copy()
+            boxes = block.points, half, block.periods, mixture.means
+            batch.score_boxes(*boxes, precisions, mixture.peaks, scores)
+            tally.criterion += float(block.weights @ tally.allot(scores, 0.0, rows)[0])
+            batch.approach(nearest, half, block.periods, mixture.means, tally.labels[rows])
+            tally.add(Sample(nearest, block.weights, block.spreads, block.periods), scores)
+        return tally

@@ -1,0 +1,1 @@
+"""Reruns the papers' experiments. `python -m evidence` writes docs/evidence.md."""
