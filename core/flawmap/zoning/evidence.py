@@ -1,0 +1,109 @@
+"""Telling a flaw from chance, from uneven background and from the locator's artefacts."""
+
+import math
+
+import numpy as np
+
+from flawmap.kernels.planar import EVENTS, XX, XY, YY, X, Y
+from flawmap.model.arrays import Bools, Floats, Ints
+from flawmap.model.bank import COUNT, COV_XX, COV_YY, MEAN_X, MEAN_Y
+from flawmap.zoning.ellipses import areas, covariances
+from flawmap.zoning.sample import Sample
+
+LEAST_ZONE = 5  # events
+INNER, OUTER = 5.0, 30.0  # squared Mahalanobis radii of a zone and of its surroundings
+LEAST_CONTRAST = 2.5
+SURPRISE = 14.0  # log-likelihood ratio beyond the number of places to look
+
+BROAD = 0.04  # of the area that the bulk of the events covers
+SPANNING = 0.7  # of each side of that area
+PEAKED = 1.55  # middle over flanks: 1 if flat, 2.2 for a Gaussian
+
+
+def surprise(sample: Sample, rows: Floats, labels: Ints, k: int, diffuse: Bools) -> float:
+    """By how much Gaussian k's events exceed chance; positive for a zone.
+
+    This is Kulldorff's scan statistic against the `diffuse` rows' events near it, less the log of
+    the number of places and directions in which such an ellipse could have been found.
+    """
+    row, frame = rows[k], sample.frame
+    counts = sample.ring_counts(row, labels, len(rows) - 1, INNER, OUTER)
+    inside = counts[0, k] + counts[0, diffuse].sum()
+    area = INNER / 2 * float(areas(row))
+    around = (counts[1, diffuse].sum() + counts[1, k]) * INNER / (OUTER - INNER)
+    even = (rows[0, COUNT] + 1) * area / math.exp(frame.log_area)
+    expected = max(around, even)
+    if inside < max(LEAST_ZONE, LEAST_CONTRAST * expected):
+        return -math.inf
+    ratio = inside * math.log(inside / expected) - inside + expected
+    places = max(frame.log_area - math.log(area), 0)
+    x_min, y_min, x_max, y_max = frame.extent
+    stretch = (x_max - x_min) / (y_max - y_min) if y_max > y_min and x_max > x_min else 1
+    directions = math.log((row[COV_XX] / stretch + row[COV_YY] * stretch) * math.pi / areas(row))
+    return float(ratio - places - directions - SURPRISE)
+
+
+def is_plateau(
+    sample: Sample, rows: Floats, labels: Ints, members: list[int], level: Bools, core: Floats
+) -> bool:
+    """Whether touching Gaussians only trace the outline or the slope of the background.
+
+    Background is broad and flat across, where a flaw is narrow or peaked. `level` marks the rows
+    that are not much denser. With too few events to see the profile, background is what spans
+    the whole structure.
+    """
+    if 2 * areas(rows[members]).sum() < BROAD * core.prod():
+        return False
+    table = sample.table.compress(level[labels], axis=1)
+    middle, flanks = np.sum([_cross_section(sample, table, rows[k]) for k in members], axis=0)
+    ratio = math.log((middle + 0.5) / (flanks + 0.5))
+    error = math.sqrt(1 / (middle + 0.5) + 1 / (flanks + 0.5))
+    if ratio > math.log(PEAKED) and ratio > 3.5 * error:
+        return False
+    if ratio < math.log(PEAKED) - 2.5 * error:
+        return True
+    reaches = 2 * np.sqrt(rows[members][:, [COV_XX, COV_YY]])
+    means = rows[members][:, [MEAN_X, MEAN_Y]]
+    return bool(((means + reaches).max(0) - (means - reaches).min(0) > SPANNING * core).all())
+
+
+def _cross_section(sample: Sample, table: Floats, row: Floats) -> tuple[float, float]:
+    """Events along a Gaussian's spine, and in an equal area on its flanks. The spine may bend."""
+    variances, axes = np.linalg.eigh(covariances(row))
+    to_standard = axes / np.sqrt(np.maximum(variances, 1e-12 * variances[1]))
+    offsets = np.array([sample.frame.wrap(table[X] - row[MEAN_X]), table[Y] - row[MEAN_Y]])
+    across, along = to_standard.T @ offsets
+    near = (abs(along) < 1.2) & (abs(across) < 3)
+    across, along, table = across[near], along[near], table.compress(near, axis=1)
+    events = table[EVENTS]
+    if events.sum() < LEAST_ZONE:
+        return 0.0, 0.0
+    basis = np.array([np.ones(len(along)), along, along**2])
+    spine = np.linalg.lstsq(basis * events @ basis.T, basis @ (events * across))[0]
+    across = abs(across - spine @ basis)
+    u, v = to_standard[:, 0]
+    blur = np.maximum(u * u * table[XX] + 2 * u * v * table[XY] + v * v * table[YY], 1e-12)
+    width = min(math.sqrt(events @ (across**2 + blur) / events.sum()), 1)
+    floor_x, floor_y = sample.frame.variance_floor
+    reach = np.sqrt(3 * blur + u * u * floor_x + v * v * floor_y)
+
+    def within(limit: float) -> float:
+        overlap = np.minimum(across + reach, limit) - np.maximum(across - reach, -limit)
+        return float(events @ (np.maximum(overlap, 0) / (2 * reach)))
+
+    return within(0.6 * width), within(1.6 * width) - within(width)
+
+
+def clipped_rows(sample: Sample, rows: Floats) -> Bools:
+    """Lines of events on the outermost x or y: a locator stops at the edge of its search box."""
+    clipped = np.zeros(len(rows), dtype=bool)
+    floors = np.array(sample.frame.variance_floor)
+    widths = rows[:, [COV_XX, COV_YY]] / floors
+    for axis in range(0 if sample.frame.circumference is None else 1, 2):
+        thin = (widths[:, axis] < 4) & (widths[:, 1 - axis] > 2500)
+        if thin.any():
+            values, reach = sample.table[X + axis], 3 * math.sqrt(floors[axis])
+            low, high, means = values.min(), values.max(), rows[:, MEAN_X + axis]
+            if high - low > 10 * reach:
+                clipped |= thin & ((means < low + reach) | (means > high - reach))
+    return clipped

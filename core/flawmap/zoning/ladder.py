@@ -1,0 +1,80 @@
+"""One model per K, each started from its neighbour: up by births and splits, down by removals."""
+
+import math
+
+import numpy as np
+
+from flawmap.kernels import planar
+from flawmap.model.arrays import Floats
+from flawmap.model.bank import COLUMNS, COV_XX, COV_YY, WEIGHT
+from flawmap.zoning.moves import Moves
+from flawmap.zoning.sample import Mixture, Sample
+
+GAUSSIAN_PARAMETERS = 6
+ITERATIONS = 40
+PATIENCE = 3  # tries at a K before the data is taken not to support it
+
+
+def climb(sample: Sample) -> dict[int, Floats]:
+    """The rows of the best model found for each K, up to k_max or as far as the data allows."""
+    settings = sample.settings
+    model = _first_model(sample)
+    best = {model.k: model}
+    if model.log_likelihood == -math.inf:
+        return {model.k: model.rows}
+    price = GAUSSIAN_PARAMETERS / 2 * math.log(max(sample.n, 2))
+    moves = Moves(sample, price)
+    retreats, failures = settings.k_max, 0
+    while model.k < settings.k_max and failures < PATIENCE:
+        larger = _step_up(sample, moves, model, failures)
+        if larger is None:
+            failures += 1
+            continue
+        paid = larger.log_likelihood - model.log_likelihood > price
+        model, failures = larger, 0
+        if model.k not in best or model.log_likelihood > best[model.k].log_likelihood:
+            best[model.k] = model
+        # An early Gaussian that spanned several zones is left idle once they have their own.
+        if paid and retreats and model.k > 1 and (removal := moves.removal(model)).gain > -price:
+            smaller = _polish(sample, removal.rows)
+            if smaller.log_likelihood > best[smaller.k].log_likelihood + 1:
+                best[smaller.k] = model = smaller
+                retreats -= 1
+    return {k: model.rows for k, model in best.items()}
+
+
+def _first_model(sample: Sample) -> Mixture:
+    """Background alone, or without a background one Gaussian, however few the events."""
+    rows = np.zeros((1 if sample.settings.background else 2, COLUMNS))
+    rows[-1, WEIGHT] = 1
+    if sample.settings.background:
+        return sample.cem(rows, 1)
+    rows[1, COV_XX] = rows[1, COV_YY] = max(sample.frame.variance_floor)
+    if sample.n:
+        for _ in range(2):  # the second tally is about the mean
+            sample.assign(rows)
+            planar.maximise(sample.rules, rows)
+    return sample.cem(rows, 2)
+
+
+def _step_up(sample: Sample, moves: Moves, model: Mixture, failures: int) -> Mixture | None:
+    """New concentrations go first, or halos and uneven background could use up every K."""
+    settings = sample.settings
+    options = moves.births(model)
+    if settings.equal_weights or settings.model[0] == "E":  # gains assume free Gaussians
+        options += moves.splits(model, 3)
+        tried = [_polish(sample, move.rows) for move in options]
+        winner = max(tried, key=lambda mixture: mixture.log_likelihood, default=None)
+        return winner if winner and winner.log_likelihood > -math.inf else None
+    if failures or not any(move.is_newcomer for move in options):
+        options += moves.splits(model, 1 + failures)
+    for move in sorted(options, key=lambda move: (move.is_newcomer, move.gain), reverse=True):
+        if move.gain > -math.inf:
+            larger = _polish(sample, move.rows)
+            if larger.log_likelihood > -math.inf:
+                return larger
+    return None
+
+
+def _polish(sample: Sample, rows: Floats) -> Mixture:
+    return sample.cem(rows, ITERATIONS, 0.5 + 2e-5 * sample.n)

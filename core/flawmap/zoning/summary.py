@@ -1,0 +1,68 @@
+"""All that reclustering needs to know of a stream, in bounded memory."""
+
+import numpy as np
+
+from flawmap.model.arrays import Floats, Ints, NamedArrays
+from flawmap.model.fit import Cells
+from flawmap.model.settings import Settings
+from flawmap.zoning.tree import Tree
+
+LEAST_EVENTS_FOR_A_TREE = 256  # fewer say too little about the scale
+
+
+class Summary:
+    """The events themselves up to the bin threshold, then cells with their moments.
+
+    The state depends only on the sequence of events: not on how they were batched, nor on
+    whether it was stored and restored on the way.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.n = 0
+        self._events: Floats = np.empty((0, 2))
+        self._tree: Tree | None = None
+
+    def add(self, xy: Floats) -> tuple[Ints, Ints | None]:
+        """Take finite positions, shape (m, 2).
+
+        Returns the cell of each, and `moved`: None, or the new index of every earlier cell when
+        cells were merged in this call.
+        """
+        xy = np.require(xy, np.float64, ["C", "W", "A"])
+        if xy.ndim != 2 or xy.shape[1] != 2:
+            raise ValueError(f"positions must have shape (m, 2), not {xy.shape}")
+        if not np.isfinite(xy).all():
+            raise ValueError("positions must be finite")
+        earlier = self.n
+        self.n += len(xy)
+        if self._tree is not None:
+            return self._tree.add(xy)
+        room = max(self.settings.bin_threshold, LEAST_EVENTS_FOR_A_TREE)
+        events = np.concatenate([self._events, xy])
+        if self.n <= room:
+            self._events = events
+            return np.arange(earlier, self.n), None
+        self._events = np.empty((0, 2))
+        self._tree = Tree.fitted_to(events[:room], self.settings.circumference)
+        found, _ = self._tree.add(events)
+        return found[earlier:], found[:earlier]
+
+    def cells(self) -> Cells:
+        if self._tree is not None:
+            return self._tree.cells()
+        return Cells(np.ones(self.n), self._events.copy(), np.zeros((self.n, 3)))
+
+    def to_arrays(self) -> NamedArrays:
+        return {"events": self._events.copy()} if self._tree is None else self._tree.to_arrays()
+
+    @staticmethod
+    def from_arrays(settings: Settings, arrays: NamedArrays) -> "Summary":
+        summary = Summary(settings)
+        if "events" in arrays:
+            summary._events = np.array(arrays["events"], dtype=np.float64)
+            summary.n = len(summary._events)
+        else:
+            summary._tree = Tree.from_arrays(arrays)
+            summary.n = summary._tree.n
+        return summary

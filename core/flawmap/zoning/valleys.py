@@ -1,0 +1,80 @@
+"""Whether the density of events dips between two Gaussians."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from flawmap.model.arrays import Floats
+from flawmap.model.bank import MEAN_X, MEAN_Y
+from flawmap.zoning.ellipses import covariances
+from flawmap.zoning.sample import ELLIPSE, Sample
+
+WINDOW = 0.5  # of a Gaussian's deviations
+TOUCHING = 3.0  # Mahalanobis distance from each at which two Gaussians meet
+STATIONS = np.array([0.2, 0.35, 0.5, 0.65, 0.8])
+DEEP = 0.7  # of the lower peak
+SURE = 2.5  # standard errors
+
+
+@dataclass(frozen=True)
+class Height:
+    """A density of events, and the area over which it was counted."""
+
+    density: float
+    area: float
+
+    def shortfall(self, peak: "Height") -> float:
+        """How far this lies below a peak, in standard errors of Poisson counts."""
+        error = math.sqrt(1 / self.area + 1 / peak.area) / 2
+        return (math.sqrt(peak.density) - math.sqrt(self.density)) / error
+
+
+def peak_heights(sample: Sample, rows: Floats) -> list[Height]:
+    return _heights(sample, rows[:, ELLIPSE].copy())
+
+
+def is_valley(path: list[Height], peak: Height) -> bool:
+    return any(h.density < DEEP * peak.density and h.shortfall(peak) > SURE for h in path)
+
+
+def touching_pairs(sample: Sample, rows: Floats) -> list[tuple[int, int]]:
+    """Pairs whose ellipses of TOUCHING deviations overlap, by Perram and Wertheim's contact test."""
+    first, second = np.triu_indices(len(rows), 1)
+    a, b = rows[first][:, ELLIPSE].T, rows[second][:, ELLIPSE].T
+    dx, dy = sample.frame.wrap(b[0] - a[0]), b[1] - a[1]
+    share = np.array([0.002, 0.01, 0.04, 0.12, 0.3, 0.5, 0.7, 0.88, 0.96, 0.99, 0.998])[:, None]
+    xx, xy, yy = ((1 - share) * a[i] + share * b[i] for i in (2, 3, 4))
+    squares = (yy * dx * dx - 2 * xy * dx * dy + xx * dy * dy) / (xx * yy - xy * xy)
+    near = (share * (1 - share) * squares).max(0, initial=0) < TOUCHING**2
+    return list(zip(first[near].tolist(), second[near].tolist(), strict=True))
+
+
+def ridge_heights(sample: Sample, row: Floats, other: Floats) -> list[Height]:
+    """The density along the ridge between two Gaussians, which follows a bent crack's corner.
+
+    The window changes from one's shape to the other's on the way.
+    """
+    a, b = covariances(row), covariances(other)
+    b_over_a = b @ np.linalg.inv(a)
+    half_trace, determinant = np.trace(b_over_a) / 2, abs(np.linalg.det(b_over_a))
+    larger = half_trace + math.sqrt(max(half_trace**2 - determinant, 0))
+    ratios = [larger, determinant / larger]
+    if ratios[0] < 4 * ratios[1]:
+        ratios = [math.sqrt(determinant)]
+    odds = np.outer(ratios, STATIONS / (1 - STATIONS)).reshape(-1, 1, 1)
+    progress = odds * a @ np.linalg.inv(odds * a + b)
+    rest = np.eye(2) - progress
+    offset = other[MEAN_X : MEAN_Y + 1] - row[MEAN_X : MEAN_Y + 1]
+    offset[:1] = sample.frame.wrap(offset[:1])
+    shapes = rest @ a @ rest.mT + progress @ b @ progress.mT
+    centres = row[MEAN_X : MEAN_Y + 1] + progress @ offset
+    return _heights(sample, np.column_stack([centres, shapes.reshape(-1, 4)[:, [0, 1, 3]]]))
+
+
+def _heights(sample: Sample, ellipses: Floats) -> list[Height]:
+    ellipses = np.ascontiguousarray(ellipses)
+    ellipses[:, 2:] *= WINDOW**2
+    ellipses[:, [2, 4]] += sample.frame.variance_floor  # never see the gaps in rounded values
+    areas = 4 * math.pi * np.sqrt(abs(ellipses[:, 2] * ellipses[:, 4] - ellipses[:, 3] ** 2))
+    return list(map(Height, sample.densities(ellipses).tolist(), areas.tolist()))
