@@ -1,0 +1,180 @@
+"""Sorts events into a bounded set of time buckets, and tallies them by bucket and cell."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flawmap.kernels.jit import inlined, kernel
+from flawmap.model.arrays import Floats, Ints
+
+BUCKETS = 64
+# Columns of a bucket. Buckets are in time order and do not overlap. TICKS counts changes of time.
+LOW, HIGH, SIZE, TICKS, LABEL = range(5)
+# The cursor: buckets in use, the latest event's bucket and time, the gap that a young bucket may
+# cross, and the events placed so far.
+USED, CURRENT, PREVIOUS_T, REACH, PLACED = range(5)
+
+STRAYS = 16  # a bucket with fewer events, far from its neighbours, may be a bad clock's
+LEVEL_STEP = 0.01  # dB; levels add up as integers, so their order does not matter
+HISTOGRAM_STEP = 200  # in level steps
+HISTOGRAM_BINS = 64  # a ring, so that any 128 dB range fits
+
+
+@kernel
+def place(t: Floats, buckets: Floats, cursor: Floats, labels: Ints, heirs: Ints) -> int:
+    """Give each event a bucket's label. Returns the number of labels used.
+
+    New buckets are labelled from BUCKETS up. `heirs[label]` is the label that took it in.
+    """
+    used, at = int(cursor[USED]), int(cursor[CURRENT])
+    previous, reach, placed = cursor[PREVIOUS_T], cursor[REACH], cursor[PLACED]
+    fresh = BUCKETS
+    for label in range(fresh):
+        heirs[label] = label
+    for i in range(len(t)):
+        now = t[i]
+        capacity = max(256.0, placed / 256)
+        gap = now - buckets[at, HIGH]
+        if not (at == used - 1 and 0 <= gap <= reach and buckets[at, SIZE] < capacity):
+            after = _first_later(buckets, used, now)
+            near = max(after - 1, 0)
+            if 0 < after < used and buckets[after, LOW] - now < now - buckets[near, HIGH]:
+                near = after
+            span, size = buckets[near, HIGH] - buckets[near, LOW], buckets[near, SIZE]
+            gap = max(now - buckets[near, HIGH], buckets[near, LOW] - now)
+            within = buckets[near, LOW] <= now < buckets[near, HIGH]
+            if used and (within or (size < capacity and gap <= max(span, reach))):
+                at = near
+            else:
+                if size >= capacity:
+                    reach = span / 8 if span > 0 else reach
+                elif used and near == at and size < 64:  # the stream has slowed
+                    reach = max(2 * reach, gap / 1024)
+                at = _open(buckets, used, after, now, fresh)
+                heirs[fresh] = fresh
+                fresh += 1
+                used += 1
+                if used > BUCKETS:
+                    pair = _cheapest_pair(buckets, used, at, placed)
+                    _merge(buckets, used, pair, heirs)
+                    used -= 1
+                    at -= pair < at
+            buckets[at, LOW] = min(buckets[at, LOW], now)
+            buckets[at, HIGH] = max(buckets[at, HIGH], now)
+        else:
+            buckets[at, HIGH] = now
+        buckets[at, SIZE] += 1
+        buckets[at, TICKS] += now != previous
+        labels[i] = int(buckets[at, LABEL])
+        previous = now
+        placed += 1
+    cursor[USED], cursor[CURRENT] = used, at
+    cursor[PREVIOUS_T], cursor[REACH], cursor[PLACED] = previous, reach, placed
+    return fresh
+
+
+@inlined
+def _first_later(buckets: Floats, used: int, now: float) -> int:
+    low, high = 0, used
+    while low < high:
+        middle = (low + high) // 2
+        if buckets[middle, LOW] <= now:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+@inlined
+def _open(buckets: Floats, used: int, at: int, now: float, label: int) -> int:
+    for row in range(used, at, -1):
+        for column in range(5):
+            buckets[row, column] = buckets[row - 1, column]
+    buckets[at, LOW] = buckets[at, HIGH] = now
+    buckets[at, SIZE] = buckets[at, TICKS] = 0
+    buckets[at, LABEL] = label
+    return at
+
+
+@inlined
+def _cheapest_pair(buckets: Floats, used: int, spared: int, placed: float) -> int:
+    """The neighbours whose merger blurs least: small, brief, old and with no pause between."""
+    start, end = np.inf, -np.inf
+    for row in range(used):
+        if buckets[row, SIZE] >= STRAYS:
+            start, end = min(start, buckets[row, LOW]), max(end, buckets[row, HIGH])
+    best, least, later = 0, np.inf, 8192.0
+    for row in range(used - 2, -1, -1):
+        size = buckets[row, SIZE] + buckets[row + 1, SIZE]
+        span = buckets[row + 1, HIGH] - buckets[row, LOW]
+        cost = 8 * size / placed + size / later
+        if min(buckets[row, SIZE], buckets[row + 1, SIZE]) < STRAYS:
+            cost = -1 / (1 + buckets[row + 1, LOW] - buckets[row, HIGH])
+        elif span > 0:
+            cost += 8 * span / (end - start) + (buckets[row + 1, LOW] - buckets[row, HIGH]) / span
+        if cost < least and row != spared and row + 1 != spared:
+            best, least = row, cost
+        later += buckets[row + 1, SIZE]
+    return best
+
+
+@inlined
+def _merge(buckets: Floats, used: int, row: int, heirs: Ints) -> None:
+    """Join a bucket and the next. Strays do not stretch the bucket that takes them in."""
+    small, large = (row, row + 1) if buckets[row, SIZE] < buckets[row + 1, SIZE] else (row + 1, row)
+    low, high = buckets[row, LOW], buckets[row + 1, HIGH]
+    if buckets[small, SIZE] < STRAYS and high - low > 2 * (
+        buckets[large, HIGH] - buckets[large, LOW]
+    ):
+        low, high = buckets[large, LOW], buckets[large, HIGH]
+    buckets[row, LOW], buckets[row, HIGH] = low, high
+    buckets[row, SIZE] += buckets[row + 1, SIZE]
+    buckets[row, TICKS] += buckets[row + 1, TICKS]
+    heirs[int(buckets[row + 1, LABEL])] = int(buckets[row, LABEL])
+    for later in range(row + 1, used - 1):
+        for column in range(5):
+            buckets[later, column] = buckets[later + 1, column]
+
+
+@kernel
+def tally_times(
+    rows: Ints, cells: Ints, t: Floats, counts: NDArray[np.uint32], first: Floats, last: Floats
+) -> None:
+    for i in range(len(cells)):
+        cell = np.uint64(cells[i])  # unsigned, to skip the test for a negative index
+        counts[np.uint64(rows[i]), cell] += 1
+        first[cell] = min(first[cell], t[i])
+        last[cell] = max(last[cell], t[i])
+
+
+@kernel
+def tally_levels(
+    rows: Ints,
+    cells: Ints,
+    decibels: Floats,
+    counts: NDArray[np.uint32],
+    sums: Ints,
+    squares: Floats,
+    peaks: Floats,
+    histogram: NDArray[Any],
+) -> None:
+    """Add up the levels that are not NaN. A histogram without rows is left out."""
+    for i in range(len(cells)):
+        if np.isnan(decibels[i]):
+            continue
+        row, cell = np.uint64(rows[i]), np.uint64(cells[i])
+        level = np.int64(np.rint(decibels[i] * (1 / LEVEL_STEP)))
+        counts[row, cell] += 1
+        sums[row, cell] += level
+        squares[cell] += level * level
+        peaks[cell] = max(peaks[cell], decibels[i])
+        if len(histogram):
+            histogram[np.uint64(level // HISTOGRAM_STEP % HISTOGRAM_BINS), cell] += 1
+
+
+@kernel
+def tally_amounts(cells: Ints, amounts: Floats, totals: Floats) -> None:
+    for i in range(len(cells)):
+        if not np.isnan(amounts[i]):
+            totals[np.uint64(cells[i])] += amounts[i]

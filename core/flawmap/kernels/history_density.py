@@ -1,0 +1,26 @@
+"""Spreads cells over a raster."""
+
+import math
+
+from flawmap.kernels.jit import kernel
+from flawmap.model.arrays import Floats
+
+
+@kernel
+def spread_boxes(
+    counts: Floats, centres: Floats, halves: Floats, wraps: bool, raster: Floats
+) -> None:
+    """Share each count among the pixels under its box. Lengths are in pixels; halves exceed 0."""
+    rows, columns = raster.shape
+    for i in range(len(counts)):
+        left, right = centres[i, 0] - halves[i, 0], centres[i, 0] + halves[i, 0]
+        bottom, top = centres[i, 1] - halves[i, 1], centres[i, 1] + halves[i, 1]
+        density = counts[i] / ((right - left) * (top - bottom))
+        start, stop = math.floor(left), math.ceil(right)
+        if not wraps:
+            start, stop = max(start, 0), min(stop, columns)
+        for row in range(max(math.floor(bottom), 0), min(math.ceil(top), rows)):
+            share = density * (min(top, row + 1) - max(bottom, row))
+            for column in range(start, stop):
+                pixel = column if 0 <= column < columns else column % columns
+                raster[row, pixel] += share * (min(right, column + 1) - max(left, column))

@@ -1,0 +1,114 @@
+"""A zone's grade, and the reason in words."""
+
+import math
+
+from flawmap.model.grading import GaussianBayes, GradeRules
+from flawmap.model.review import Grade
+from flawmap.tracking.course import Course
+from flawmap.tracking.evidence import (
+    Change,
+    find_intensifying,
+    find_outbreak,
+    find_rise,
+    find_silence,
+)
+
+LOYALTY = 4.0  # the odds by which the classifier must prefer another grade, unless critical
+_BY_ORDER = " Graded on the order of events, as they have no usable times."
+_UNITS = ((86_400, "day", "days"), (3600, "h", "h"), (60, "min", "min"), (1, "s", "s"))
+
+
+def grade_by_rules(course: Course, rules: GradeRules, previous: Grade | None) -> tuple[Grade, str]:
+    grade, reason = _apply(course, rules, previous)
+    return grade, reason + (_BY_ORDER if course.ordered else "")
+
+
+def _apply(course: Course, rules: GradeRules, previous: Grade | None) -> tuple[Grade, str]:
+    if growth := _acceleration(course, rules, holding=False):
+        return "critical", growth
+    if silence := find_silence(course, rules, holding=previous == "minor"):
+        return "minor", f"Fallen silent: {_rates(course, silence)}."
+    growth = _intensity(course, rules, holding=False)
+    if not growth and previous == "critical":
+        growth = _acceleration(course, rules, holding=True) or _intensity(course, rules, True)
+    if growth:
+        return "critical", growth
+    events, life = round(course.counts[-1]), _stretch(course, course.age[-1])
+    if events < rules.min_events:
+        return "active", f"Too few events to show a trend: {events} in the last {life}."
+    return "active", f"Steady: {events:,} events in the last {life}, with no clear rise or silence."
+
+
+def _acceleration(course: Course, rules: GradeRules, holding: bool) -> str | None:
+    if rise := find_rise(course, rules, holding):
+        return f"{'Still raised' if holding else 'Accelerating'}: {_rates(course, rise)}."
+    if outbreak := find_outbreak(course, rules, holding):
+        return (
+            f"Breaking out: {outbreak.events:,} events in the last {_duration(outbreak.length)}, "
+            f"after {_duration(course.onset_age)} at background level."
+        )
+    return None
+
+
+def _intensity(course: Course, rules: GradeRules, holding: bool) -> str | None:
+    verdict = "Still raised" if holding else "Intensifying"
+    if rules.amplitude_rise is not None:
+        change = find_intensifying(course, "amplitude", rules.amplitude_rise, rules, holding)
+        if change:
+            return (
+                f"{verdict}: the last {change.events:,} events average {change.after:.1f} dB, "
+                f"against {change.before:.1f} dB before."
+            )
+    if rules.energy_rise is not None:
+        decibels = 10 * math.log10(rules.energy_rise)
+        if change := find_intensifying(course, "energy", decibels, rules, holding):
+            factor = _figure(10 ** min((change.after - change.before) / 10, 300))
+            return (
+                f"{verdict}: the last {change.events:,} events have {factor} times "
+                "the typical energy of those before."
+            )
+    return None
+
+
+def grade_by_examples(
+    grader: GaussianBayes, features: dict[str, float], previous: Grade | None
+) -> tuple[Grade, str] | None:
+    """None if the zone has none of the features that the classifier was trained on."""
+    known = [name for name in grader.names if name in features]
+    if not known:
+        return None
+    chances = grader.probabilities(features)
+    grade = max(chances, key=lambda candidate: chances[candidate])
+    verdict = f"Most like the {grade} examples"
+    if previous in chances and grade not in ("critical", previous):
+        assert previous is not None
+        if chances[grade] < LOYALTY * chances[previous]:
+            grade, verdict = previous, f"Still close to the {previous} examples"
+    figures = ", ".join(f"{name} {features[name]:.2f}" for name in known)
+    return grade, f"{verdict}, with probability {chances[grade]:.2f}: {figures}."
+
+
+def _rates(course: Course, change: Change) -> str:
+    events = f"{change.events:,} event{'' if change.events == 1 else 's'}"
+    recent = f"{events} in the last {_stretch(course, change.length)}"
+    if course.ordered:
+        unit = "background events" if course.clocks[0].counts_events else "events"
+        after, before = _figure(100 * change.after), _figure(100 * change.before)
+        return f"{recent}, {after} per 100 {unit} against {before} before"
+    fastest = max(change.before, change.after)
+    seconds, unit, _ = next((u for u in reversed(_UNITS) if fastest * u[0] >= 5), _UNITS[0])
+    after, before = _figure(change.after * seconds), _figure(change.before * seconds)
+    return f"{recent}, {after}/{unit} against {before}/{unit} before"
+
+
+def _stretch(course: Course, length: float) -> str:
+    return f"{round(length):,} events of the stream" if course.ordered else _duration(length)
+
+
+def _duration(length: float) -> str:
+    seconds, _, unit = next((u for u in _UNITS if length >= 2 * u[0]), _UNITS[-1])
+    return f"{_figure(length / seconds)} {unit}"
+
+
+def _figure(value: float) -> str:
+    return f"{value:,.0f}" if 10 <= value < 1e9 else f"{value:.2g}"

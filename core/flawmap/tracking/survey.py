@@ -1,0 +1,122 @@
+"""Everything that one structure's events have shown so far, and its review for an operator."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from flawmap.kernels.history import HIGH
+from flawmap.model.arrays import Floats, NamedArrays
+from flawmap.model.events import Events
+from flawmap.model.fit import BACKGROUND, Fit
+from flawmap.model.grading import GradedExample, GradeRules, train_grader
+from flawmap.model.partition import Partition
+from flawmap.model.review import Review, ZoneRecord
+from flawmap.model.settings import Settings
+from flawmap.tracking.alerts import raise_alerts
+from flawmap.tracking.course import trace_courses
+from flawmap.tracking.density import draw_density
+from flawmap.tracking.footprints import background_shares
+from flawmap.tracking.grades import grade_by_examples, grade_by_rules
+from flawmap.tracking.history import History, prefixed, section
+from flawmap.tracking.identity import Known, Register, match_zones, renew_landmarks
+from flawmap.tracking.records import describe, load_samples
+from flawmap.tracking.timeline import Timeline, read_timeline
+from flawmap.zoning.methods import recluster
+from flawmap.zoning.summary import Summary
+
+_DEFAULT_RULES = GradeRules()
+
+
+class Survey:
+    """Memory, and the cost of a review, do not grow with the number of events."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.summary = Summary(settings)
+        self._history = History()
+
+    @property
+    def n(self) -> int:
+        return self._history.n
+
+    def add(self, events: Events) -> None:
+        if len(events):
+            self._history.add(events, *self.summary.add(events.xy))
+
+    def review(
+        self,
+        memory: dict[str, Any] | None = None,
+        rules: GradeRules = _DEFAULT_RULES,
+        examples: Sequence[GradedExample] = (),
+        fit: Fit | None = None,
+    ) -> Review:
+        """Find the zones, unless `fit` has them, then name, describe and grade them.
+
+        `memory` is that of the previous review. Neither it nor the survey is altered.
+        """
+        if not self.n:
+            raise ValueError("there is nothing to review: the survey has no events")
+        if fit is None:
+            fit = recluster(self.summary)
+        cells = self.summary.cells()
+        if fit.bank.n != self.n or len(fit.cell_zones) != len(cells.counts):
+            raise ValueError(f"the fit is not of this survey's {self.n} events")
+        partition = Partition.of(fit.bank, fit.best_k, fit.frame, fit.row_zones)
+        zones = int(max(fit.row_zones.max(), fit.cell_zones.max())) + 1
+        counts = np.bincount(fit.cell_zones + 1, cells.counts, minlength=zones + 1)[1:]
+
+        register = Register.read(memory)
+        match = match_zones(register, partition, counts.astype(np.float64))
+        renew_landmarks(match, partition, cells, fit.cell_zones)
+
+        timeline = read_timeline(self._history, fit.cell_zones, zones, 4 * rules.sustain_seconds)
+        edges, activity = timeline.activity()
+        shares = background_shares(partition, zones)
+        records = self._records(timeline, shares, match.listed, activity, rules, examples)
+        now = float(timeline.slots[timeline.trusted][-1, HIGH]) if timeline.timed else None
+        alerts = raise_alerts(register, match, records, now, self.n)
+
+        ids = np.array([*(zone.id for zone in match.listed), BACKGROUND], dtype=np.int64)
+        return Review(
+            method=fit.method,
+            frame=fit.frame,
+            bank=fit.bank,
+            best_k=fit.best_k,
+            row_ids=ids[fit.row_zones],
+            zones=records,
+            activity_edges=edges,
+            density=draw_density(cells, partition),
+            warnings=[*fit.warnings, *timeline.warnings()],
+            alerts=alerts,
+            memory=register.write(),
+        )
+
+    def _records(
+        self,
+        timeline: Timeline,
+        shares: Floats,
+        listed: list[Known],
+        activity: list[list[int]],
+        rules: GradeRules,
+        examples: Sequence[GradedExample],
+    ) -> list[ZoneRecord]:
+        grader = train_grader(examples) if examples else None
+        loads = load_samples(self._history)
+        records = []
+        for zone, course in enumerate(trace_courses(timeline, shares)):
+            fields, known = describe(timeline, zone, course, loads), listed[zone]
+            verdict = grade_by_examples(grader, fields["features"], known.grade) if grader else None
+            grade, reason = verdict or grade_by_rules(course, rules, known.grade)
+            records.append(ZoneRecord(known.id, grade, reason, activity=activity[zone], **fields))
+        return records
+
+    def to_arrays(self) -> NamedArrays:
+        summary, history = self.summary.to_arrays(), self._history.to_arrays()
+        return {**prefixed("summary", summary), **prefixed("history", history)}
+
+    @staticmethod
+    def from_arrays(settings: Settings, arrays: NamedArrays) -> "Survey":
+        survey = Survey(settings)
+        survey.summary = Summary.from_arrays(settings, section("summary", arrays))
+        survey._history = History.from_arrays(section("history", arrays))
+        return survey

@@ -1,0 +1,167 @@
+"""A stream's history cut into slots of time, finest at the end, with the clocks to read it by."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from flawmap.kernels.history import HIGH, LABEL, LOW, SIZE, STRAYS, TICKS
+from flawmap.model.arrays import Floats, Ints
+from flawmap.tracking.history import NO_TIME, OPENING, TAIL, History
+from flawmap.tracking.tallies import Tallies
+
+LEAST_TICKS = 16  # fewer different times make no clock
+LUMP = 1.5  # with more events per time than this, times may be those of batches
+PAUSE = 50  # a gap of more than this many usual gaps is a pause of the whole structure
+ACTIVITY_BINS = 60
+
+_RANKS = np.unique(np.rint(2 * 1.08 ** np.arange(np.log(TAIL) / np.log(1.08))).astype(np.int64))
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """S slots in time order, and Z zones. A clock gives a reading at each of the S + 1 edges."""
+
+    slots: Floats  # (S, 4): LOW, HIGH, SIZE and TICKS
+    tallies: Tallies  # S rows; a column per zone, then one to ignore
+    trusted: slice  # the slots whose times can be believed
+    ordered: bool  # the times say too little, so zones are graded on the order of events
+    lumpy: bool
+    wall: Floats  # s, at the edges of the trusted slots
+    live: Floats  # the same with pauses left out
+
+    @property
+    def graded(self) -> slice:
+        """The slots that grades rest on."""
+        return slice(0, len(self.slots)) if self.ordered else self.trusted
+
+    @property
+    def timed(self) -> bool:
+        return len(self.wall) > 0
+
+    def warnings(self) -> list[str]:
+        wild = round(self.slots[:, SIZE].sum() - self.slots[self.graded, SIZE].sum())
+        if not wild:
+            return []
+        return [f"Events left out of the grades for a time far from all others: {wild:,}."]
+
+    def activity(self) -> tuple[list[float], list[list[int]]]:
+        """Even edges in time, and each zone's events between them; wild times go to the ends."""
+        counts = self.tallies["count"][:, :-1].T
+        if not self.timed:
+            return [], [[] for _ in counts]
+        low, high = self.slots[self.trusted, LOW], self.slots[self.trusted, HIGH]
+        start, end = low[0], high[-1] if high[-1] > low[0] else low[0] + 1
+        edges = np.unique(np.linspace(start, end, ACTIVITY_BINS + 1 if high[-1] > start else 2))
+        slot = np.maximum(np.searchsorted(low, edges) - 1, 0)
+        width = (high - low)[slot]
+        passed = np.divide(edges - low[slot], width, out=np.ones(len(edges)), where=width > 0)
+        slot += self.trusted.start
+        totals = counts.cumsum(axis=1, dtype=np.int64)
+        before = np.rint(totals[:, slot] - counts[:, slot] * (1 - passed.clip(0, 1)))
+        before[:, 0], before[:, -1] = 0, totals[:, -1]
+        return edges.tolist(), np.diff(before).astype(np.int64).tolist()
+
+
+def read_timeline(history: History, cell_zones: Ints, zones: int, brief: float) -> Timeline:
+    """Lumps of equal times that span less than `brief` seconds are read as an order only."""
+    slots, bucket_slots, tail_slots = _cut_slots(history.buckets, history.tail["t"])
+    rows = history.buckets[:, LABEL].astype(np.int64)
+    tallies = history.tallies.regrouped(cell_zones, zones)
+    tallies = tallies.rearranged(rows, bucket_slots, len(slots), zones + 1)
+    tail_zones = cell_zones[history.tail_cells].astype(np.int64)
+    tallies.add(tail_slots, np.where(tail_zones < 0, zones, tail_zones), history.tail)
+
+    if not len(history.opening):
+        return Timeline(slots, tallies, slice(0, 0), True, True, np.empty(0), np.empty(0))
+    latest = history.tail["t"][-OPENING:]
+    trusted = _trusted(slots, [_middle(history.opening), _middle(latest[latest != NO_TIME])])
+    kept = slots[trusted]
+    wall, live = _clock(kept, kept[:, HIGH]), _clock(kept, kept[:, HIGH] - _pauses(kept).cumsum())
+    size, ticks, duration = kept[:, SIZE].sum(), kept[:, TICKS].sum(), live[-1] - live[0]
+    lumpy = size > LUMP * ticks
+    untimed = slots[slots[:, HIGH] == NO_TIME, SIZE].sum()
+    ordered = ticks < LEAST_TICKS or untimed > size or duration <= (brief if lumpy else 0)
+    return Timeline(slots, tallies, trusted, bool(ordered), bool(lumpy), wall, live)
+
+
+def _middle(times: Floats) -> float:
+    return float(np.sort(times)[len(times) // 2])
+
+
+def _cut_slots(buckets: Floats, t: Floats) -> tuple[Floats, Ints, Ints]:
+    """The slots, then the slot of each bucket and of each event of the tail."""
+    home = np.searchsorted(buckets[:, LOW], t, side="right") - 1
+    within = t < np.r_[buckets[:, HIGH], -np.inf][home]
+    free = np.flatnonzero(~within)
+    free = free[np.argsort(t[free], kind="stable")]
+    times, count = t[free], len(free)
+
+    gaps = np.diff(times, prepend=buckets[-1, HIGH] if len(buckets) else NO_TIME)
+    opens = np.diff(home[free], prepend=-2) != 0
+    opens[:: max(count // 64, 4)] = True
+    opens[count - _RANKS[: np.searchsorted(_RANKS, count)]] = True
+    if count > 32:
+        opens |= gaps > np.partition(gaps, -32)[-32]
+    else:
+        opens[:] = True
+    starts = np.flatnonzero(opens)
+    sizes = np.diff(starts, append=count)
+    ticks = np.add.reduceat((gaps != 0).astype(np.int64), starts)
+
+    coarse = buckets[:, :LABEL].copy()
+    late = np.bincount(home[within], minlength=len(buckets))
+    coarse[:, TICKS] *= 1 + late / coarse[:, SIZE]
+    coarse[:, SIZE] += late
+    slots = np.concatenate([coarse, np.c_[times[starts], times[starts + sizes - 1], sizes, ticks]])
+    order = np.lexsort((slots[:, HIGH], slots[:, LOW]))
+    places = np.argsort(order)
+    home[free] = len(buckets) + opens.cumsum() - 1
+
+    slots = slots[order]
+    steps = np.r_[True, slots[1:, LOW] > slots[:-1, HIGH]]
+    instant = slots[:, LOW] == slots[:, HIGH]
+    slots[:, TICKS] = np.where(instant, steps, np.maximum(slots[:, TICKS], steps + 1))
+    return slots, places[: len(buckets)], places[home]
+
+
+def _trusted(slots: Floats, anchors: list[float]) -> slice:
+    """Leave out slots that lie far from the bulk of events and from the first and last to come."""
+    first = int(np.searchsorted(slots[:, LOW], NO_TIME, side="right"))
+    if first == len(slots):
+        return slice(first - 1, first)
+    low, high, size = slots[first:, LOW], slots[first:, HIGH], slots[first:, SIZE]
+    seen = size.cumsum()
+    bulk = np.searchsorted(seen, [0.2 * seen[-1], 0.8 * seen[-1]])
+    core = np.r_[bulk, np.searchsorted(high, anchors).clip(max=len(high) - 1)]
+    start, end = int(core.min()), int(core.max())
+    gaps = low[1:] - high[:-1]
+    far = gaps > high[end] - low[start]
+    few = np.minimum(seen, seen[-1] - seen)[:-1] < STRAYS
+    breaks = np.flatnonzero(far | (few & (_pauses(slots[first:])[1:] > 0))) + 1
+    start = int(breaks[breaks <= start].max(initial=0))
+    stop = int(breaks[breaks > end].min(initial=len(low)))
+    return slice(first + start, first + stop)
+
+
+def _pauses(slots: Floats) -> Floats:
+    """The idle time before each slot, judged by the eight changes of time on either side."""
+    low, high = slots[:, LOW], slots[:, HIGH]
+    gaps = np.r_[0, low[1:] - high[:-1]]
+    closing = slots[:, TICKS].cumsum()
+    opening = closing - slots[:, TICKS] + (gaps > 0)
+    opening[0] = 1
+    ticks, times = np.c_[opening, closing].ravel(), np.c_[low, high].ravel()
+    before = (low - gaps - np.interp(opening - 9, ticks, times)) / (opening - 2).clip(1, 8)
+    after = (np.interp(opening + 8, ticks, times) - low) / (closing[-1] - opening).clip(1, 8)
+    idle: Floats = np.maximum(gaps - PAUSE * np.maximum(before, after).clip(min=0), 0)
+    return idle
+
+
+def _clock(slots: Floats, ends: Floats) -> Floats:
+    """Readings at the edges. Events that share a time are spread over the gap before it."""
+    seen = np.r_[0, slots[:, SIZE].cumsum()]
+    start = slots[0, LOW] - (ends[-1] - slots[0, LOW]) / slots[:, TICKS].sum()
+    if slots[0, HIGH] > slots[0, LOW]:
+        start = slots[0, LOW]
+    closes = np.r_[ends[1:] > ends[:-1], True]
+    return np.asarray(np.interp(seen, np.r_[0, seen[1:][closes]], np.r_[start, ends[closes]]))
