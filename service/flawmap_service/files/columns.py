@@ -20,6 +20,10 @@ HITS_ONLY = (
     "holds hits but no located events; run location in the instrument's software and export "
     "the events with their x and y"
 )
+NO_NUMBERS = (
+    "has no rows with two numbers, so no positions; expected a table with a row per event and "
+    "columns for x and y"
+)
 _ROWS_TO_SHOW_ORDER = 10
 
 
@@ -50,8 +54,9 @@ class Columns:
         proved = set(self._marks.values()) - {None}
         elsewhere = proved.pop() if len(proved) == 1 else None
         mark = self.options.decimal or self._marks[column] or elsewhere
-        if mark is None and any("," in cell for cell in self._table.values(column)):
-            mark = self._table.decimal
+        values = self._table.values(column)
+        if mark is None and sum("," in cell for cell in values) > 0.9 * len(values):
+            mark = self._table.decimal  # with commas for thousands, small numbers would have none
         return NumberParser(self._table.label(column), mark, self.unit(column))
 
     def _position(self) -> tuple[int, int]:
@@ -69,6 +74,8 @@ class Columns:
         if len(missing) == 2 and names.best_for(self._table.names, "hit"):
             raise self._choose(f"{HITS_ONLY}. If it does have positions", "--x and --y", joint=",")
         if missing:
+            if not self._table.sample:
+                raise FileError(NO_NUMBERS)
             cause = self._table.mismatch or f"no column is named like {' or '.join(missing)}"
             raise self._choose(cause, " and ".join(f"--{axis}" for axis in missing))
         if found["x"] == found["y"]:
@@ -128,22 +135,36 @@ class Columns:
 
     def _split_time(self, day: int | None) -> dict[str, int]:
         clock = self._parts("hour", "minute", "second", "millisecond")
-        if "hour" in clock and (mm := names.called(self._table.names, "mm")):
+        if "hour" in clock and (mm := self._called_mm()):
             clock.setdefault("minute", mm[-1])  # of two called MM, the first is the month
+        if "hour" not in clock:  # alone, "min" and "ms" are a minimum and a magnitude
+            clock = {
+                p: c
+                for p, c in clock.items()
+                if len(names.stem_of(self._table.names[c])) > 3 or p == "second"
+            }
         if day is not None:
             return {"date": day, **clock} if clock else {"t": day}
         parts = self._calendar() | clock
         return {"t": parts["second"]} if parts.keys() == {"second"} else parts
 
+    def _called_mm(self) -> list[int]:
+        return [c for c, name in enumerate(self._table.names) if names.stem_of(name) == "mm"]
+
     def _calendar(self) -> dict[str, int]:
         parts = self._parts("year", "month", "day")
-        if parts.keys() == {"year", "day"} and (mm := names.called(self._table.names, "mm")):
+        if parts.keys() == {"year", "day"} and (mm := self._called_mm()):
             parts["month"] = mm[0]
         if parts.keys() >= {"month", "day"}:
             return parts
         if self._parts("day of year"):
             return self._parts("year", "day of year")
-        return self._parts("day")
+        counter = self._parts("day")
+        return (
+            {}
+            if counter and names.stem_of(self._table.names[counter["day"]]) in ("dy", "tag")
+            else counter
+        )
 
     def _with_half(self, parts: dict[str, int]) -> dict[str, int]:
         """Spaces as separators part AM and PM from their time."""

@@ -3,8 +3,10 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain
+from statistics import mode
 
 from flawmap_service.files import layout, names, stamps
+from flawmap_service.files.columns import NO_NUMBERS
 from flawmap_service.files.numbers import is_missing, is_number
 from flawmap_service.files.options import FileError, ReadOptions
 from flawmap_service.files.table import CHUNK_ROWS, MAX_COLUMNS, Chunk, Remarks, Row, Table
@@ -32,10 +34,7 @@ def grid_table(
         raise FileError(f"has more than {MAX_COLUMNS} columns; save the events' columns alone")
     found = layout.find_layout(head, options, dialect.split, dialect.spaced)
     if not found.names:
-        raise FileError(
-            "has no rows with two numbers, so no positions; expected a table with a row per "
-            "event and columns for x and y"
-        )
+        raise FileError(NO_NUMBERS)
     body = _Body(head, found, dialect, options)
     rows = chain(head[found.start :], rest)
     return Table(
@@ -63,7 +62,7 @@ class _Body:
         plain = [cells for cells in data if not layout.is_comment(cells)]
         self._has_comments = bool(plain) or not data  # otherwise # starts each event's number
         data = plain or data
-        self._usual = len(data[len(data) // 2]) if data else len(self.names)
+        self._usual = mode(map(len, data)) if data else len(self.names)
         fitting = [cells for cells in data if len(cells) == len(self.names)]
         self.sample = [self._padded(c) for c in (fitting if dialect.spaced and fitting else data)]
         self.remarks.doubt(

@@ -93,9 +93,21 @@ def _decoded(text: str) -> Any:
 def _batch(value: Any) -> list[Any] | None:
     """The events of an array, bare or wrapped as in a message to the service."""
     if isinstance(value, dict):
-        value = value.get("events") or value.get("data")
+        value = value.get("events") or value.get("data") or _from_columns(value)
     is_batch = isinstance(value, list) and value and isinstance(value[0], dict | list)
     return list(value) if is_batch else None
+
+
+def _from_columns(value: dict[str, Any]) -> list[dict[str, Any]]:
+    """The events of {"x": [1, 2], "y": [3, 4]}, or of pandas' {"x": {"0": 1, "1": 2}, ...}."""
+    if not isinstance(next(iter(value.values()), None), dict | list):
+        return []
+    columns = [list(c.values()) if isinstance(c, dict) and "0" in c else c for c in value.values()]
+    if len(columns) < 2 or not all(
+        isinstance(c, list) and len(c) == len(columns[0]) for c in columns
+    ):
+        return []
+    return [dict(zip(value, row, strict=True)) for row in zip(*columns, strict=True)]
 
 
 def _fields(event: Any, depth: int = 2) -> dict[str, object]:

@@ -17,7 +17,7 @@ from flawmap_service.files.delimited import delimited_table
 from flawmap_service.files.options import FileError, ReadOptions
 from flawmap_service.files.source import Lines, opened, peek, size_of
 from flawmap_service.files.table import SAMPLE_ROWS, Table, shown
-from flawmap_service.files.times import TimeReader
+from flawmap_service.files.times import TimeReader, restarts
 from flawmap_service.files.workbook import workbook_table
 
 _HEAD_CHARACTERS = 1 << 20
@@ -33,6 +33,7 @@ class EventFile:
     warnings: list[str]
     skipped: int  # rows that gave no event
     digest: str  # of the values read: the same for the same events, however they were saved
+    axis_names: list[str]  # the file's own for x and y
 
 
 def read_events(
@@ -104,6 +105,9 @@ def _read(table: Table, options: ReadOptions, on_chunk: Callable[[], object]) ->
             remarks.doubt(
                 f"kept with no readable {role} in {labels[role]}", lines[unknown].tolist()
             )
+    if "t" in optional:
+        why = "the clock jumps back, as between joined tests, which distorts grades"
+        remarks.doubt(why, lines[restarts(optional["t"])].tolist())
     used = [role for role in ("x", "y", *OPTIONAL_COLUMNS) if role in ("x", "y", *optional)]
     notes = [", ".join(f"{role} = {labels[role]}" for role in used), *remarks.notes]
     digest = hashlib.sha256(" ".join(used).encode())
@@ -111,7 +115,9 @@ def _read(table: Table, options: ReadOptions, on_chunk: Callable[[], object]) ->
         digest.update(values.data)
     skipped = sum(tally.count for tally in remarks.skipped.values())
     events = Events(xy, **optional)
-    return EventFile(events, lines, notes, remarks.all_warnings(), skipped, digest.hexdigest())
+    axis_names = [table.names[columns.x] or "x", table.names[columns.y] or "y"]
+    warnings = remarks.all_warnings()
+    return EventFile(events, lines, notes, warnings, skipped, digest.hexdigest(), axis_names)
 
 
 def _located_rows(

@@ -39,7 +39,7 @@ def is_date(cell: str) -> bool:
     """A date with no time of day."""
     if ":" in cell or len(cell) > _LONGEST or not re.search(r"\d", cell):
         return False
-    return bool(_NUMERIC_DATE.fullmatch(cell.strip()) or _named_month(folded(cell)))
+    return bool(_NUMERIC_DATE.fullmatch(cell.strip()) or named_month(folded(cell)))
 
 
 def has_clock(cell: str) -> bool:
@@ -147,6 +147,7 @@ def days_since_1970(year: Floats | None, month: Floats, day: Floats) -> Floats:
 def _iso_seconds(cells: list[str]) -> Floats:
     import pandas as pd
 
+    cells = [cell if len(cell) > 14 else "" for cell in cells]  # pandas takes "now" and "2024"
     stamps = pd.to_datetime(cells, format="ISO8601", utc=True, errors="coerce").tz_localize(None)
     seconds: Floats = (stamps.to_numpy() - np.datetime64(0, "s")) / np.timedelta64(1, "s")
     return seconds
@@ -156,6 +157,8 @@ def _clock_seconds(clock: re.Match[str]) -> float:
     hours, minutes, seconds, fraction, half, sign, zone_hours, zone_minutes = clock.groups()
     if seconds is None and fraction:  # a spreadsheet's mm:ss.0
         hours, minutes, seconds = "0", hours, minutes
+    if int(minutes) > 59 or int(seconds or 0) > 60:
+        return math.nan
     hour = int(hours) % 12 + 12 * (half in "pP") if half else int(hours)
     total = hour * 3600 + int(minutes) * 60 + float(f"{seconds or 0}.{fraction or 0}")
     if sign:
@@ -163,7 +166,7 @@ def _clock_seconds(clock: re.Match[str]) -> float:
     return total
 
 
-def _named_month(text: str) -> int | None:
+def named_month(text: str) -> int | None:
     for word in reversed(re.findall(r"[a-z]{3,}", text)):  # a weekday comes first: mardi, 5 mai
         for month, pattern in enumerate(_MONTHS.split(), 1):
             if re.match(pattern, word):
@@ -182,7 +185,7 @@ def _year_month_day(text: str, order: str) -> tuple[float, float, float]:
         numbers = [digits[:4], digits[4:6], digits[6:]]
     year_first = bool(numbers) and len(numbers[0]) == 4
     fields = {"y": math.nan, "m": math.nan, "d": math.nan}
-    if month := _named_month(text):
+    if month := named_month(text):
         fields["m"], order = month, "yd" if year_first else "dy"
     elif year_first and len(numbers) == 2 and len(numbers[1]) == 3 and int(numbers[0]):
         new_year = date(int(numbers[0]), 1, 1).toordinal()

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from flawmap.model.arrays import Floats
+from flawmap.model.arrays import Floats, Ints
 from flawmap_service.files import names, stamps
 from flawmap_service.files.columns import Columns
 from flawmap_service.files.numbers import NumberParser, is_missing, is_number
@@ -38,7 +38,11 @@ class TimeReader:
 
     def add(self, cells: dict[int, list[str]]) -> None:
         for part, (parse, chunks) in self._numbers.items():
-            chunks.append(parse(cells[self._columns.time[part]]))
+            values = cells[self._columns.time[part]]
+            if part == "month":
+                numbers = {v: str(stamps.named_month(names.folded(v)) or v) for v in set(values)}
+                values = [numbers[value] for value in values]
+            chunks.append(parse(values))
         texts = [list(map(fix, cells[c])) if fix else cells[c] for c, fix in self._texts]
         if len(texts) == 1:
             self._stamps.add(texts[0])
@@ -90,6 +94,16 @@ class TimeReader:
         if unit == "excel":
             return np.round((values - EXCEL_1970) * DAY, 3)
         return values * names.SECONDS_IN.get(unit, 1.0)
+
+
+def restarts(seconds: Floats) -> Ints:
+    """Where a clock that otherwise runs forward falls back most of the way to its start."""
+    known = np.flatnonzero(np.isfinite(seconds))
+    elapsed = seconds[known] - seconds[known[0]]
+    if np.sum(np.diff(elapsed) < 0) > len(known) / 4:
+        return known[:0]  # the rows are in some other order
+    falls = (elapsed[1:] < elapsed[:-1] / 2) & (elapsed[:-1] > np.ptp(elapsed) / 10)
+    return known[np.flatnonzero(falls) + 1]
 
 
 def _unit_by_size(values: Floats, name: str, label: str, remarks: Remarks) -> str:

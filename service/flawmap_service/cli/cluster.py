@@ -1,0 +1,126 @@
+"""`flawmap cluster FILE`: a file's zones, with no service."""
+
+import argparse
+import json
+import os
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from flawmap.zoning.method_names import CRITERIA, METHODS
+from flawmap_service.cli.file_options import (
+    add_file_options,
+    file_name,
+    progress_bar,
+    read_file,
+    say,
+)
+from flawmap_service.cli.stream_options import add_stream_options, stream_settings
+from flawmap_service.errors import UserError
+
+if TYPE_CHECKING:
+    from flawmap_service.files.analysis import Analysis
+    from flawmap_service.stream_settings import StreamSettings
+
+_PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    output = parser.add_argument_group("output", "A table of zones, unless --json is given.")
+    output.add_argument("--json", action="store_true", help="print the shape of /clusters")
+    output.add_argument("--labels", type=Path, metavar="OUT.csv", help="each event with its zone")
+    output.add_argument("--plot", type=Path, metavar="OUT.png", help="a map; also .svg or .pdf")
+    output.add_argument("--report", type=Path, metavar="OUT.html", help="a self-contained report")
+    add_file_options(parser)
+    method = parser.add_argument_group("method")
+    method.add_argument(
+        "--method",
+        choices=METHODS,
+        default="auto",
+        metavar="NAME",
+        help=f"{', '.join(METHODS)} (default: auto, the service's own search)",
+    )
+    method.add_argument(
+        "--criterion", choices=CRITERIA, default="icl", help="what chooses K (default: icl)"
+    )
+    add_stream_options(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    settings = stream_settings(args)
+    _check_outputs(args)
+    found = read_file(args)
+
+    from flawmap_service.cli.table import zone_table
+    from flawmap_service.files.analysis import analyse
+    from flawmap_service.files.labels import write_labels
+
+    result = analyse(file_name(args), found.events, settings, args.method, args.criterion)
+    view = result.clusters
+    for warning in view["warnings"]:
+        say(f"warning: {warning}")
+    view["warnings"] += found.warnings  # the JSON and the report are read away from the terminal
+    print(
+        json.dumps(view, indent=2, allow_nan=False) if args.json else zone_table(view), flush=True
+    )
+
+    if args.labels:
+        with (
+            _writing(args.labels),
+            args.labels.open("w", newline="", encoding="utf-8") as out,
+            progress_bar("writing") as show,
+        ):
+            write_labels(out, found.events, found.lines, result.zones, show)
+    if args.plot:
+        from flawmap_service.cli.plot import save_plot
+
+        with _writing(args.plot), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
+            frame = result.review.frame
+            save_plot(args.plot, found.events.xy, result.zones, view, frame, found.axis_names)
+    if args.report:
+        with _writing(args.report):
+            args.report.write_text(_report(result, settings), encoding="utf-8")
+    return 0
+
+
+def _report(result: "Analysis", settings: "StreamSettings") -> str:
+    from flawmap_service import views
+    from flawmap_service.page.report import render_report
+
+    review = result.review
+    return render_report(
+        clusters=result.clusters,
+        icl=views.icl_view(settings, review, review.bank),
+        alerts=views.alerts_view(review),
+        density=views.density_view(review),
+        activity=views.activity_view(review),
+        settings=settings.model_dump(mode="json"),
+    )
+
+
+def _check_outputs(args: argparse.Namespace) -> None:
+    """Before the work, so that a slip costs neither the wait nor the events' own file."""
+    taken = {os.path.realpath(args.file): "the file of events"}
+    for flag, path in (("--labels", args.labels), ("--plot", args.plot), ("--report", args.report)):
+        if path is None:
+            continue
+        real = os.path.realpath(path)
+        if real in taken:
+            raise UserError(f"{flag} {path} would overwrite {taken[real]}; choose another name")
+        if not os.path.isdir(path.parent):
+            raise UserError(f"{flag} {path}: there is no folder {path.parent}")
+        taken[real] = f"the output of {flag}"
+    if args.plot and args.plot.suffix.lower() not in _PICTURES:
+        raise UserError(f"--plot {args.plot}: end the name with one of {', '.join(_PICTURES)}")
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise UserError(f"cannot write {path}: {error.strerror or error}") from error
+    say(f"wrote {path}")

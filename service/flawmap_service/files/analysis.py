@@ -1,0 +1,66 @@
+"""A whole file through the service's own search, grading and views."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from flawmap.model.arrays import Floats, Ints
+from flawmap.model.events import Events
+from flawmap.model.fit import BACKGROUND, Fit
+from flawmap.model.partition import Partition
+from flawmap.model.review import Review
+from flawmap.tracking.survey import Survey
+from flawmap.zoning.methods import cluster_with
+from flawmap_service import views
+from flawmap_service.errors import UserError
+from flawmap_service.files.order import in_time_order
+from flawmap_service.stream_settings import StreamSettings
+
+
+@dataclass(frozen=True)
+class Analysis:
+    review: Review
+    clusters: views.View  # the shape of /clusters, with counts that are those of `zones`
+    zones: Ints  # per event, in file order: its zone's id, or BACKGROUND
+
+
+def analyse(
+    name: str, events: Events, settings: StreamSettings, method: str, criterion: str
+) -> Analysis:
+    ordered, places = in_time_order(events)
+    survey = Survey(settings.core())
+    survey.add(ordered)
+    try:
+        fit, own_zones = cluster_with(survey.summary, ordered.xy, method, criterion)
+    except ValueError as error:
+        raise UserError(str(error)) from error
+    review = survey.review(rules=settings.grading, fit=fit)
+    view = views.clusters_view(name, len(events), settings, review, review.bank)
+    zones = np.empty(len(events), dtype=np.int64)
+    if own_zones is None:
+        zones[places] = _label(ordered.xy, views.select(settings, review, review.bank), view)
+    else:
+        zones[places] = _ids_of(own_zones, fit, review)
+    for cluster in view["clusters"]:
+        cluster["count"] = int(np.count_nonzero(zones == cluster["id"]))
+    view["background"]["count"] = int(np.count_nonzero(zones == BACKGROUND))
+    return Analysis(review, view, zones)
+
+
+def _label(xy: Floats, partition: Partition, view: views.View) -> Ints:
+    """Each event's own zone. The search counted whole bins, so components are counted anew."""
+    by_row = replace(partition, row_zones=np.arange(len(partition.rows)))
+    rows = by_row.label(xy)
+    counts, members = np.bincount(rows, minlength=len(partition.rows)), partition.members()
+    for cluster in view["clusters"]:
+        for component, row in zip(cluster["components"], members[cluster["id"]], strict=True):
+            component["count"] = int(counts[row])
+    return partition.row_zones[rows]
+
+
+def _ids_of(numbers: Ints, fit: Fit, review: Review) -> Ints:
+    """From a fit's numbering of zones to the ids that the review gave them."""
+    span = fit.bank.span(fit.best_k)
+    ids = np.full(max(numbers.max(), fit.row_zones.max()) + 2, BACKGROUND, dtype=np.int64)
+    ids[fit.row_zones[span]] = review.row_ids[span]  # BACKGROUND is the spare entry at the end
+    return ids[numbers]
