@@ -32,7 +32,7 @@ def clusters_view(
     view: View = {"stream": stream, "status": "warming_up", "stale": False, "accepted": accepted}
     if review is None or bank is None:
         nothing = {"count": 0, "weight": 0.0}
-        empty = {"n": 0, "k": 0, "icl": None, "last_recluster": None, "clusters": []}
+        empty: View = {"n": 0, "k": 0, "icl": None, "last_recluster": None, "clusters": []}
         return view | empty | {"background": nothing, "warnings": []}
     partition = select(settings, review, bank)
     k = len(partition.rows) - 1

@@ -1,0 +1,5 @@
+import sys
+
+from flawmap_service.cli.main import main
+
+sys.exit(main())

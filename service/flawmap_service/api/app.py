@@ -1,0 +1,44 @@
+"""The FastAPI application."""
+
+from fastapi import FastAPI, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.staticfiles import StaticFiles
+from starlette.exceptions import HTTPException
+from starlette.requests import HTTPConnection
+
+import flawmap
+from flawmap_service.api import alerts, clusters, events, ingest, page, status, streams
+from flawmap_service.api.context import PROBLEMS, Context
+from flawmap_service.api.guard import Guard, Refused, problem
+from flawmap_service.errors import UserError
+from flawmap_service.stream_settings import describe_one
+
+
+def create_app(context: Context) -> FastAPI:
+    app = FastAPI(
+        title="flawmap",
+        version=flawmap.__version__,
+        summary="Real-time clustering of acoustic-emission events into graded flaw zones",
+        description="Sensors push events to the WebSocket `/ingest`, or to `POST /events`. "
+        "Where tokens are set, send `Authorization: Bearer TOKEN`.",
+        redoc_url=None,
+        responses=PROBLEMS,
+    )
+    app.state.context = context
+    for routes in clusters, ingest, events, alerts, streams, status, page:
+        app.include_router(routes.router, tags=[routes.__name__.rpartition(".")[2]])
+    app.mount("/static", StaticFiles(directory=page.STATIC))
+    for kind in UserError, RequestValidationError, HTTPException:
+        app.add_exception_handler(kind, _refuse)
+    app.add_middleware(Guard, config=context.config, meters=context.meters)
+    return app
+
+
+async def _refuse(connection: HTTPConnection, error: Exception) -> Response:
+    if isinstance(error, RequestValidationError):
+        reasons = (describe_one(found["loc"], found["msg"]) for found in error.errors()[:5])
+        error = Refused(422, "; ".join(reasons))
+    elif isinstance(error, HTTPException):
+        error = Refused(error.status_code, error.detail)
+    assert isinstance(error, UserError)
+    return problem(error)

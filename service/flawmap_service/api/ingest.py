@@ -1,0 +1,124 @@
+"""The ways in: a WebSocket, a POST of one message, and a file."""
+
+import asyncio
+import io
+from dataclasses import fields
+from typing import TYPE_CHECKING, Annotated, Any
+
+from fastapi import APIRouter, Query, Request, Response, WebSocket
+
+from flawmap_service import wire
+from flawmap_service.api import schemas
+from flawmap_service.api.context import Service, StreamName, as_json
+from flawmap_service.errors import Conflict, UnknownStream
+from flawmap_service.files.options import ReadOptions
+from flawmap_service.ingest.messages import BadMessage, sift
+from flawmap_service.ingest.session import Session
+from flawmap_service.ingest.writer import Sender
+from flawmap_service.limits import MAX_UPLOAD_BYTES
+from flawmap_service.store import keys, log, streams
+
+if TYPE_CHECKING:
+    from flawmap_service.files.reader import EventFile
+
+router = APIRouter()
+
+_UPLOAD_BATCH = 8192
+_UNPACKED_BYTES = 4 * MAX_UPLOAD_BYTES
+_reading_a_file = asyncio.Lock()  # one at a time: a table in memory is many times its file
+
+Producer = Annotated[str | None, Query(description="Names a sender, so that resending is safe")]
+
+
+def _sender(stream: str, producer: str | None) -> Sender:
+    return Sender(stream, "" if producer is None else keys.checked_name(producer, "producer"))
+
+
+def _raw_body(*media_types: str, example: object = None) -> dict[str, Any]:
+    content = {kind: {"example": example} if "json" in kind else {} for kind in media_types}
+    return {"requestBody": {"required": True, "content": content}}
+
+
+@router.websocket("/ingest")
+async def ingest(
+    socket: WebSocket, service: Service, stream: StreamName, producer: Producer = None
+) -> None:
+    sender = _sender(stream, producer)
+    await socket.accept()
+    await Session(socket, sender, service.writer).run()
+
+
+@router.post(
+    "/events",
+    response_model=schemas.Receipt,
+    openapi_extra=_raw_body(
+        "application/json",
+        "application/octet-stream",
+        example={"seq": 1, "events": [{"x": 1.5, "y": 2, "t": 0.25, "amplitude": 61}]},
+    ),
+)
+async def post_events(
+    request: Request, service: Service, stream: StreamName, producer: Producer = None
+) -> Response:
+    """Store one message, as `/ingest` would. The answer means that its events are on disk."""
+    sender, body = _sender(stream, producer), await request.body()
+    try:
+        message = body if body.startswith(wire.MAGIC) else body.decode()
+    except UnicodeDecodeError:
+        raise BadMessage("the body is neither UTF-8 JSON nor a binary message") from None
+    return as_json(await service.writer.write(sender, await service.writer.read(sender, message)))
+
+
+@router.get("/producer")
+async def get_producer(
+    service: Service, stream: StreamName, producer: str
+) -> schemas.ProducerState:
+    """Where a sender that has lost its place should resume."""
+    return schemas.ProducerState(seq=await log.highest_seq(service.store, stream, producer))
+
+
+@router.post("/files", openapi_extra=_raw_body("application/octet-stream"))
+async def post_file(
+    request: Request, service: Service, stream: StreamName, name: str = "the file"
+) -> schemas.Upload:
+    """Read a file into an empty stream. The reader's options (`x`, `y`, `t`, ...) go in the query.
+
+    Posting the same file again completes an interrupted upload, and doubles nothing.
+    """
+    options = {field.name: request.query_params.get(field.name) for field in fields(ReadOptions)}
+    async with _reading_a_file:
+        file = await asyncio.to_thread(_read_file, await request.body(), options, name)
+    sender = Sender(stream, f"file-{file.digest}")
+    sent = await log.highest_seq(service.store, stream, sender.producer)
+    if sent is None and await _size(service, stream):
+        raise Conflict(f"stream {stream!r} already has other events: choose a new name")
+    accepted = refused = 0
+    for start in range(sent or 0, len(file.events), _UPLOAD_BATCH):
+        mask, rows = wire.to_rows(file.events[start : start + _UPLOAD_BATCH])
+        batch = sift(start + len(rows), mask, rows)
+        accepted += (await service.writer.write(sender, batch))["accepted"]
+        refused += batch.rejected_count
+    out_of_range = [f"{refused} events have a value out of range"] if refused else []
+    return schemas.Upload(
+        stream=stream,
+        accepted=accepted,
+        skipped=file.skipped + refused,
+        notes=list(file.notes),
+        warnings=[*file.warnings, *out_of_range],
+    )
+
+
+def _read_file(content: bytes, options: dict[str, str | None], name: str) -> "EventFile":
+    from flawmap_service.files.reader import read_events  # pandas is slow to import
+
+    given = {key: value for key, value in options.items() if value}
+    return read_events(
+        io.BytesIO(content), ReadOptions(**given), name[:200], max_bytes=_UNPACKED_BYTES
+    )
+
+
+async def _size(service: Service, stream: str) -> int:
+    try:
+        return (await streams.state_of(service.store, stream)).n
+    except UnknownStream:
+        return 0

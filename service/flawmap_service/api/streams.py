@@ -1,0 +1,76 @@
+"""Creating, listing, changing and deleting streams."""
+
+import contextlib
+from typing import Annotated
+
+from fastapi import APIRouter, Depends
+
+from flawmap_service.api.context import Service
+from flawmap_service.api.schemas import StreamInfo, StreamList
+from flawmap_service.errors import Conflict, UnknownStream, UserError
+from flawmap_service.store import keys, streams
+from flawmap_service.stream_settings import SettingsChange, StreamSettings
+
+router = APIRouter()
+
+
+async def _name(name: str) -> str:
+    return keys.checked_name(name)
+
+
+Name = Annotated[str, Depends(_name)]
+
+
+@router.get("/streams")
+async def list_streams(service: Service) -> StreamList:
+    found = []
+    for name in await streams.names(service.store):
+        with contextlib.suppress(UnknownStream):
+            found.append(await get_stream(service, name))
+    return StreamList(streams=found)
+
+
+@router.get("/streams/{name}")
+async def get_stream(service: Service, name: Name) -> StreamInfo:
+    state = await streams.state_of(service.store, name)
+    return StreamInfo(name=name, accepted=state.n, settings=state.settings)
+
+
+@router.put("/streams/{name}")
+async def put_stream(
+    service: Service, name: Name, settings: StreamSettings | None = None
+) -> StreamInfo:
+    """Create a stream. Repeating the request is harmless; other settings for it are a 409."""
+    defaults, most_k = service.writer.default_settings(), service.config.max_k
+    wanted = settings or defaults
+    if "k_max" not in wanted.model_fields_set:
+        wanted = wanted.model_copy(update={"k_max": defaults.k_max})
+    if max(wanted.k_min, wanted.k_max) > most_k:
+        raise UserError(f"this service allows K up to {most_k}")
+    # `default` always exists, so it takes new settings for as long as it is empty.
+    replace = name == keys.DEFAULT_STREAM
+    actual = await streams.create(service.store, name, wanted, service.config.max_streams, replace)
+    if different := [key for key, value in wanted if value != getattr(actual, key)]:
+        raise Conflict(
+            f"stream {name!r} exists with a different {', '.join(different)}: "
+            "use another name, or delete it first"
+        )
+    return await get_stream(service, name)
+
+
+@router.patch("/streams/{name}")
+async def patch_stream(service: Service, name: Name, change: SettingsChange) -> StreamInfo:
+    """Change the period, the retention or the grading rules of a stream in use."""
+    state = await streams.state_of(service.store, name)
+    uid = await service.stored_uid(name, state)
+    changed = {key: getattr(change, key) for key in change.model_fields_set}
+    current = (await streams.state_of(service.store, name)).settings
+    settings = current.model_copy(update=changed).model_dump_json()
+    await streams.update(service.store, name, uid, {"settings": settings}, recluster=True)
+    return await get_stream(service, name)
+
+
+@router.delete("/streams/{name}", status_code=204)
+async def delete_stream(service: Service, name: Name) -> None:
+    """Delete a stream with all its events. This cannot be undone."""
+    await streams.delete(service.store, name)

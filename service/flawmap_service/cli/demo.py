@@ -1,0 +1,74 @@
+"""`flawmap demo`: a service, and a simulated pressure test played into it."""
+
+import argparse
+import sys
+import tempfile
+import threading
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from flawmap_service.cli import service
+from flawmap_service.errors import UserError
+
+if TYPE_CHECKING:
+    from flawmap_service.config import Config
+
+_TICK_SECONDS = 0.1
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--seconds", type=float, default=50, help="the story's length (default: 50)"
+    )
+    parser.add_argument("--seed", type=int, default=0, help="another simulated tank")
+    service.serve_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from flawmap_service.runtime.serve import serve
+
+    if not args.seconds > 0 or args.seed < 0:
+        raise UserError("--seconds must be above 0, and --seed 0 or more")
+    config = service.config_from(args)
+    with tempfile.TemporaryDirectory(prefix="flawmap-demo-") as scratch:
+        own_store = config.redis_url is None and "data_dir" not in config.model_fields_set
+        if own_store:
+            config = config.model_copy(update={"data_dir": Path(scratch)})
+        # Simulated events must never mix with a real structure's.
+        stream = "default" if own_store else time.strftime("demo-%Y%m%d-%H%M%S")
+
+        def start_story(url: str) -> None:
+            print(f"Open {url}/?stream={stream} to watch the test. Ctrl-C stops.", flush=True)
+            story = url, stream, config, args.seconds, args.seed
+            threading.Thread(target=_play, args=story, daemon=True).start()
+
+        serve(config, start_story)
+    return 0
+
+
+def _play(url: str, stream: str, config: "Config", seconds: float, seed: int) -> None:
+    import numpy as np
+
+    from flawmap.simulation import pressure_test
+    from flawmap_service.client import Client
+
+    events = pressure_test(seed)
+    assert events.t is not None
+    due = (events.t - events.t[0]) / (events.t[-1] - events.t[0]) * seconds
+    secret = config.ingest_token or config.admin_token
+    token = secret.get_secret_value() if secret else None
+    ca_file = str(config.tls_cert_file) if config.tls_cert_file else None
+    started, sent = time.monotonic(), 0
+    try:
+        with Client(url, stream=stream, token=token, ca_file=ca_file) as client:
+            while sent < len(events):
+                time.sleep(_TICK_SECONDS)
+                part = events[sent : int(np.searchsorted(due, time.monotonic() - started))]
+                x, y = part.xy.T
+                client.send(x, y, part.t, part.amplitude, part.energy, part.load)
+                sent += len(part)
+    except UserError as error:
+        print(f"flawmap: the simulation stopped: {error}", file=sys.stderr)
+    else:
+        print(f"The test is over after {sent:,} events; the page stays up.", flush=True)

@@ -1,0 +1,1 @@
+"""From a sender's message to a synced entry in the log."""

@@ -1,0 +1,64 @@
+"""One sender's socket: a reply for each message, in order, with a bounded number in hand."""
+
+import asyncio
+import contextlib
+
+import msgspec
+from starlette.websockets import WebSocket, WebSocketDisconnect
+
+from flawmap_service.ingest.messages import BadMessage
+from flawmap_service.ingest.writer import Reply, Sender, Writer, error_reply
+
+_WINDOW_BYTES = 1 << 20  # past this the socket is not read, which slows its sender
+_MESSAGE_OVERHEAD = 4096  # so that small messages fill the window too
+_POLICY_VIOLATION, _TRY_AGAIN_LATER = 1008, 1013
+
+_encode = msgspec.json.Encoder().encode
+
+
+class Session:
+    def __init__(self, socket: WebSocket, sender: Sender, writer: Writer) -> None:
+        self._socket, self._sender, self._writer = socket, sender, writer
+        self._unanswered: asyncio.Queue[tuple[asyncio.Future[Reply], int]] = asyncio.Queue()
+        self._held = 0
+        self._has_room = asyncio.Event()
+
+    async def run(self) -> None:
+        halves = asyncio.create_task(self._listen()), asyncio.create_task(self._answer())
+        try:
+            done, _ = await asyncio.wait(halves, return_when=asyncio.FIRST_COMPLETED)
+            with contextlib.suppress(WebSocketDisconnect):
+                done.pop().result()
+        finally:
+            for half in halves:
+                half.cancel()
+
+    async def _listen(self) -> None:
+        while (frame := await self._socket.receive())["type"] == "websocket.receive":
+            message = frame["text"] if frame.get("bytes") is None else frame["bytes"]
+            cost = len(message) + _MESSAGE_OVERHEAD
+            try:
+                batch = await self._writer.read(self._sender, message)
+                reply = self._writer.submit(self._sender, batch)
+                cost += 256 * len(batch.rejected)
+            except BadMessage as error:
+                reply = asyncio.get_running_loop().create_future()
+                reply.set_result({"error": str(error)})
+            self._unanswered.put_nowait((reply, cost))
+            self._held += cost
+            while self._held > _WINDOW_BYTES:
+                self._has_room.clear()
+                await self._has_room.wait()
+
+    async def _answer(self) -> None:
+        while True:
+            pending, cost = await self._unanswered.get()
+            reply = await pending
+            await self._socket.send_text(_encode(reply).decode())
+            if self._sender.failure and reply == error_reply(self._sender.failure):
+                await self._socket.close(
+                    _TRY_AGAIN_LATER if reply["retryable"] else _POLICY_VIOLATION
+                )
+                return
+            self._held -= cost
+            self._has_room.set()

@@ -1,0 +1,59 @@
+"""Stored values as bytes: MessagePack with plain numeric arrays. Nothing here can run code."""
+
+import zlib
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from flawmap.model.arrays import NamedArrays
+from flawmap.model.bank import Bank
+from flawmap.model.review import Review
+
+FORMAT_VERSION = 1
+_ARRAY = 1  # the MessagePack extension that holds (dtype, shape, bytes)
+
+
+def _encode_numpy(value: object) -> object:
+    if isinstance(value, np.generic):
+        return value.item()
+    if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
+        fields = value.dtype.str, value.shape, value.tobytes()
+        return msgspec.msgpack.Ext(_ARRAY, msgspec.msgpack.encode(fields))
+    raise TypeError(f"cannot store a {type(value).__name__}")
+
+
+def _decode_array(code: int, data: memoryview) -> Any:
+    dtype, shape, content = msgspec.msgpack.decode(data, type=tuple[str, list[int], bytearray])
+    return np.frombuffer(content, dtype=dtype).reshape(shape)
+
+
+_encode = msgspec.msgpack.Encoder(enc_hook=_encode_numpy).encode
+_decode_bank = msgspec.msgpack.Decoder(Bank, ext_hook=_decode_array).decode
+_decode_review = msgspec.msgpack.Decoder(Review, ext_hook=_decode_array).decode
+to_json = msgspec.json.Encoder(enc_hook=_encode_numpy).encode
+
+
+def pack_bank(bank: Bank) -> bytes:
+    return _encode(bank)
+
+
+def unpack_bank(data: bytes) -> Bank:
+    return _decode_bank(data)
+
+
+def pack_review(review: Review) -> bytes:
+    return zlib.compress(_encode(review), 1)
+
+
+def unpack_review(data: bytes) -> Review:
+    return _decode_review(zlib.decompress(data))
+
+
+def pack_arrays(arrays: NamedArrays) -> bytes:
+    return zlib.compress(_encode(arrays), 1)
+
+
+def unpack_arrays(data: bytes) -> NamedArrays:
+    arrays: NamedArrays = msgspec.msgpack.decode(zlib.decompress(data), ext_hook=_decode_array)
+    return arrays

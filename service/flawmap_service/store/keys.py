@@ -1,0 +1,40 @@
+"""Every Redis key and channel. docs/storage.md says what each holds."""
+
+from functools import lru_cache
+from typing import NamedTuple
+from urllib.parse import quote
+
+from flawmap_service.errors import UserError
+from flawmap_service.limits import MAX_NAME_LENGTH
+
+FORMAT = "flawmap:format"
+STREAMS = "flawmap:streams"
+WORKERS = "flawmap:workers"
+WAKE_CHANNEL = "flawmap:wake"
+
+DEFAULT_STREAM = "default"
+
+
+class StreamKeys(NamedTuple):
+    """In the order of KEYS in the scripts."""
+
+    state: str
+    log: str
+    producers: str
+    alerts: str
+    checkpoint: str
+
+
+@lru_cache(maxsize=4096)
+def of_stream(name: str) -> StreamKeys:
+    """The keys share a hash tag, so one cluster node holds them. Quoting keeps braces out."""
+    tag = quote(name, safe="")
+    return StreamKeys(*(f"flawmap:{{{tag}}}:{part}" for part in StreamKeys._fields))
+
+
+def checked_name(name: str, what: str = "stream") -> str:
+    if not 0 < len(name) <= MAX_NAME_LENGTH or not name.isprintable():
+        raise UserError(f"a {what} name must be 1 to {MAX_NAME_LENGTH} printable characters")
+    if what == "stream" and ("/" in name or name in (".", "..")):
+        raise UserError("a stream name is part of a URL's path: it cannot be . or .., or hold /")
+    return name

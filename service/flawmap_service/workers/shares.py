@@ -1,0 +1,32 @@
+"""Who does what. Every worker computes the same answer from the roster, so nobody is in charge.
+
+A wrong answer costs only time: each commit is a compare-and-set.
+"""
+
+import hashlib
+from dataclasses import dataclass
+
+from flawmap_service.store.scripts import BANDS
+
+_LANES = 8  # the online kernel advances models in blocks of this many
+
+
+@dataclass(frozen=True)
+class Share:
+    bands: tuple[int, ...] = ()
+    reviews: bool = False
+
+
+def share_of(worker: str, stream: str, roster: list[str]) -> Share:
+    """Rendezvous hashing: when a worker comes or goes, most streams stay where they are."""
+    if worker not in roster:
+        return Share()
+    ranked = sorted(roster, key=lambda name: hashlib.sha256(f"{name} {stream}".encode()).digest())
+    bands = tuple(band for band in range(BANDS) if ranked[band % len(ranked)] == worker)
+    return Share(bands, reviews=ranked[BANDS % len(ranked)] == worker)
+
+
+def ks_of_band(ks: tuple[int, ...], band: int) -> tuple[int, ...]:
+    """Work grows with K, so the top third of the models is about half of it."""
+    top = _LANES * max(1, round(len(ks) / 3 / _LANES))
+    return ks[-top:] if band else ks[:-top]

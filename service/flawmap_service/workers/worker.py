@@ -1,0 +1,126 @@
+"""A worker process: stays on the roster, and does its share of every stream's jobs."""
+
+import asyncio
+import contextlib
+import time
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+
+from flawmap.model.events import Events
+from flawmap.model.settings import Settings
+from flawmap.online import advance
+from flawmap.tracking.survey import Survey
+from flawmap_service.chores import Chores, Step, repeat
+from flawmap_service.errors import StoreUnavailable, UnknownStream
+from flawmap_service.store import health, results, streams
+from flawmap_service.store.connection import Store
+from flawmap_service.store.log import MissingEvents
+from flawmap_service.workers.compute import Lane
+from flawmap_service.workers.reviews import Reviews
+from flawmap_service.workers.rounds import Rounds
+from flawmap_service.workers.shares import Share, share_of
+
+_BEAT_SECONDS = 1.0
+_SILENT_SECONDS = 5.0  # then the others take over
+_SWEEP_SECONDS = 30.0  # wake-ups are hints; a sweep finds the work that one missed
+_ROUND_SECONDS = 0.005  # the least time between a stream's rounds, each of which is a synced write
+_KEEP_SECONDS = 120.0  # how long an idle stream's survey stays in memory
+
+
+def compile_kernels() -> None:
+    """Run the default path once, on events and on bins, so that no stream waits for Numba."""
+    rng = np.random.default_rng(0)
+    xy = rng.uniform(-9, 9, (600, 2))
+    xy[::2] = rng.normal(0, 0.3, (300, 2))
+    events = Events(xy, np.arange(600.0), *rng.uniform(40, 80, (3, 600)))
+    settings = Settings(k_max=3, bin_threshold=300)
+    survey = Survey(settings)
+    for part in events[:300], events[300:]:
+        survey.add(part)
+        review = survey.review()
+        advance(review.bank, review.frame, settings, xy)
+
+
+class Worker:
+    def __init__(self, store: Store, name: str) -> None:
+        self._store, self._name = store, name
+        self._share: Callable[[str], Share] = lambda stream: Share()
+        self._roster: list[str] = []
+        self._roster_may_have_changed = asyncio.Event()
+        self._sweep_due = asyncio.Event()
+        self._snapshots = results.Snapshots(store)
+        self._online_lane, self._review_lane = Lane("online", 4), Lane("review", 2)
+        self._rounds = Chores(self._round_step, _KEEP_SECONDS, self._report)
+        self._reviews = Chores(self._review_step, _KEEP_SECONDS, self._report)
+
+    async def run(self, on_ready: Callable[[], object]) -> None:
+        """Work until cancelled, then hand over at once."""
+        try:
+            async with asyncio.TaskGroup() as tasks:
+                tasks.create_task(self._listen())
+                tasks.create_task(repeat(self._beat, _BEAT_SECONDS, self._roster_may_have_changed))
+                tasks.create_task(repeat(self._sweep, _SWEEP_SECONDS, self._sweep_due))
+                while not self._roster:
+                    await asyncio.sleep(0.01)
+                on_ready()
+        finally:
+            self._rounds.close()
+            self._reviews.close()
+            with contextlib.suppress(StoreUnavailable, TimeoutError):
+                await asyncio.wait_for(health.heartbeat(self._store, self._name, 0), 1)
+
+    async def _beat(self) -> None:
+        roster = await health.heartbeat(self._store, self._name, _SILENT_SECONDS)
+        if roster != self._roster:
+            self._roster = roster
+            self._share = lru_cache(4096)(lambda stream: share_of(self._name, stream, roster))
+            self._sweep_due.set()
+
+    async def _listen(self) -> None:
+        async for job, stream in self._store.wakeups():
+            if job == "round" and self._share(stream).bands:
+                self._rounds.wake(stream)
+            elif job == "review" and self._share(stream).reviews:
+                self._reviews.wake(stream)
+            elif job == "roster":
+                self._roster_may_have_changed.set()
+            elif job == "sweep":
+                self._sweep_due.set()
+
+    async def _sweep(self) -> None:
+        for stream in await streams.names(self._store):
+            share = self._share(stream)
+            if not share.reviews:
+                self._reviews.drop(stream)
+            if share == Share():
+                continue
+            with contextlib.suppress(UnknownStream):
+                state = await streams.state_of(self._store, stream)
+                if share.bands and state.target is not None:
+                    self._rounds.wake(stream)
+                if share.reviews and (state.unreviewed_since or state.asked > state.answered):
+                    self._reviews.wake(stream)
+
+    def _round_step(self, stream: str) -> Step:
+        rounds = Rounds(self._store, stream, self._online_lane)
+
+        async def step() -> float | None:
+            started = time.monotonic()
+            try:
+                if bands := self._share(stream).bands:
+                    await rounds.play(bands)
+            except MissingEvents:  # a newer round has passed them, or the stream is gone
+                return _BEAT_SECONDS
+            await asyncio.sleep(started + _ROUND_SECONDS - time.monotonic())
+            return None
+
+        return step
+
+    def _review_step(self, stream: str) -> Step:
+        return Reviews(self._store, stream, self._review_lane, self._snapshots).attend
+
+    async def _report(self, stream: str, error: Exception) -> None:
+        uid = (await streams.state_of(self._store, stream)).uid
+        await streams.update(self._store, stream, uid, {"fault": repr(error)[:300]})
