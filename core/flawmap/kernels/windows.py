@@ -9,6 +9,9 @@ from flawmap.kernels.planar import BLOCK, EVENTS, TURN, XX, XY, YY, X, Y, misses
 from flawmap.model.arrays import Floats, Ints
 
 
+SECTORS = 8
+
+
 @kernel
 def ring_counts(
     table: Floats,
@@ -20,23 +23,26 @@ def ring_counts(
     outer: float,
     counts: Floats,
 ) -> None:
-    """Add, per label, the events within `inner` to `counts[0]`, and on to `outer` to `counts[1]`.
+    """Count, per label, the events within `inner`, then in each sector of the ring to `outer`.
 
-    The radii are squared Mahalanobis distances.
+    The radii are squared Mahalanobis distances. `counts` has 1 + SECTORS rows, all zero.
     """
     x, y, xx, xy, yy = ellipse[0], ellipse[1], ellipse[2], ellipse[3], ellipse[4]
     determinant, turn = xx * yy - xy * xy, rules[TURN]
     a, b, c = yy / determinant, -2 * xy / determinant, xx / determinant
+    to_u, to_v, slope = 1 / math.sqrt(xx), math.sqrt(c), xy / xx
     reach_x, reach_y = math.sqrt(outer * xx), math.sqrt(outer * yy)
     for block in range(len(boxes)):
         if misses(boxes, block, x, y, reach_x, reach_y, turn):
             continue
         for i in range(np.uint64(block * BLOCK), np.uint64(min((block + 1) * BLOCK, len(labels)))):
             dx, dy = wrap(table[X, i] - x, turn), table[Y, i] - y
-            distance = a * dx * dx + b * dx * dy + c * dy * dy
-            if distance < outer:
-                distance += (a * table[XX, i] + b * table[XY, i] + c * table[YY, i]) / 2
-                counts[0 if distance < inner else 1, labels[i]] += table[EVENTS, i]
+            u, v = to_u * dx, to_v * (dy - slope * dx)
+            if u * u + v * v < outer:
+                blur = a * table[XX, i] + b * table[XY, i] + c * table[YY, i]
+                sector = 1 + (u > 0) + 2 * (v > 0) + 4 * (abs(u) > abs(v))
+                place = 0 if u * u + v * v + blur / 2 < inner else sector
+                counts[place, labels[i]] += table[EVENTS, i]
 
 
 @kernel

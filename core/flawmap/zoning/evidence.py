@@ -7,7 +7,7 @@ import numpy as np
 from flawmap.kernels.planar import EVENTS, XX, XY, YY, X, Y
 from flawmap.model.arrays import Bools, Floats, Ints
 from flawmap.model.bank import COUNT, COV_XX, COV_YY, MEAN_X, MEAN_Y
-from flawmap.zoning.ellipses import areas, covariances
+from flawmap.zoning.ellipses import areas, covariances, distances
 from flawmap.zoning.sample import Sample
 
 LEAST_ZONE = 5  # events
@@ -16,26 +16,48 @@ LEAST_CONTRAST = 2.5
 SURPRISE = 14.0  # log-likelihood ratio beyond the number of places to look
 
 BROAD = 0.04  # of the area that the bulk of the events covers
+MINOR = 0.05  # of the events: so few must be broad against the whole frame
 SPANNING = 0.7  # of each side of that area
+TAILED = 6.6  # Mardia's kurtosis: 5.6 at most if flat and symmetric, 8 for a Gaussian
 PEAKED = 1.55  # middle over flanks: 1 if flat, 2.2 for a Gaussian
 
 
-def surprise(sample: Sample, rows: Floats, labels: Ints, k: int, diffuse: Bools) -> float:
-    """By how much Gaussian k's events exceed chance; positive for a zone.
+def repetition(sample: Sample, chosen: Bools) -> float:
+    """How many of the chosen events share a typical one's position: 1 where none repeat.
 
-    This is Kulldorff's scan statistic against the `diffuse` rows' events near it, less the log of
-    the number of places and directions in which such an ellipse could have been found.
+    Events that come in copies are that much weaker as evidence.
     """
-    row, frame = rows[k], sample.frame
-    counts = sample.ring_counts(row, labels, len(rows) - 1, INNER, OUTER)
-    inside = counts[0, k] + counts[0, diffuse].sum()
-    area = INNER / 2 * float(areas(row))
-    around = (counts[1, diffuse].sum() + counts[1, k]) * INNER / (OUTER - INNER)
-    even = (rows[0, COUNT] + 1) * area / math.exp(frame.log_area)
-    expected = max(around, even)
-    if inside < max(LEAST_ZONE, LEAST_CONTRAST * expected):
+    exact = chosen & (sample.table[XX] == 0) & (sample.table[YY] == 0)
+    keys = sample.keys[exact]
+    if not len(keys):
+        return 1.0
+    firsts = np.flatnonzero(np.r_[True, keys[1:] != keys[:-1]])
+    copies = np.add.reduceat(sample.table[EVENTS][exact], firsts)
+    others = sample.table[EVENTS] @ (chosen & ~exact) + LEAST_ZONE
+    return float((copies @ copies + others) / (copies.sum() + others))
+
+
+def surroundings(counts: Floats, row: Floats, diffuse: Bools) -> float:
+    """A density that the `diffuse` rows surely reach on two sides of a Gaussian.
+
+    The mean all round would be too low beside an edge of the structure or of the zone itself.
+    """
+    second_fullest = np.sort(counts[1:] @ diffuse)[-2]
+    sector = (OUTER - INNER) / 2 * float(areas(row)) / (len(counts) - 1)
+    return max(math.sqrt(second_fullest) - 1, 0) ** 2 / sector
+
+
+def surprise(sample: Sample, row: Floats, inside: float, density: float, copies: float) -> float:
+    """By how much the events `inside` a Gaussian exceed chance; positive for a zone.
+
+    This is Kulldorff's scan statistic against a local background `density`, less the log of the
+    number of places and directions in which such an ellipse could have been found.
+    """
+    frame, area = sample.frame, INNER / 2 * float(areas(row))
+    expected = density * area
+    if inside < max(LEAST_ZONE * math.floor(copies + 0.5), LEAST_CONTRAST * expected):
         return -math.inf
-    ratio = inside * math.log(inside / expected) - inside + expected
+    ratio = (inside * math.log(inside / expected) - inside + expected) / copies
     places = max(frame.log_area - math.log(area), 0)
     x_min, y_min, x_max, y_max = frame.extent
     stretch = (x_max - x_min) / (y_max - y_min) if y_max > y_min and x_max > x_min else 1
@@ -52,7 +74,9 @@ def is_plateau(
     that are not much denser. With too few events to see the profile, background is what spans
     the whole structure.
     """
-    if 2 * areas(rows[members]).sum() < BROAD * core.prod():
+    footprint = 2 * areas(rows[members]).sum()
+    is_minor = rows[members, COUNT].sum() < MINOR * sample.n
+    if footprint < BROAD * (math.exp(sample.frame.log_area) if is_minor else core.prod()):
         return False
     table = sample.table.compress(level[labels], axis=1)
     middle, flanks = np.sum([_cross_section(sample, table, rows[k]) for k in members], axis=0)
@@ -62,9 +86,20 @@ def is_plateau(
         return False
     if ratio < math.log(PEAKED) - 2.5 * error:
         return True
+    if len(members) == 1 and _kurtosis(sample, table, rows[members[0]]) > TAILED:
+        return False
     reaches = 2 * np.sqrt(rows[members][:, [COV_XX, COV_YY]])
     means = rows[members][:, [MEAN_X, MEAN_Y]]
     return bool(((means + reaches).max(0) - (means - reaches).min(0) > SPANNING * core).all())
+
+
+def _kurtosis(sample: Sample, table: Floats, row: Floats) -> float:
+    """Of all these events, so it is high only for a Gaussian that has no background round it."""
+    squares, events = distances(row, table[X], table[Y], sample.frame), table[EVENTS]
+    if row[COUNT] < 0.9 * events.sum():
+        return 0.0
+    events = events * (squares < 16)
+    return float(4 * (events @ squares**2) * events.sum() / max(events @ squares, 1) ** 2)
 
 
 def _cross_section(sample: Sample, table: Floats, row: Floats) -> tuple[float, float]:

@@ -12,6 +12,7 @@ from flawmap.model.frame import Frame
 from flawmap.model.settings import Settings
 
 TAIL = 0.025  # of the events on each side may be wild without moving the core
+WIDE_TAIL = 0.15
 THIN = 0.03  # of the core's density along an axis: where a box ends
 RIM = 0.05  # of a side
 LEAST_PILE = 3
@@ -85,6 +86,7 @@ def lay_out(cells: Cells, settings: Settings) -> Layout:
     floor = np.maximum(np.maximum(steps / 2, FINEST_SHARE * sides), noise)
 
     if bounds is None:
+        extent = _with_room_for_tails(cloud, extent)
         least = sides if is_one_point else math.sqrt(2 * math.pi) * floor
         margin = np.maximum(steps, least - (extent[1] - extent[0])) / 2
         extent = extent + np.array([-margin, margin])
@@ -149,6 +151,10 @@ def _nested_boxes(cloud: _Cloud, turn: float | None, clumps: bool = True) -> lis
     A structure has an edge: background right up to it, and little beyond.
     """
     core = _dense_box(cloud)
+    if _edge_background(cloud, core, turn) < MANY_OUTSIDERS:  # wild values may be that common
+        inner = _dense_box(cloud, WIDE_TAIL)
+        if _edge_background(cloud, inner, turn) > cloud.counts[~cloud.within(inner)].sum() > 0:
+            core = inner
     extent = core.copy()
     if turn:
         extent[:, 0] = cloud.points[0].min(), cloud.points[0].max()
@@ -160,6 +166,8 @@ def _nested_boxes(cloud: _Cloud, turn: float | None, clumps: bool = True) -> lis
         clumped = _clumped(outsiders, extent) & clumps
         count = outsiders.counts.sum()
         if count <= _edge_background(cloud, extent, turn):
+            for clump in _faint_clumps(outsiders.only(clumped), extent, cloud.counts.sum()):
+                extent = _union(extent, clump)
             break
         if count < MANY_OUTSIDERS and not clumped.any():
             near = outsiders.within(_padded(extent, 0.5))
@@ -194,14 +202,41 @@ def _dense_box(cloud: _Cloud, tail: float = TAIL) -> Floats:
 
 def _edge_background(cloud: _Cloud, box: Floats, turn: float | None) -> float:
     """The background events in a box, judged by the drop in density across its weakest edge."""
-    near = cloud.only(cloud.within(_padded(box, RIM)))
-    drops = []
-    for axis in range(1 if turn else 0, 2):
-        rim = RIM * (box[1, axis] - box[0, axis])
-        for depth in (near.points[axis] - box[0, axis], box[1, axis] - near.points[axis]):
-            inner, outer = (depth >= 0) & (depth < rim), depth < 0
-            drops.append(near.counts[inner].sum() - 4 * near.counts[outer].sum() - 1)
-    return float(min(drops) / RIM)
+    inner, outer = _rim_counts(cloud, box)
+    return float((inner - 4 * outer - 1)[:, 1 if turn else 0 :].min() / RIM)
+
+
+def _rim_counts(cloud: _Cloud, box: Floats) -> tuple[Floats, Floats]:
+    """Events just inside and just outside each edge, in the shape of a box."""
+    near = cloud.within(_padded(box, RIM)) * cloud.counts
+    depths = np.array([cloud.points - box[0, :, None], box[1, :, None] - cloud.points])
+    outer = (depths < 0) @ near
+    return (depths < RIM * (box[1] - box[0])[:, None]) @ near - outer, outer
+
+
+def _with_room_for_tails(cloud: _Cloud, box: Floats) -> Floats:
+    """Widen a box where the events fade out: it hugs a flaw there, not the structure."""
+    inner, outer = _rim_counts(cloud, box)
+    fading = (inner - 4 * outer <= 2).all(0) & (inner.sum(0) < RIM * cloud.counts.sum())
+    return np.where(fading, _padded(box, 0.25), box)
+
+
+def _faint_clumps(outsiders: _Cloud, box: Floats, n: float) -> list[Floats]:
+    """Boxes round far, tight clumps that ICL would miss against the background of `box`."""
+    sides, clumps = box[1] - box[0], []
+    if len(outsiders.counts):
+        outsiders = outsiders.only(~outsiders.within(_padded(box, 0.25)))
+    while len(outsiders.counts) and len(clumps) < MAX_PILES and sides.all():
+        seed = outsiders.points[:, outsiders.counts.argmax()]
+        nearby = outsiders.within(np.array([seed - sides, seed + sides]))
+        clump, outsiders = outsiders.only(nearby), outsiders.only(~nearby)
+        count, hull = clump.counts.sum(), clump.hull()
+        share = float(np.prod(np.maximum((hull[1] - hull[0]) / sides, 4 * FINEST_SHARE)))
+        if count < 2 * LEAST_CLUMP or share > RIM:
+            break
+        if count * (math.log(count / (share * n)) - 1) < 4 * math.log(n):
+            clumps.append(_padded(hull, 1))
+    return clumps
 
 
 def _clumped(outsiders: _Cloud, box: Floats) -> Bools:
@@ -221,15 +256,30 @@ def _clumped(outsiders: _Cloud, box: Floats) -> Bools:
 
 
 def _step(values: Floats) -> float:
-    """The step to which values were rounded, or 0 unless many of them repeat."""
-    gaps = np.diff(np.sort(values))
-    if len(gaps) < 2:
+    """The step to which most values were rounded, or 0 unless some repeat.
+
+    A locator that refines a coarse grid leaves most events on that grid, and the rest between.
+    """
+    values = np.sort(values)
+    if len(values) < 3:
         return 0.0
-    distinct = gaps[gaps > 2.0**-46 * abs(values).max()]
-    if len(distinct) < 3 or len(distinct) == len(gaps):
+    firsts = np.flatnonzero(np.r_[True, np.diff(values) > 2.0**-46 * abs(values).max()])
+    if len(firsts) == len(values):
         return 0.0
-    step = float(np.partition(distinct, len(distinct) // 4)[len(distinct) // 4])
-    ratios = distinct / step
+    fine = _spacing(values[firsts])
+    repeats = np.diff(np.r_[firsts, len(values)])
+    common = repeats >= max(3, np.median(np.repeat(repeats, repeats)))
+    coarse = _spacing(values[firsts[common]]) if common.sum() >= 8 else 0.0
+    return coarse if fine < coarse < 8.5 * fine else fine
+
+
+def _spacing(distinct: Floats) -> float:
+    """The usual gap between rising values, if the other short gaps are multiples of it."""
+    gaps = np.diff(distinct)
+    if len(gaps) < 3:
+        return 0.0
+    step = float(np.partition(gaps, len(gaps) // 4)[len(gaps) // 4])
+    ratios = gaps / step
     on_grid = abs(ratios - np.rint(ratios)) < 0.1 * np.minimum(ratios, 1.5)
     return step if on_grid[ratios < 4.5].mean() >= 0.7 else 0.0
 

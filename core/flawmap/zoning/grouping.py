@@ -5,42 +5,29 @@ import math
 import numpy as np
 
 from flawmap.model.arrays import Bools, Floats, Ints
-from flawmap.model.bank import COUNT
+from flawmap.model.bank import COUNT, MEAN_X, MEAN_Y
 from flawmap.model.fit import BACKGROUND
 from flawmap.zoning import evidence, valleys
-from flawmap.zoning.ellipses import areas
+from flawmap.zoning.ellipses import areas, distances
 from flawmap.zoning.sample import Sample
 
 PEERS = 4.0  # Gaussians within this ratio of density may be pieces of one plateau
+COVERED = 4.0  # squared Mahalanobis distance
 
 
 def group(sample: Sample, rows: Floats, labels: Ints, core: Floats) -> tuple[Ints, int]:
     """Each row's zone, largest first, and the number of events clipped to the locator's edge."""
     settings = sample.settings
-    ground = _Ground(sample, rows)
-    candidates = np.flatnonzero(rows[:, COUNT] > 0)
-    candidates = candidates[candidates > 0]
-    clipped = np.zeros(len(rows), dtype=bool)
-    if settings.background:
-        clipped = evidence.clipped_rows(sample, rows)
-        candidates = candidates[~clipped[candidates]]
-    members: list[int] = candidates.tolist()
-
+    clipped = evidence.clipped_rows(sample, rows) & settings.background
+    members: list[int] = [k for k in range(1, len(rows)) if rows[k, COUNT] and not clipped[k]]
     # Such settings say that every flaw has the same shape, so each Gaussian is one.
-    if settings.model[0] == "E" and (settings.equal_weights or not settings.background):
-        groups = [[k] for k in members]
-    elif not settings.background:
-        groups = ground.concentrations(members)
-    else:
-        for chain in ground.concentrations(members, among_peers=True):
-            level = ground.densities <= PEERS * ground.densities[chain].max()
-            if evidence.is_plateau(sample, rows, labels, chain, level, core):
-                members = [k for k in members if k not in chain]
-        groups = ground.concentrations(members)
+    apart = settings.model[0] == "E" and (settings.equal_weights or not settings.background)
+    ground = _Ground(sample, rows, labels)
     if settings.background:
-        unclaimed = ~clipped
-        unclaimed[members] = False
-        groups = [g for g in groups if ground.is_significant(g, labels, unclaimed)]
+        members = ground.without_plateaus(members, core)
+    groups = [[k] for k in members] if apart else ground.concentrations(members)
+    if settings.background and groups:
+        groups = ground.without_umbrellas(ground.significant(groups, clipped))
 
     zones = np.full(len(rows), BACKGROUND, dtype=np.int64)
     for zone, chosen in enumerate(sorted(groups, key=lambda g: -rows[g, COUNT].sum())):
@@ -51,14 +38,15 @@ def group(sample: Sample, rows: Floats, labels: Ints, core: Floats) -> tuple[Int
 class _Ground:
     """The lie of the density round a model's Gaussians, which are named by their rows."""
 
-    def __init__(self, sample: Sample, rows: Floats) -> None:
-        self.sample, self.rows = sample, rows
+    def __init__(self, sample: Sample, rows: Floats, labels: Ints) -> None:
+        self.sample, self.rows, self.labels = sample, rows, labels
         self.densities = np.r_[0, rows[1:, COUNT] / areas(rows[1:])]
-        self.pairs = [(i + 1, j + 1) for i, j in valleys.touching_pairs(sample, rows[1:])]
-        touching = sorted({k for pair in self.pairs for k in pair})
-        self.peaks = dict(zip(touching, valleys.peak_heights(sample, rows[touching]), strict=True))
-        self.ridges = {
-            (i, j): valleys.ridge_heights(sample, rows[i], rows[j]) for i, j in self.pairs
+        self.contacts = valleys.near_pairs(sample, rows)
+        near = sorted({k for pair in self.contacts for k in pair})
+        self.peaks = dict(zip(near, valleys.peak_heights(sample, rows[near]), strict=True))
+        self.paths = {
+            (i, j): [self.peaks[i], *valleys.ridge_heights(sample, rows[i], rows[j]), self.peaks[j]]
+            for i, j in self.contacts
         }
 
     def concentrations(self, members: list[int], among_peers: bool = False) -> list[list[int]]:
@@ -67,31 +55,90 @@ class _Ground:
         A halo joins one zone and cannot bridge two, since it lies far below both summits.
         """
         groups = {k: [k] for k in members}
-        pairs = [(i, j) for i, j in self.pairs if i in groups and j in groups]
+        pairs = [(i, j) for i, j in self.contacts if i in groups and j in groups]
         if among_peers:
             gaps = {(i, j): abs(math.log(self.densities[i] / self.densities[j])) for i, j in pairs}
             pairs = [pair for pair in pairs if gaps[pair] < math.log(PEERS)]
-        for i, j in sorted(pairs, key=self._saddle, reverse=True):
+        for i, j in sorted(pairs, key=lambda pair: -min(h.density for h in self.paths[pair])):
             if groups[i] is groups[j]:
                 continue
-            summits = (max(map(self.peaks.__getitem__, groups[k]), key=_density) for k in (i, j))
-            path = [self.peaks[i], *self.ridges[i, j], self.peaks[j]]
-            if not valleys.is_valley(path, min(summits, key=_density)):
+            summit = min(self._summit(groups[i]), self._summit(groups[j]), key=lambda h: h.density)
+            if not valleys.is_valley(self.paths[i, j], summit, self.contacts[i, j]):
                 joined = groups[i] + groups[j]
                 groups.update(dict.fromkeys(joined, joined))
         return [chosen for k, chosen in groups.items() if chosen[0] == k]
 
-    def is_significant(self, chosen: list[int], labels: Ints, unclaimed: Bools) -> bool:
+    def without_plateaus(self, members: list[int], core: Floats) -> list[int]:
+        for chain in self.concentrations(members, among_peers=True):
+            level = self.densities <= PEERS * self.densities[chain].max()
+            if evidence.is_plateau(self.sample, self.rows, self.labels, chain, level, core):
+                members = [k for k in members if k not in chain]
+        return members
+
+    def significant(self, groups: list[list[int]], clipped: Bools) -> list[list[int]]:
+        """The groups in which some Gaussian stands out from the background near it."""
+        unclaimed = ~clipped
+        unclaimed[[k for chosen in groups for k in chosen]] = False
+        copies = evidence.repetition(self.sample, unclaimed[self.labels])
+        return [chosen for chosen in groups if self._stands_out(chosen, unclaimed, copies)]
+
+    def without_umbrellas(self, groups: list[list[int]]) -> list[list[int]]:
+        """Drop a zone's halo where it covers other zones too: it is their common background."""
+        summits = [max(chosen, key=self.densities.__getitem__) for chosen in groups]
+        x, y = self.rows[summits][:, [MEAN_X, MEAN_Y]].T
+
+        def is_umbrella(k: int, summit: int) -> bool:
+            if self.densities[k] > self.densities[summit] / PEERS:
+                return False
+            covered = distances(self.rows[k], x, y, self.sample.frame) < COVERED
+            return bool(
+                covered.sum() > 1 and self.densities[k] < self._summit([summit]).at_least / PEERS
+            )
+
+        return [
+            [k for k in chosen if not is_umbrella(k, summit)]
+            for chosen, summit in zip(groups, summits, strict=True)
+        ]
+
+    def _summit(self, chosen: list[int]) -> valleys.Height:
+        return max((self.peaks[k] for k in chosen), key=lambda peak: peak.at_least)
+
+    def _stands_out(self, chosen: list[int], unclaimed: Bools, copies: float) -> bool:
+        rows, radii = self.rows, (evidence.INNER, evidence.OUTER)
+        counts = {
+            k: self.sample.ring_counts(rows[k], self.labels, len(rows) - 1, *radii) for k in chosen
+        }
+        even = (rows[0, COUNT] + 1) / math.exp(self.sample.frame.log_area)
         for k in chosen:
             diffuse = unclaimed | (self.densities < self.densities[k] / PEERS)
             diffuse[chosen] = False
-            if evidence.surprise(self.sample, self.rows, labels, k, diffuse) > 0:
+            peers = [j for j in chosen if self.densities[j] >= self.densities[k] / PEERS]
+            inside, around = counts[k][0], counts[k][1:].sum(0)
+            ring = (evidence.OUTER - evidence.INNER) / 2 * areas(rows[k])
+            density = max(
+                even,
+                (around @ diffuse + around[k]) / ring,
+                self._footing(k, unclaimed),
+                *(evidence.surroundings(counts[j], rows[j], diffuse) for j in peers),
+            )
+            if (
+                evidence.surprise(
+                    self.sample, rows[k], inside @ diffuse + inside[k], density, copies
+                )
+                > 0
+            ):
                 return True
         return False
 
-    def _saddle(self, pair: tuple[int, int]) -> float:
-        return min(map(_density, [*self.ridges[pair], self.peaks[pair[0]], self.peaks[pair[1]]]))
-
-
-def _density(height: valleys.Height) -> float:
-    return height.density
+    def _footing(self, k: int, plateaus: Bools) -> float:
+        """The density of the broader Gaussians that a Gaussian stands on."""
+        footing, row = 0.0, self.rows[k]
+        for pair, contact in self.contacts.items():
+            other = sum(pair) - k
+            if k in pair and areas(self.rows[other]) > PEERS * areas(row):
+                x, y = row[MEAN_X : MEAN_Y + 1, None]
+                share = math.exp(-distances(self.rows[other], x, y, self.sample.frame)[0] / 2)
+                if plateaus[other] and contact < valleys.TOUCHING:
+                    share = 0.6  # of a Gaussian's peak, where it stands for an even patch
+                footing = max(footing, share * self.densities[other])
+        return footing

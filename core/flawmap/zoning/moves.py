@@ -117,8 +117,8 @@ class Moves:
 
     def _stands_out(self, model: Mixture, born: Floats) -> bool:
         """Denser than its surroundings, and not the halo of something denser still."""
-        inside, around = self.sample.ring_counts(born, model.labels, model.k, INNER, OUTER).sum(1)
-        if inside / INNER < NEWCOMER_CONTRAST * around / (OUTER - INNER):
+        counts = self.sample.ring_counts(born, model.labels, model.k, INNER, OUTER).sum(1)
+        if counts[0] / INNER < NEWCOMER_CONTRAST * counts[1:].sum() / (OUTER - INNER):
             return False
         others = model.rows[1:]
         enclosed = distances(born, others[:, MEAN_X], others[:, MEAN_Y], self.sample.frame) < INNER

@@ -74,8 +74,8 @@ class Sample:
         return labels
 
     def ring_counts(self, row: Floats, labels: Ints, k: int, inner: float, outer: float) -> Floats:
-        """Events per label, shape (2, k + 1): within a Gaussian's inner ellipse, and round it."""
-        counts = np.zeros((2, k + 1))
+        """Events per label: within a Gaussian's inner ellipse, then in each sector round it."""
+        counts = np.zeros((1 + windows.SECTORS, k + 1))
         ellipse = row[ELLIPSE]
         windows.ring_counts(
             self.table, self.boxes, self.rules, labels, ellipse, inner, outer, counts

@@ -12,9 +12,12 @@ from flawmap.zoning.sample import ELLIPSE, Sample
 
 WINDOW = 0.5  # of a Gaussian's deviations
 TOUCHING = 3.0  # Mahalanobis distance from each at which two Gaussians meet
+NEAR = 6.0
 STATIONS = np.array([0.2, 0.35, 0.5, 0.65, 0.8])
-DEEP = 0.7  # of the lower peak
-SURE = 2.5  # standard errors
+SIDESTEPS = np.array([0.0, -0.6, 0.6])  # in deviations: the ridge of the events is not the model's
+DEEP = 0.7  # of the lower summit
+EMPTY = 0.35
+SURE = 3.3  # standard errors; CEM cuts a crack where chance has left a gap
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,11 @@ class Height:
     density: float
     area: float
 
+    @property
+    def at_least(self) -> float:
+        """The density, less two standard errors."""
+        return max(math.sqrt(self.density) - 1 / math.sqrt(self.area), 0) ** 2
+
     def shortfall(self, peak: "Height") -> float:
         """How far this lies below a peak, in standard errors of Poisson counts."""
         error = math.sqrt(1 / self.area + 1 / peak.area) / 2
@@ -31,23 +39,31 @@ class Height:
 
 
 def peak_heights(sample: Sample, rows: Floats) -> list[Height]:
-    return _heights(sample, rows[:, ELLIPSE].copy())
+    densities, areas = _measure(sample, rows[:, ELLIPSE].copy())
+    return list(map(Height, densities.tolist(), areas.tolist()))
 
 
-def is_valley(path: list[Height], peak: Height) -> bool:
-    return any(h.density < DEEP * peak.density and h.shortfall(peak) > SURE for h in path)
+def is_valley(path: list[Height], summit: Height, contact: float) -> bool:
+    """Gaussians that touch are parted only by evidence; others are joined only by evidence."""
+    if contact > TOUCHING and min(h.density for h in path) < EMPTY * summit.density:
+        return True
+    return any(h.density < DEEP * summit.density and h.shortfall(summit) > SURE for h in path)
 
 
-def touching_pairs(sample: Sample, rows: Floats) -> list[tuple[int, int]]:
-    """Pairs whose ellipses of TOUCHING deviations overlap, by Perram and Wertheim's contact test."""
-    first, second = np.triu_indices(len(rows), 1)
+def near_pairs(sample: Sample, rows: Floats) -> dict[tuple[int, int], float]:
+    """For neighbouring Gaussians, by row, the Mahalanobis radius at which their ellipses meet.
+
+    This is Perram and Wertheim's contact function.
+    """
+    first, second = np.add(np.triu_indices(len(rows) - 1, 1), 1)
     a, b = rows[first][:, ELLIPSE].T, rows[second][:, ELLIPSE].T
     dx, dy = sample.frame.wrap(b[0] - a[0]), b[1] - a[1]
     share = np.array([0.002, 0.01, 0.04, 0.12, 0.3, 0.5, 0.7, 0.88, 0.96, 0.99, 0.998])[:, None]
     xx, xy, yy = ((1 - share) * a[i] + share * b[i] for i in (2, 3, 4))
     squares = (yy * dx * dx - 2 * xy * dx * dy + xx * dy * dy) / (xx * yy - xy * xy)
-    near = (share * (1 - share) * squares).max(0, initial=0) < TOUCHING**2
-    return list(zip(first[near].tolist(), second[near].tolist(), strict=True))
+    contacts = np.sqrt((share * (1 - share) * squares).max(0, initial=0))
+    near = np.flatnonzero(contacts < NEAR)
+    return {(int(first[i]), int(second[i])): float(contacts[i]) for i in near}
 
 
 def ridge_heights(sample: Sample, row: Floats, other: Floats) -> list[Height]:
@@ -67,14 +83,24 @@ def ridge_heights(sample: Sample, row: Floats, other: Floats) -> list[Height]:
     rest = np.eye(2) - progress
     offset = other[MEAN_X : MEAN_Y + 1] - row[MEAN_X : MEAN_Y + 1]
     offset[:1] = sample.frame.wrap(offset[:1])
-    shapes = rest @ a @ rest.mT + progress @ b @ progress.mT
+    overlap = a @ np.linalg.solve(a + b, b)
+    shapes = rest @ a @ rest.mT + progress @ b @ progress.mT + overlap
     centres = row[MEAN_X : MEAN_Y + 1] + progress @ offset
-    return _heights(sample, np.column_stack([centres, shapes.reshape(-1, 4)[:, [0, 1, 3]]]))
+
+    headings = progress @ rest @ offset
+    sideways = (shapes @ (headings[:, ::-1] * [1, -1])[..., None])[..., 0]
+    squares = np.einsum("ij,ij->i", sideways, headings[:, ::-1] * [1, -1])
+    sideways /= np.sqrt(np.maximum(squares, np.finfo(float).tiny))[:, None]
+    ellipses = np.empty((len(SIDESTEPS), len(centres), 5))
+    ellipses[..., :2] = centres + SIDESTEPS[:, None, None] * sideways
+    ellipses[..., 2:] = shapes.reshape(-1, 4)[:, [0, 1, 3]]
+    densities, areas = _measure(sample, ellipses.reshape(-1, 5))
+    highest = densities.reshape(len(SIDESTEPS), -1).max(0)
+    return list(map(Height, highest.tolist(), areas.tolist()))
 
 
-def _heights(sample: Sample, ellipses: Floats) -> list[Height]:
-    ellipses = np.ascontiguousarray(ellipses)
+def _measure(sample: Sample, ellipses: Floats) -> tuple[Floats, Floats]:
     ellipses[:, 2:] *= WINDOW**2
     ellipses[:, [2, 4]] += sample.frame.variance_floor  # never see the gaps in rounded values
     areas = 4 * math.pi * np.sqrt(abs(ellipses[:, 2] * ellipses[:, 4] - ellipses[:, 3] ** 2))
-    return list(map(Height, sample.densities(ellipses).tolist(), areas.tolist()))
+    return sample.densities(ellipses), areas
