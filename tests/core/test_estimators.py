@@ -28,7 +28,10 @@ ANY_DIMENSION = BATCH | {
     linkage: partial(flawmap.Hierarchical, linkage=linkage)
     for linkage in ("single", "complete", "ward")
 }
-ALL = ANY_DIMENSION
+ALL = ANY_DIMENSION | {
+    name: partial(getattr(flawmap, name), n_init=3)
+    for name in ("OnlineCEM", "OnlineEM", "OnlineKMeans")
+}
 SHAPES = [
     (name, model)
     for name in BATCH

@@ -5,10 +5,12 @@ After Samé, "Grouped data clustering using a fast mixture-model-based algorithm
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 from flawmap.estimators.binned import BinnedEstimator
-from flawmap.estimators.mixture import Mixture, Sample
-from flawmap.estimators.steps import Tally, classify
+from flawmap.estimators.mixture import Sample
+from flawmap.estimators.planar import PlanarCells
+from flawmap.estimators.steps import Step, classify
 from flawmap.model.arrays import Ints
 
 
@@ -17,8 +19,10 @@ class BinCEM(BinnedEstimator):
     """CEM in which the events of a bin stay together.
 
     A bin keeps its events' count, mean and covariance, so the parameters and `criterion_` are
-    exactly those of the events for any partition of the bins.
+    exactly those of the events for any partition of the bins. In the plane it runs on the
+    service's kernel.
 
+    >>> import numpy as np
     >>> X = np.random.default_rng(0).normal(size=(10_000, 2))
     >>> np.allclose(BinCEM(bins=3).fit(X).covariances_[0], np.cov(X.T, bias=True))
     True
@@ -29,5 +33,6 @@ class BinCEM(BinnedEstimator):
     def _bin(self, sample: Sample) -> tuple[Sample, Ints]:
         return self._grid.moments(sample)
 
-    def _step(self, cells: Sample, mixture: Mixture) -> Tally:
-        return classify(cells, mixture)
+    def _step_on(self, cells: Sample) -> Step:
+        is_planar = cells.points.shape[1] == 2
+        return PlanarCells(cells).classify if is_planar else partial(classify, cells)

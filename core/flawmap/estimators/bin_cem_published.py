@@ -4,13 +4,15 @@ Samé, "Grouped data clustering using a fast mixture-model-based algorithm", sec
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from flawmap.estimators.binned import BinnedEstimator
 from flawmap.estimators.mixture import Mixture, Sample
-from flawmap.estimators.steps import Tally
+from flawmap.estimators.steps import Step, Tally
 from flawmap.kernels import batch
+from flawmap.model.arrays import Floats
 from flawmap.model.settings import CovarianceModel
 
 
@@ -36,15 +38,20 @@ class PublishedBinCEM(BinnedEstimator):
                 f"use model={self.model[:2] + 'I'!r}, or BinCEM."
             )
 
-    def _step(self, cells: Sample, mixture: Mixture) -> Tally:
-        tally, half = Tally(mixture, len(cells)), self._grid.widths / 2
-        precisions = 1 / np.diagonal(mixture.covariances, axis1=1, axis2=2)
-        for rows, block in cells.blocks():
-            scores = np.empty((len(mixture.weights), len(block)))
-            nearest = block.points.copy()
-            boxes = block.points, half, block.periods, mixture.means
-            batch.score_boxes(*boxes, precisions, mixture.peaks, scores)
-            tally.criterion += float(block.weights @ tally.allot(scores, 0.0, rows)[0])
-            batch.approach(nearest, half, block.periods, mixture.means, tally.labels[rows])
-            tally.add(Sample(nearest, block.weights, block.spreads, block.periods), scores)
-        return tally
+    def _step_on(self, cells: Sample) -> Step:
+        return partial(classify_bins, cells, self._grid.widths)
+
+
+def classify_bins(cells: Sample, widths: Floats, mixture: Mixture) -> Tally:
+    """The paper's step 1: the best class and place for the events of each bin."""
+    tally, half = Tally(mixture, len(cells)), widths / 2
+    precisions = 1 / np.diagonal(mixture.covariances, axis1=1, axis2=2)
+    for rows, block in cells.blocks():
+        scores = np.empty((len(mixture.weights), len(block)))
+        nearest = block.points.copy()
+        boxes = block.points, half, block.periods, mixture.means
+        batch.score_boxes(*boxes, precisions, mixture.peaks, scores)
+        tally.criterion += float(block.weights @ tally.allot(scores, 0.0, rows)[0])
+        batch.approach(nearest, half, block.periods, mixture.means, tally.labels[rows])
+        tally.add(Sample(nearest, block.weights, block.spreads, block.periods), scores)
+    return tally

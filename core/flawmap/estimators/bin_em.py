@@ -5,14 +5,14 @@ a fast mixture-model-based algorithm", section II.
 """
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from itertools import product
 
 import numpy as np
 
 from flawmap.estimators.binned import BinnedEstimator
 from flawmap.estimators.mixture import BLOCK, Mixture, Sample
-from flawmap.estimators.steps import Tally
+from flawmap.estimators.steps import Step, Tally
 from flawmap.model.arrays import Floats
 
 MAX_NODES = 256  # per bin
@@ -31,24 +31,26 @@ class BinEM(BinnedEstimator):
 
     tol: float = 1e-6
 
-    def _step(self, cells: Sample, mixture: Mixture) -> Tally:
-        """EM in which a count's class and its place in the bin are both hidden."""
-        d, classes = cells.points.shape[1], len(mixture.weights)
-        nodes, log_masses = _quadrature(d)
-        tally = Tally(mixture, len(cells))
-        for rows, block in cells.blocks(BLOCK // len(nodes)):
-            places = (block.points + (nodes * self._grid.widths)[:, None]).reshape(-1, d)
-            spread = Sample(
-                places, np.tile(block.weights, len(nodes)), block.spreads, block.periods
-            )
-            shares = mixture.scores(spread)
-            by_bin = shares.reshape(classes, len(nodes), len(block))  # a view
-            by_bin += log_masses[:, None]
-            _, log_densities = tally.allot(by_bin.reshape(-1, len(block)), 1.0, rows)
-            tally.criterion += float(block.weights @ log_densities)
-            tally.labels[rows] = by_bin.sum(axis=1).argmax(axis=0)
-            tally.add(spread, shares)
-        return tally
+    def _step_on(self, cells: Sample) -> Step:
+        return partial(expect_bins, cells, self._grid.widths)
+
+
+def expect_bins(cells: Sample, widths: Floats, mixture: Mixture) -> Tally:
+    """EM in which a count's class and its place in the bin are both hidden."""
+    d, classes = cells.points.shape[1], len(mixture.weights)
+    nodes, log_masses = _quadrature(d)
+    tally = Tally(mixture, len(cells))
+    for rows, block in cells.blocks(BLOCK // len(nodes)):
+        places = (block.points + (nodes * widths)[:, None]).reshape(-1, d)
+        spread = Sample(places, np.tile(block.weights, len(nodes)), block.spreads, block.periods)
+        shares = mixture.scores(spread)
+        by_bin = shares.reshape(classes, len(nodes), len(block))  # a view
+        by_bin += log_masses[:, None]
+        _, log_densities = tally.allot(by_bin.reshape(-1, len(block)), 1.0, rows)
+        tally.criterion += float(block.weights @ log_densities)
+        tally.labels[rows] = by_bin.sum(axis=1).argmax(axis=0)
+        tally.add(spread, shares)
+    return tally
 
 
 @cache

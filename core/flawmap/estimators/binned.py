@@ -3,7 +3,6 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +12,7 @@ from flawmap.estimators.checks import check_count, check_points
 from flawmap.estimators.grid import Grid
 from flawmap.estimators.mixture import Mixture, Sample
 from flawmap.estimators.scales import bulk_box
-from flawmap.estimators.steps import Family, Run, Tally, climb
+from flawmap.estimators.steps import Family, Run, Step, climb
 from flawmap.model.arrays import Floats, Ints
 
 
@@ -29,17 +28,17 @@ class BinnedEstimator(BatchEstimator):
     bounds: ArrayLike | None = None  # by default those of the points, wild ones aside
 
     @abstractmethod
-    def _step(self, cells: Sample, mixture: Mixture) -> Tally:
-        """The E-step on the bins."""
+    def _step_on(self, cells: Sample) -> Step:
+        """The E-step on these bins."""
 
     def predict_binned(self, X: ArrayLike) -> Ints:
         """The class of the bin that each point is in, where `predict` classes the point itself."""
         points = self._check_query(X)
         cells, bins = self._bin(Sample.of(points))
-        return self._step(cells, self._mixture()).labels[bins] - 1
+        return self._step_on(cells)(self._mixture()).labels[bins] - 1
 
     def _run(self, sample: Sample, family: Family, start: Mixture, rng: np.random.Generator) -> Run:
-        return climb(partial(self._step, sample), family, start, self.max_iter, self.tol)
+        return climb(self._step_on(sample), family, start, self.max_iter, self.tol)
 
     def _bin(self, sample: Sample) -> tuple[Sample, Ints]:
         return self._grid.counts(sample)

@@ -32,13 +32,21 @@ class CAEM(CEM):
     cooling: float = 0.97
 
     def _run(self, sample: Sample, family: Family, start: Mixture, rng: np.random.Generator) -> Run:
-        cooling, temperature = check_between("cooling", self.cooling, 0, 1), 1.0
-        tally = classify(sample, start, temperature, rng)
-        while temperature > FROZEN:
-            temperature *= cooling
-            previous, tally = tally, classify(sample, family.maximise(tally), temperature, rng)
-            if np.array_equal(tally.labels, previous.labels):
-                break
-            if family.is_degenerate(tally.counts, sample):
-                tally = previous  # it would never recover, so draw again
-        return super()._run(sample, family, tally.mixture, rng)
+        frozen = anneal(sample, family, start, check_between("cooling", self.cooling, 0, 1), rng)
+        return super()._run(sample, family, frozen, rng)
+
+
+def anneal(
+    sample: Sample, family: Family, start: Mixture, cooling: float, rng: np.random.Generator
+) -> Mixture:
+    """Draw and refit at falling temperatures, until the partition stops changing."""
+    temperature = 1.0
+    tally = classify(sample, start, temperature, rng)
+    while temperature > FROZEN:
+        temperature *= cooling
+        previous, tally = tally, classify(sample, family.maximise(tally), temperature, rng)
+        if np.array_equal(tally.labels, previous.labels):
+            break
+        if family.is_degenerate(tally.counts, sample):
+            tally = previous  # it would never recover, so draw again
+    return tally.mixture

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from flawmap.model.arrays import Floats
+from flawmap.model.arrays import Floats, Ints
 
 RandomState = int | np.random.Generator | np.random.RandomState | None
 LARGEST = 1e50  # beyond this, squared distances over variances could overflow
+MAX_REPEATS = 50_000_000
 
 
 def check_points(X: ArrayLike, dimensions: int | None = None, name: str = "X") -> Floats:
@@ -54,6 +55,16 @@ def check_weights(sample_weight: ArrayLike | None, n: int) -> Floats:
     if weights.max() < 1 / LARGEST:
         raise ValueError("sample_weight is zero everywhere; give at least one point a weight.")
     return weights
+
+
+def check_repeats(weights: Floats, user: str) -> Ints:
+    """Checked weights, for a method that can only repeat points."""
+    if (weights != np.rint(weights)).any() or weights.sum() > max(MAX_REPEATS, len(weights)):
+        raise ValueError(
+            f"{user} takes sample_weight as numbers of repeats; round the weights to whole "
+            f"numbers that add up to no more than {MAX_REPEATS:,}, or use CEM."
+        )
+    return weights.astype(np.int64)
 
 
 def check_count(name: str, value: object, least: int = 1) -> int:

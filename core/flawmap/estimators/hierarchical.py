@@ -3,6 +3,7 @@
 d'Alché-Buc, "Unsupervised learning: clustering algorithms", lecture notes, Télécom ParisTech.
 """
 
+from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
 from typing import Literal, Self, get_args
 
@@ -16,6 +17,7 @@ from flawmap.estimators.checks import (
     check_choice,
     check_count,
     check_points,
+    check_repeats,
     check_weights,
 )
 from flawmap.model.arrays import Floats, Ints
@@ -54,23 +56,24 @@ class Hierarchical(Estimator):
         leaves = self._choose_leaves(points, check_weights(sample_weight, len(points)))
         self.tree_ = linkage(pdist(leaves), self.linkage) if len(leaves) > 1 else np.empty((0, 4))
         self.leaves_, self.n_features_in_ = leaves, points.shape[1]
-        self._index, self._leaf_labels = KDTree(leaves), self._cut(self.n_components)
+        self._index = KDTree(leaves)
         self.labels_ = self.predict(points)
         return self
 
     def predict(self, X: ArrayLike) -> Ints:
         """The class of each point's nearest leaf. The largest class is 0."""
-        nearest = self._nearest_leaves(X)
-        return self._leaf_labels[nearest]
+        return self.cuts(X, [self.n_components])[0]
+
+    def cuts(self, X: ArrayLike, ks: Iterable[int]) -> list[Ints]:
+        """What `predict` would give with each K, from the one tree."""
+        points = self._check_query(X)
+        nearest = self._index.query(points)[1]
+        return [self._cut(check_count("K", k))[nearest] for k in ks]
 
     def predict_proba(self, X: ArrayLike) -> Floats:
         """1 for the predicted class and 0 for the others: a tree has no probabilities."""
         shares: Floats = np.equal.outer(self.predict(X), range(self.n_components)).astype(float)
         return shares
-
-    def _nearest_leaves(self, X: ArrayLike) -> Ints:
-        points = self._check_query(X)
-        return np.asarray(self._index.query(points)[1], dtype=np.int64)
 
     def _cut(self, k: int) -> Ints:
         """Each leaf's class, with the last k - 1 joins undone. Equal points are never parted."""
@@ -87,12 +90,7 @@ class Hierarchical(Estimator):
     def _choose_leaves(self, points: Floats, weights: Floats) -> Floats:
         if self.linkage != "ward" or np.ptp(weights[weights > 0]) == 0:
             weights = np.sign(weights)
-        elif (weights != np.rint(weights)).any() or weights.sum() > 2**53:
-            raise ValueError(
-                "Ward's linkage takes sample_weight as numbers of repeats; round the weights to "
-                "whole numbers of moderate size, or use KMeans."
-            )
-        ends = np.cumsum(weights.astype(np.int64))
+        ends = np.cumsum(check_repeats(weights, "Ward's linkage"))
         most = check_count("max_points", self.max_points)
         rng = as_generator(self.random_state)
         repeats = np.sort(rng.choice(ends[-1], min(ends[-1], most), replace=False))

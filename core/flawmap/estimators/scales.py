@@ -14,7 +14,10 @@ FENCE = 1.0  # a value this many widths of the rest beyond it is wild
 
 
 def variance_floor(points: Floats) -> Floats:
-    """Per axis, the variance of rounding to the data's step, or a small share of its spread."""
+    """Per axis, the square of half the data's step, or of a small share of its spread.
+
+    Any narrower, and a Gaussian on one row of rounded values would beat the class it is part of.
+    """
     deviations: Floats = np.array([_least_deviation(np.unique(axis)) for axis in points.T])
     # A constant axis has no scale of its own. Equal points have only their size.
     fallback = deviations.max() or LEAST_SHARE * (np.abs(points).max() or 1.0)
@@ -41,7 +44,7 @@ def _least_deviation(values: Floats) -> float:
         return 0.0
     step = np.quantile(np.diff(values), 0.25, method="lower")
     spread = np.ptp(np.quantile(values, [0.25, 0.75]))
-    return float(max(step / np.sqrt(12), LEAST_SHARE * spread))
+    return float(max(step / 2, LEAST_SHARE * spread))
 
 
 def _bulk_range(values: Floats) -> tuple[float, float]:

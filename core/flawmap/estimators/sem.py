@@ -30,11 +30,18 @@ class SEM(CEM):
     n_draws: int = 200
 
     def _run(self, sample: Sample, family: Family, start: Mixture, rng: np.random.Generator) -> Run:
-        best = latest = classify(sample, start, 1.0, rng)
-        for _ in range(check_count("n_draws", self.n_draws)):
-            if family.is_degenerate(latest.counts, sample):
-                latest = classify(sample, best.mixture, 1.0, rng)  # it would never recover
-                continue
-            best = max(best, latest, key=lambda tally: tally.criterion)
-            latest = classify(sample, family.maximise(latest), 1.0, rng)
-        return super()._run(sample, family, best.mixture, rng)
+        best = wander(sample, family, start, check_count("n_draws", self.n_draws), rng)
+        return super()._run(sample, family, best, rng)
+
+
+def wander(
+    sample: Sample, family: Family, start: Mixture, draws: int, rng: np.random.Generator
+) -> Mixture:
+    """The position with the highest classification log-likelihood on a chain of draws."""
+    best = latest = classify(sample, start, 1.0, rng)
+    for _ in range(draws):
+        collapsed = family.is_degenerate(latest.counts, sample)  # it would never recover
+        if not collapsed and latest.criterion > best.criterion:
+            best = latest
+        latest = classify(sample, best.mixture if collapsed else family.maximise(latest), 1.0, rng)
+    return best.mixture

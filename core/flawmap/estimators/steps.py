@@ -35,6 +35,9 @@ class Tally:
         batch.tally(*geometry, block.weights, shares, self.counts, self.sums, self.products)
 
 
+Step = Callable[[Mixture], Tally]
+
+
 def expect(sample: Sample, mixture: Mixture) -> Tally:
     """Share each point among the classes. The criterion is the log-likelihood."""
     tally = Tally(mixture, len(sample))
@@ -137,9 +140,7 @@ class Run:
     converged: bool
 
 
-def climb(
-    step: Callable[[Mixture], Tally], family: Family, start: Mixture, max_iter: int, tol: float
-) -> Run:
+def climb(step: Step, family: Family, start: Mixture, max_iter: int, tol: float) -> Run:
     """Alternate `step` with the M-step until the criterion gains less than `tol` per event."""
     tally = step(start)
     history, converged = [tally.criterion], False

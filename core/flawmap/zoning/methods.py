@@ -1,4 +1,4 @@
-"""Zones by the method that a user names."""
+"""Zones by the method that a user names. The estimators load only when one is asked for."""
 
 from flawmap.model.arrays import Floats, Ints
 from flawmap.model.fit import Fit
@@ -10,14 +10,29 @@ __all__ = ["CRITERIA", "METHODS", "cluster_with", "recluster"]
 
 
 def recluster(summary: Summary) -> Fit:
-    """A model per K by the stream's reclustering method."""
-    return search(summary)
+    """The search's models, each refined by the stream's method. Depends on the summary alone."""
+    method = summary.settings.recluster_method
+    if method == "auto":
+        return search(summary)
+    from flawmap.zoning.method_models import refine
+
+    return refine(summary, summary.cells(), method).conclude(summary, method)
 
 
 def cluster_with(
     summary: Summary, xy: Floats, method: str = "auto", criterion: str = "icl"
 ) -> tuple[Fit, Ints | None]:
-    """Cluster the events `xy`, which `summary` already holds."""
-    if (method, criterion) != ("auto", "icl"):
-        raise ValueError(f"{method} with {criterion} is not available; use auto with icl")
-    return recluster(summary), None
+    """Cluster the events `xy`, which `summary` already holds.
+
+    Also gives each event's zone where that is not the zone of its most probable component.
+    """
+    for kind, name, names in (("method", method, METHODS), ("criterion", criterion, CRITERIA)):
+        if name not in names:
+            raise ValueError(f"there is no {kind} {name!r}; use one of {', '.join(names)}")
+    if len(xy) != summary.n:
+        raise ValueError(f"the summary holds {summary.n} events, but {len(xy)} were given")
+    if (method, criterion) == ("auto", "icl"):
+        return recluster(summary), None
+    from flawmap.zoning.method_choice import cluster_events
+
+    return cluster_events(summary, xy, method, criterion)

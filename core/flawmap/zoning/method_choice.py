@@ -1,0 +1,106 @@
+"""Choosing among one method's models of a whole file, by any criterion."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from flawmap.estimators.planar import ANCHOR, MEAN, PRODUCTS, SUMS
+from flawmap.estimators.selection import choose, stability, training_rows
+from flawmap.estimators.steps import impose
+from flawmap.model.arrays import Bools, Floats, Ints
+from flawmap.model.bank import COUNT
+from flawmap.model.fit import BACKGROUND, Fit
+from flawmap.model.settings import Settings, free_parameters
+from flawmap.zoning.method_models import Models, constrained, localise, models_by, summarise
+from flawmap.zoning.method_names import ONLINE_RULES
+from flawmap.zoning.summary import Summary
+
+SPLITS = 5  # folds, or subsamples
+
+
+def cluster_events(
+    summary: Summary, xy: Floats, method: str, criterion: str
+) -> tuple[Fit, Ints | None]:
+    view = constrained(summary, method)
+    settings = view.settings
+    trainings = training_rows(criterion, len(xy), SPLITS, np.random.default_rng(0))
+    models = models_by(method, view, xy)
+    best_k = None
+    if trainings:
+        best_k = choose(_resampled(models, xy, settings, method, criterion, trainings), criterion)
+    elif criterion == "bic":
+        best_k = choose(_bic(models, xy, settings), criterion)
+    fit, zones = models.conclude(view, method, best_k), None
+    if models.cuts:
+        if best_k is None:
+            _tally_cuts(fit, models, xy)
+            fit = models.conclude(view, method, fit.bank.best_k(fit.frame, settings))
+        _tally_cuts(fit, models, xy)
+        zones = fit.row_zones[fit.bank.span(fit.best_k)][models.cuts[fit.best_k] + 1]
+    if method in ONLINE_RULES and len(xy) > settings.warmup:
+        warning = (
+            f"{method} starts from the first {settings.warmup} events and can miss a zone that "
+            "has few of them; use a larger warmup, or the method auto"
+        )
+        fit = replace(fit, warnings=[*fit.warnings, warning])
+    return fit, zones
+
+
+def _log_likelihood(models: Models, k: int, xy: Floats) -> float:
+    return float(models.mixtures[k].posterior(localise(xy, models.frame)).log_density.sum())
+
+
+def _bic(models: Models, xy: Floats, settings: Settings) -> dict[int, float]:
+    shape = settings.model, settings.equal_weights, settings.background
+    covered, price = xy[models.frame.covers(xy)], np.log(len(xy)) / 2
+    return {
+        k: _log_likelihood(models, k, covered) - price * free_parameters(k, *shape)
+        for k in models.mixtures
+    }
+
+
+def _resampled(
+    whole: Models,
+    xy: Floats,
+    settings: Settings,
+    method: str,
+    criterion: str,
+    trainings: list[Bools],
+) -> dict[int, float]:
+    """Each subset is searched afresh: a start that had seen all events would flatter every K."""
+    parts = [(models_by(method, summarise(xy[r], settings), xy[r]), r) for r in trainings]
+    covered = whole.frame.covers(xy)
+
+    def rate(k: int) -> float:
+        if any(k not in part.mixtures for part, _ in parts):
+            return -np.inf
+        if criterion == "cv":
+            return sum(_log_likelihood(part, k, xy[covered & ~rows]) for part, rows in parts)
+        labels = [_labels(part, k, xy, rows) for part, rows in parts]
+        return stability(labels, trainings, covered.astype(np.float64), k)
+
+    return {k: rate(k) for k in whole.mixtures}
+
+
+def _labels(models: Models, k: int, xy: Floats, rows: Bools) -> Ints:
+    """The classes of the events that the models were fitted to, and -1 for the others."""
+    labels = np.full(len(xy), BACKGROUND, dtype=np.int64)
+    if models.cuts:
+        labels[rows] = models.cuts[k]
+    else:
+        labels[rows] = models.mixtures[k].posterior(localise(xy[rows], models.frame)).labels
+    return labels
+
+
+def _tally_cuts(fit: Fit, models: Models, xy: Floats) -> None:
+    """Make the bank's counts and ICL those of the tree's classes, not of the likeliest ones."""
+    covered = fit.frame.covers(xy)
+    sample = localise(xy[covered], fit.frame)
+    for k, mixture in models.mixtures.items():
+        tally, rows = (
+            impose(sample, mixture, models.cuts[k][covered]),
+            fit.bank.rows[fit.bank.span(k)],
+        )
+        rows[:, COUNT], rows[1:, ANCHOR] = tally.counts, rows[1:, MEAN]
+        rows[0, COUNT] = len(xy) - fit.bank.outside - tally.counts[1:].sum()
+        rows[1:, SUMS], rows[1:, PRODUCTS] = tally.sums, tally.products
