@@ -16,8 +16,8 @@ LOW, HIGH, SIZE, TICKS, LABEL = range(5)
 USED, CURRENT, PREVIOUS_T, REACH, PLACED = range(5)
 
 STRAYS = 16  # a bucket with fewer events, far from its neighbours, may be a bad clock's
-LEVEL_STEP = 0.01  # dB; levels add up as integers, so their order does not matter
-HISTOGRAM_STEP = 200  # in level steps
+LEVEL_STEP = 0.1  # dB; levels add up as integers, so their order does not matter
+HISTOGRAM_STEP = 20  # in level steps
 HISTOGRAM_BINS = 64  # a ring, so that any 128 dB range fits
 
 
@@ -32,46 +32,57 @@ def place(t: Floats, buckets: Floats, cursor: Floats, labels: Ints, heirs: Ints)
     fresh = BUCKETS
     for label in range(fresh):
         heirs[label] = label
-    for i in range(len(t)):
+    i = 0
+    while i < len(t):
         now = t[i]
-        capacity = max(256.0, placed / 256)
-        gap = now - buckets[at, HIGH]
-        if not (at == used - 1 and 0 <= gap <= reach and buckets[at, SIZE] < capacity):
-            after = _first_later(buckets, used, now)
-            near = max(after - 1, 0)
-            if 0 < after < used and buckets[after, LOW] - now < now - buckets[near, HIGH]:
-                near = after
-            span, size = buckets[near, HIGH] - buckets[near, LOW], buckets[near, SIZE]
-            gap = max(now - buckets[near, HIGH], buckets[near, LOW] - now)
-            within = buckets[near, LOW] <= now < buckets[near, HIGH]
-            if used and (within or (size < capacity and gap <= max(span, reach))):
-                at = near
-            else:
-                if size >= capacity:
-                    reach = span / 8 if span > 0 else reach
-                elif used and near == at and size < 64:  # the stream has slowed
-                    reach = max(2 * reach, gap / 1024)
-                at = _open(buckets, used, after, now, fresh)
-                heirs[fresh] = fresh
-                fresh += 1
-                used += 1
-                if used > BUCKETS:
-                    pair = _cheapest_pair(buckets, used, at, placed)
-                    _merge(buckets, used, pair, heirs)
-                    used -= 1
-                    at -= pair < at
-            buckets[at, LOW] = min(buckets[at, LOW], now)
-            buckets[at, HIGH] = max(buckets[at, HIGH], now)
+        after = _first_later(buckets, used, now)
+        near = max(after - 1, 0)
+        if 0 < after < used and buckets[after, LOW] - now < now - buckets[near, HIGH]:
+            near = after
+        span, size, capacity = _span(buckets, near), buckets[near, SIZE], max(256.0, placed / 256)
+        gap = max(now - buckets[near, HIGH], buckets[near, LOW] - now)
+        within = buckets[near, LOW] <= now < buckets[near, HIGH]
+        if used and (within or (size < capacity and gap <= max(span, reach))):
+            at = near
         else:
-            buckets[at, HIGH] = now
-        buckets[at, SIZE] += 1
-        buckets[at, TICKS] += now != previous
-        labels[i] = int(buckets[at, LABEL])
-        previous = now
-        placed += 1
+            if near == at and size >= capacity and span > 0:
+                reach = span / 8
+            elif used and near == at and size < 64:  # the stream has slowed
+                reach = max(2 * reach, gap / 1024)
+            at = _open(buckets, used, after, now, fresh)
+            heirs[fresh] = fresh
+            fresh += 1
+            used += 1
+            if used > BUCKETS:
+                pair = _cheapest_pair(buckets, used, at, placed)
+                _merge(buckets, used, pair, heirs)
+                used -= 1
+                at -= pair < at
+
+        # The usual case needs no search: the events that follow in order, while there is room.
+        buckets[at, LOW] = min(buckets[at, LOW], now)
+        label, ticks, start = int(buckets[at, LABEL]), int(now != previous), i
+        labels[i], previous = label, now
+        i += 1
+        if at == used - 1 and now >= buckets[at, HIGH]:
+            stop = min(len(t), start + int(capacity - buckets[at, SIZE]))
+            step = max(_span(buckets, at), reach)
+            while i < stop and 0 <= t[i] - previous <= step:
+                ticks += t[i] != previous
+                labels[i], previous = label, t[i]
+                i += 1
+        buckets[at, HIGH] = max(buckets[at, HIGH], previous)
+        buckets[at, SIZE] += i - start
+        buckets[at, TICKS] += ticks
+        placed += i - start
     cursor[USED], cursor[CURRENT] = used, at
     cursor[PREVIOUS_T], cursor[REACH], cursor[PLACED] = previous, reach, placed
     return fresh
+
+
+@inlined
+def _span(buckets: Floats, row: int) -> float:
+    return float(buckets[row, HIGH] - buckets[row, LOW])
 
 
 @inlined
@@ -108,11 +119,13 @@ def _cheapest_pair(buckets: Floats, used: int, spared: int, placed: float) -> in
     for row in range(used - 2, -1, -1):
         size = buckets[row, SIZE] + buckets[row + 1, SIZE]
         span = buckets[row + 1, HIGH] - buckets[row, LOW]
+        gap = buckets[row + 1, LOW] - buckets[row, HIGH]
         cost = 8 * size / placed + size / later
         if min(buckets[row, SIZE], buckets[row + 1, SIZE]) < STRAYS:
-            cost = -1 / (1 + buckets[row + 1, LOW] - buckets[row, HIGH])
+            cost = -1 / (1 + gap)
         elif span > 0:
-            cost += 8 * span / (end - start) + (buckets[row + 1, LOW] - buckets[row, HIGH]) / span
+            briefer = min(_span(buckets, row), _span(buckets, row + 1))
+            cost += 8 * span / (end - start) + 4 * gap / max(gap + 4 * briefer, 1e-300)
         if cost < least and row != spared and row + 1 != spared:
             best, least = row, cost
         later += buckets[row + 1, SIZE]
@@ -124,9 +137,7 @@ def _merge(buckets: Floats, used: int, row: int, heirs: Ints) -> None:
     """Join a bucket and the next. Strays do not stretch the bucket that takes them in."""
     small, large = (row, row + 1) if buckets[row, SIZE] < buckets[row + 1, SIZE] else (row + 1, row)
     low, high = buckets[row, LOW], buckets[row + 1, HIGH]
-    if buckets[small, SIZE] < STRAYS and high - low > 2 * (
-        buckets[large, HIGH] - buckets[large, LOW]
-    ):
+    if buckets[small, SIZE] < STRAYS and high - low > 2 * _span(buckets, large):
         low, high = buckets[large, LOW], buckets[large, HIGH]
     buckets[row, LOW], buckets[row, HIGH] = low, high
     buckets[row, SIZE] += buckets[row + 1, SIZE]

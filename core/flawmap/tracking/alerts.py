@@ -3,11 +3,30 @@
 from collections.abc import Iterator
 from functools import partial
 
-from flawmap.model.review import Alert, ZoneRecord
-from flawmap.tracking.identity import Match, Register
+from flawmap.model.review import Alert, Grade, ZoneRecord
+from flawmap.tracking.identity import Known, Match, Register
 
 PATIENCE = 3  # reviews that a zone must be missing from before an alert says so
 BACK_OFF = 3  # each return multiplies that zone's patience by this
+FADING = 0.98  # the share of a zone's unrest that is left after a review
+
+
+def settle(zone: Known, grade: Grade, reason: str) -> tuple[Grade, str]:
+    """The grade to list. A zone that goes to and fro waits ever longer to go back, except up.
+
+    The tests have their own hysteresis; this is for zones whose outline keeps changing.
+    """
+    zone.unrest *= FADING
+    current, going_back = zone.grade, grade == zone.former_grade
+    if current is None or grade == current:
+        zone.waited = 0
+        return grade, reason
+    if going_back and grade != "critical" and zone.waited < int(PATIENCE * zone.unrest):
+        zone.waited += 1
+        return current, f"Stays {current} until this holds for a few reviews. {reason}"
+    zone.former_grade, zone.waited = current, 0
+    zone.unrest += going_back
+    return grade, reason
 
 
 def raise_alerts(
@@ -27,9 +46,10 @@ def _on_listed(match: Match, records: list[ZoneRecord], t: float | None, n: int)
             verb = "appeared" if zone.grade is None else "is back"
             yield alert("appeared", message=f"Zone {zone.id} {verb}, {graded}", related=related)
         if parent is not None and (zone.grade is None or zone.announced):
-            message = f"Zone {zone.id} split from zone {parent}."
+            message = f"Zone {zone.id} split from zone {parent}, {graded}"
             yield alert("split", message=message, related=related)
-        if zone.grade not in (None, record.grade):
+        told = zone.announced and record.grade != "critical"
+        if zone.grade not in (None, record.grade) and not told:
             message = f"Zone {zone.id} went from {zone.grade} to {graded}"
             yield alert("grade_changed", message=message, previous_grade=zone.grade)
         zone.returns += zone.absent > 0

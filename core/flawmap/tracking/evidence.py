@@ -45,8 +45,9 @@ def find_rise(course: Course, rules: GradeRules, holding: bool) -> Change | None
         return None
 
     score = np.min([_score(counts, clock, starts) for clock in course.clocks], axis=0)
+    score *= _throughout(course, starts, WEAKER * needed)
     if not holding:
-        score *= _lasting(course, rules, starts) & _throughout(course, rules, starts)
+        score *= _lasting(course, rules, starts)
         score = np.maximum(
             score * _by_itself(course, rules, starts),
             np.minimum(score, _score(counts, course.others, starts)),
@@ -84,18 +85,24 @@ def _lasting(course: Course, rules: GradeRules, starts: Ints) -> Bools:
 
 
 def _quarters(totals: Floats, along: Floats, starts: Ints) -> Floats:
-    """(stretches, 4): what each quarter of a stretch adds to the totals, least first."""
+    """(stretches, 4): what each quarter of a stretch adds to the totals."""
     cuts = along[starts, None] + (along[-1] - along[starts, None]) * np.arange(5) / 4
-    return np.sort(np.diff(np.interp(cuts, along, totals)), axis=1)
+    return np.diff(np.interp(cuts, along, totals))
 
 
-def _throughout(course: Course, rules: GradeRules, starts: Ints) -> Bools:
-    """Whether even the quieter half of each stretch is above the earlier rate."""
-    along = course.clocks[0].readings
-    quiet = _quarters(course.counts, along, starts)[:, :2].sum(axis=1)
-    length = (along[-1] - along[starts]) / 2
-    score = _deviate(quiet, course.counts[starts], length, along[starts], False)
-    return score >= WEAKER * rules.significance
+def _lesser_half(quarters: Floats) -> Floats:
+    half: Floats = np.sort(quarters, axis=1)[:, :2].sum(axis=1)
+    return half
+
+
+def _throughout(course: Course, starts: Ints, needed: float) -> Bools:
+    """Whether even the quieter half of each stretch, and its end, are above the earlier rate."""
+    along, earlier = course.clocks[0].readings, course.counts[starts]
+    quarters = _quarters(course.counts, along, starts)
+    length, past = along[-1] - along[starts], along[starts]
+    raised: Bools = _deviate(_lesser_half(quarters), earlier, length / 2, past, False) >= needed
+    raised &= quarters[:, -1] * past >= earlier * length / 4
+    return raised
 
 
 def find_outbreak(course: Course, rules: GradeRules, holding: bool) -> Change | None:
@@ -109,8 +116,8 @@ def find_outbreak(course: Course, rules: GradeRules, holding: bool) -> Change | 
     sides = np.array([[events], [course.earlier], [course.others.readings[-1]], [earlier_others]])
     if _deviate(sides[0], sides[1], sides[2], sides[3], True)[0] < rules.significance:
         return None
-    quiet = _quarters(course.counts, course.age, np.zeros(1, dtype=np.int64))[0, :2].sum()
-    if quiet < events / 8 and not holding:
+    quarters = _quarters(course.counts, course.age, np.zeros(1, dtype=np.int64))
+    if _lesser_half(quarters)[0] < events / 8 and not holding:
         return None
     return Change(round(events), life, course.earlier / course.onset_age, events / life)
 
@@ -138,7 +145,7 @@ def find_intensifying(
     excess = np.maximum(rise, 0) / spread
     score = np.sqrt(2 * weight * np.maximum(excess - np.log1p(excess), 0)) * (rise >= least)
     if not holding:
-        quiet = _quarters(levels.sums, levels.counts, starts)[:, :2].sum(axis=1)
+        quiet = _lesser_half(_quarters(levels.sums, levels.counts, starts))
         score *= quiet / ((total - earlier) / 2) - before >= least / 2
         score *= _lasting(course, rules, starts)
     best = int(score.argmax())

@@ -16,8 +16,8 @@ from flawmap.model.review import Grade
 
 LANDMARKS = 24
 MAX_ABSENT = 64  # absent zones that are remembered, the latest first
-KEEPS = 0.25  # the share of its landmarks that lets a listed zone live on in another
-RETURNS = 0.5  # the same for an absent zone
+KEEPS = 0.25  # the share of its landmarks that lets a zone live on in another
+SENIORITY = 3  # in a merger the older id stays, unless the younger zone is this much larger
 
 
 @dataclass
@@ -32,6 +32,9 @@ class Known:
     host: int | None = None  # while absent: the zone that holds its events
     announced: bool = False  # whether an alert has told of this absence
     returns: int = 0  # how often it has come back
+    former_grade: Grade | None = None
+    unrest: float = 0  # a fading count of its returns to a former grade
+    waited: int = 0  # reviews in a row that asked for another such return
 
 
 @dataclass
@@ -62,12 +65,7 @@ def match_zones(register: Register, partition: Partition, counts: Floats) -> Mat
     """Pair remembered zones with the partition's, and enter the others in the register."""
     known = list(register.zones)
     shares = _shares(known, partition, len(counts))
-    absent = np.array([zone.absent > 0 for zone in known], dtype=bool)
-    olds, news = np.nonzero(shares >= np.where(absent, RETURNS, KEEPS)[:, None])
-    shared = shares[olds, news] * np.array([zone.count for zone in known])[olds]
-
-    order = np.lexsort((-shared, absent[olds]))
-    paired = _pair([(known[olds[pair]], int(news[pair])) for pair in order])
+    paired = _pair(known, shares)
     taken = {zone.id for zone in paired.values()}
 
     parents = {}
@@ -87,19 +85,26 @@ def match_zones(register: Register, partition: Partition, counts: Floats) -> Mat
     hosts: dict[int, int | None] = {}
     for zone, row in zip(known, shares, strict=True):
         if zone.id not in taken:
-            hosts[zone.id] = paired[int(row.argmax())].id if row.sum() >= RETURNS else None
+            hosts[zone.id] = paired[int(row.argmax())].id if row.sum() >= 0.5 else None
     return Match([paired[new] for new in range(len(counts))], parents, hosts)
 
 
-def _pair(candidates: list[tuple[Known, int]]) -> dict[int, Known]:
-    """Take the candidates in turn. When a merged zone parts again, each part has its own id."""
-    guests = {(zone.host, new) for zone, new in candidates if zone.absent}
+def _pair(known: list[Known], shares: Floats) -> dict[int, Known]:
+    """Listed zones go where most of their events went, then absent ones, then second choices."""
+    offers: dict[tuple[int, int], list[tuple[float, Known]]] = {}
+    for old, new in np.argwhere(shares >= KEEPS).tolist():
+        zone = known[old]
+        turn = (zone.absent > 0) + 2 * (new != shares[old].argmax())
+        offers.setdefault((int(turn), new), []).append((shares[old, new] * zone.count, zone))
+
     paired: dict[int, Known] = {}
     taken: set[int] = set()
-    for zone, new in sorted(candidates, key=lambda c: c[0].absent > 0 or (c[0].id, c[1]) in guests):
-        if new not in paired and zone.id not in taken:
-            paired[new] = zone
-            taken.add(zone.id)
+    for (_, new), bids in sorted(offers.items()):
+        bids = [(events, zone) for events, zone in bids if zone.id not in taken]
+        if bids and new not in paired:
+            least = max(events for events, _ in bids) / SENIORITY
+            paired[new] = min((z for events, z in bids if events >= least), key=lambda z: z.id)
+            taken.add(paired[new].id)
     return paired
 
 
@@ -113,17 +118,26 @@ def _shares(known: list[Known], partition: Partition, zones: int) -> Floats:
     return shares
 
 
-def renew_landmarks(match: Match, partition: Partition, cells: Cells, cell_zones: Ints) -> None:
-    """Give the listed zones an even sample of their events."""
+def renew_landmarks(
+    register: Register, match: Match, partition: Partition, cells: Cells, cell_zones: Ints
+) -> None:
+    """Give the listed zones an even sample of their events.
+
+    A zone that took in others keeps its own landmarks until it outgrows them, so that each part
+    has its id again if they separate.
+    """
     members = partition.members()
     claimed = np.flatnonzero(cell_zones >= 0)
     claimed = claimed[np.argsort(cell_zones[claimed].astype(np.int16), kind="stable")]
     limits = np.searchsorted(cell_zones[claimed], np.arange(len(match.listed) + 1))
     for index, zone in enumerate(match.listed):
         own = claimed[limits[index] : limits[index + 1]]
-        if len(own):
-            seen = cells.counts[own].cumsum()
+        if not len(own):
+            if index in members:
+                zone.landmarks = [partition.shape(members[index]).mean.tolist()]
+            continue
+        seen = cells.counts[own].cumsum()
+        guests = sum(z.count for z in register.zones if match.hosts.get(z.id) == zone.id)
+        if not zone.landmarks or guests < zone.count / 10 or seen[-1] > 2 * (zone.count + guests):
             picks = np.searchsorted(seen, (np.arange(LANDMARKS) + 0.5) / LANDMARKS * seen[-1])
             zone.count, zone.landmarks = float(seen[-1]), cells.centroids[own[picks]].tolist()
-        elif index in members:
-            zone.count, zone.landmarks = 1.0, [partition.shape(members[index]).mean.tolist()]

@@ -13,7 +13,7 @@ from flawmap.model.grading import GradedExample, GradeRules, train_grader
 from flawmap.model.partition import Partition
 from flawmap.model.review import Review, ZoneRecord
 from flawmap.model.settings import Settings
-from flawmap.tracking.alerts import raise_alerts
+from flawmap.tracking.alerts import raise_alerts, settle
 from flawmap.tracking.course import trace_courses
 from flawmap.tracking.density import draw_density
 from flawmap.tracking.footprints import background_shares
@@ -67,7 +67,7 @@ class Survey:
 
         register = Register.read(memory)
         match = match_zones(register, partition, counts.astype(np.float64))
-        renew_landmarks(match, partition, cells, fit.cell_zones)
+        renew_landmarks(register, match, partition, cells, fit.cell_zones)
 
         timeline = read_timeline(self._history, fit.cell_zones, zones, 4 * rules.sustain_seconds)
         edges, activity = timeline.activity()
@@ -106,7 +106,7 @@ class Survey:
         for zone, course in enumerate(trace_courses(timeline, shares)):
             fields, known = describe(timeline, zone, course, loads), listed[zone]
             verdict = grade_by_examples(grader, fields["features"], known.grade) if grader else None
-            grade, reason = verdict or grade_by_rules(course, rules, known.grade)
+            grade, reason = settle(known, *(verdict or grade_by_rules(course, rules, known.grade)))
             records.append(ZoneRecord(known.id, grade, reason, activity=activity[zone], **fields))
         return records
 

@@ -31,6 +31,10 @@ TABLES = {
     "amplitude_histogram": Table(np.uint32, HISTOGRAM_BINS),
     "energy_total": Table(np.float64, 1),
 }
+_COUNTED = {
+    **{f"{mark}_count": "count" for mark in MARKS},
+    **{f"{mark}_sum": f"{mark}_count" for mark in MARKS},
+}
 _NO_HISTOGRAM = np.zeros((0, 0), dtype=np.uint32)
 
 
@@ -98,9 +102,16 @@ class Tallies:
         return result
 
     def to_arrays(self) -> NamedArrays:
-        """Most entries are empty or small: keep a bit for each, and the others in few bytes."""
+        """Most entries are empty or small: keep a bit for each, and the others in few bytes.
+
+        A mark's table is stored as its difference from a multiple of the table that counts for it.
+        """
         arrays: NamedArrays = {"shape": np.array([self.rows, self.columns])}
         for name, table in sorted(self.tables.items()):
+            if name in _COUNTED and table.any():
+                usual = round(self.tables[name].sum() / max(self[_COUNTED[name]].sum(), 1))
+                arrays[f"{name}_usual"] = np.array([usual])
+                table = table - usual * self[_COUNTED[name]].astype(np.int64)
             filled = table != TABLES[name].empty
             values = table[filled]
             if len(values) and values.dtype.kind != "f":
@@ -117,6 +128,9 @@ class Tallies:
                 entries = tallies[name].reshape(-1)
                 filled = np.unpackbits(arrays[f"{name}_filled"], count=len(entries))
                 entries[filled.view(bool)] = arrays[f"{name}_values"]
+            if f"{name}_usual" in arrays:
+                expected = arrays[f"{name}_usual"] * tallies[_COUNTED[name]].astype(np.int64)
+                np.add(tallies[name], expected, out=tallies[name], casting="unsafe")
         return tallies
 
 

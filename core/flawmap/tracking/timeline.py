@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flawmap.kernels.history import HIGH, LABEL, LOW, SIZE, STRAYS, TICKS
-from flawmap.model.arrays import Floats, Ints
+from flawmap.kernels.history import HIGH, LABEL, LOW, SIZE, TICKS
+from flawmap.model.arrays import Bools, Floats, Ints
+from flawmap.tracking.clocks import arrival_limits, edge_readings, idle_times, trusted_slots
 from flawmap.tracking.history import NO_TIME, OPENING, TAIL, History
 from flawmap.tracking.tallies import Tallies
 
 LEAST_TICKS = 16  # fewer different times make no clock
 LUMP = 1.5  # with more events per time than this, times may be those of batches
-PAUSE = 50  # a gap of more than this many usual gaps is a pause of the whole structure
 ACTIVITY_BINS = 60
 
 _RANKS = np.unique(np.rint(2 * 1.08 ** np.arange(np.log(TAIL) / np.log(1.08))).astype(np.int64))
@@ -64,19 +64,22 @@ class Timeline:
 
 def read_timeline(history: History, cell_zones: Ints, zones: int, brief: float) -> Timeline:
     """Lumps of equal times that span less than `brief` seconds are read as an order only."""
-    slots, bucket_slots, tail_slots = _cut_slots(history.buckets, history.tail["t"])
+    closing = history.tail["t"][-OPENING:]
+    closing = closing[closing != NO_TIME]
+    limits = arrival_limits(history.opening, closing) if len(closing) else (NO_TIME, NO_TIME)
+    slots, bucket_slots, tail_slots = _cut_slots(history.buckets, history.tail["t"], limits)
     rows = history.buckets[:, LABEL].astype(np.int64)
     tallies = history.tallies.regrouped(cell_zones, zones)
     tallies = tallies.rearranged(rows, bucket_slots, len(slots), zones + 1)
     tail_zones = cell_zones[history.tail_cells].astype(np.int64)
     tallies.add(tail_slots, np.where(tail_zones < 0, zones, tail_zones), history.tail)
 
-    if not len(history.opening):
+    if slots[-1, LOW] == NO_TIME:
         return Timeline(slots, tallies, slice(0, 0), True, True, np.empty(0), np.empty(0))
-    latest = history.tail["t"][-OPENING:]
-    trusted = _trusted(slots, [_middle(history.opening), _middle(latest[latest != NO_TIME])])
+    trusted = trusted_slots(slots, history.opening, closing)
     kept = slots[trusted]
-    wall, live = _clock(kept, kept[:, HIGH]), _clock(kept, kept[:, HIGH] - _pauses(kept).cumsum())
+    wall = edge_readings(kept, kept[:, HIGH])
+    live = edge_readings(kept, np.maximum.accumulate(kept[:, HIGH] - idle_times(kept).cumsum()))
     size, ticks, duration = kept[:, SIZE].sum(), kept[:, TICKS].sum(), live[-1] - live[0]
     lumpy = size > LUMP * ticks
     untimed = slots[slots[:, HIGH] == NO_TIME, SIZE].sum()
@@ -84,28 +87,21 @@ def read_timeline(history: History, cell_zones: Ints, zones: int, brief: float) 
     return Timeline(slots, tallies, trusted, bool(ordered), bool(lumpy), wall, live)
 
 
-def _middle(times: Floats) -> float:
-    return float(np.sort(times)[len(times) // 2])
-
-
-def _cut_slots(buckets: Floats, t: Floats) -> tuple[Floats, Ints, Ints]:
+def _cut_slots(
+    buckets: Floats, t: Floats, limits: tuple[float, float]
+) -> tuple[Floats, Ints, Ints]:
     """The slots, then the slot of each bucket and of each event of the tail."""
     home = np.searchsorted(buckets[:, LOW], t, side="right") - 1
     within = t < np.r_[buckets[:, HIGH], -np.inf][home]
     free = np.flatnonzero(~within)
     free = free[np.argsort(t[free], kind="stable")]
-    times, count = t[free], len(free)
+    times = t[free]
 
     gaps = np.diff(times, prepend=buckets[-1, HIGH] if len(buckets) else NO_TIME)
-    opens = np.diff(home[free], prepend=-2) != 0
-    opens[:: max(count // 64, 4)] = True
-    opens[count - _RANKS[: np.searchsorted(_RANKS, count)]] = True
-    if count > 32:
-        opens |= gaps > np.partition(gaps, -32)[-32]
-    else:
-        opens[:] = True
+    sides = home[free] + (times >= limits[0]) + (times > limits[1])
+    opens = (np.diff(sides, prepend=-2) != 0) | _cuts(times, np.abs(gaps))
     starts = np.flatnonzero(opens)
-    sizes = np.diff(starts, append=count)
+    sizes = np.diff(starts, append=len(free))
     ticks = np.add.reduceat((gaps != 0).astype(np.int64), starts)
 
     coarse = buckets[:, :LABEL].copy()
@@ -124,44 +120,16 @@ def _cut_slots(buckets: Floats, t: Floats) -> tuple[Floats, Ints, Ints]:
     return slots, places[: len(buckets)], places[home]
 
 
-def _trusted(slots: Floats, anchors: list[float]) -> slice:
-    """Leave out slots that lie far from the bulk of events and from the first and last to come."""
-    first = int(np.searchsorted(slots[:, LOW], NO_TIME, side="right"))
-    if first == len(slots):
-        return slice(first - 1, first)
-    low, high, size = slots[first:, LOW], slots[first:, HIGH], slots[first:, SIZE]
-    seen = size.cumsum()
-    bulk = np.searchsorted(seen, [0.2 * seen[-1], 0.8 * seen[-1]])
-    core = np.r_[bulk, np.searchsorted(high, anchors).clip(max=len(high) - 1)]
-    start, end = int(core.min()), int(core.max())
-    gaps = low[1:] - high[:-1]
-    far = gaps > high[end] - low[start]
-    few = np.minimum(seen, seen[-1] - seen)[:-1] < STRAYS
-    breaks = np.flatnonzero(far | (few & (_pauses(slots[first:])[1:] > 0))) + 1
-    start = int(breaks[breaks <= start].max(initial=0))
-    stop = int(breaks[breaks > end].min(initial=len(low)))
-    return slice(first + start, first + stop)
-
-
-def _pauses(slots: Floats) -> Floats:
-    """The idle time before each slot, judged by the eight changes of time on either side."""
-    low, high = slots[:, LOW], slots[:, HIGH]
-    gaps = np.r_[0, low[1:] - high[:-1]]
-    closing = slots[:, TICKS].cumsum()
-    opening = closing - slots[:, TICKS] + (gaps > 0)
-    opening[0] = 1
-    ticks, times = np.c_[opening, closing].ravel(), np.c_[low, high].ravel()
-    before = (low - gaps - np.interp(opening - 9, ticks, times)) / (opening - 2).clip(1, 8)
-    after = (np.interp(opening + 8, ticks, times) - low) / (closing[-1] - opening).clip(1, 8)
-    idle: Floats = np.maximum(gaps - PAUSE * np.maximum(before, after).clip(min=0), 0)
-    return idle
-
-
-def _clock(slots: Floats, ends: Floats) -> Floats:
-    """Readings at the edges. Events that share a time are spread over the gap before it."""
-    seen = np.r_[0, slots[:, SIZE].cumsum()]
-    start = slots[0, LOW] - (ends[-1] - slots[0, LOW]) / slots[:, TICKS].sum()
-    if slots[0, HIGH] > slots[0, LOW]:
-        start = slots[0, LOW]
-    closes = np.r_[ends[1:] > ends[:-1], True]
-    return np.asarray(np.interp(seen, np.r_[0, seen[1:][closes]], np.r_[start, ends[closes]]))
+def _cuts(times: Floats, gaps: Floats) -> Bools:
+    """Which of the sorted times open a slot: ever more towards the end, and after wide gaps."""
+    count = len(times)
+    if count <= 32:
+        return np.ones(count, dtype=bool)
+    opens = np.zeros(count, dtype=bool)
+    opens[:: max(count // 64, 4)] = True
+    opens[count - _RANKS[: np.searchsorted(_RANKS, count)]] = True
+    # Wild times are further from each other than from the rest, hence the second measure.
+    remoteness = np.abs(times - times[count // 2]) + times[3 * count // 4] - times[count // 4]
+    for widths, most in ((gaps, 24), (gaps / np.maximum(remoteness + gaps, 1e-300), 8)):
+        opens |= widths > np.sort(widths)[-most]
+    return opens

@@ -1,0 +1,106 @@
+"""Streams with a known story, and fits with zones where a test wants them."""
+
+import json
+
+import numpy as np
+
+from flawmap.model import bank as b
+from flawmap.model.events import OPTIONAL_COLUMNS, Events
+from flawmap.model.fit import BACKGROUND, Fit
+from flawmap.model.frame import Frame
+from flawmap.model.partition import Partition
+from flawmap.model.settings import Settings
+from flawmap.tracking.survey import Survey
+
+SIDE, SPREAD, HOUR = 4000.0, 40.0, 3600.0
+
+
+def centre(zone):
+    return np.array([600.0 + 900 * (zone % 4), 600.0 + 900 * (zone // 4)])
+
+
+def stream(rng, background, *zones, **marks):
+    """Events at the given times, in time order. A mark is a function of (t, zone)."""
+    t = np.concatenate([background, *zones])
+    zone = np.repeat(np.arange(-1, len(zones)), [len(background), *map(len, zones)])
+    xy = rng.uniform(0, SIDE, (len(t), 2))
+    for index, times in enumerate(zones):
+        xy[zone == index] = rng.normal(centre(index), SPREAD, (len(times), 2))
+    events = Events(xy, t, **{name: mark(t, zone) for name, mark in marks.items()})
+    return picked(events, t.argsort())
+
+
+def three_grades(rng, scale=1, duration=HOUR, **marks):
+    """One zone that falls silent, one steady and one accelerating."""
+    shares = [
+        rng.uniform(0, 1, int(500 * scale)),
+        rng.uniform(0, 0.25, int(600 * scale)),
+        rng.uniform(0, 1, int(2000 * scale)),
+        rng.power(5, int(2000 * scale)),
+    ]
+    return stream(rng, *(duration * share for share in shares), **marks)
+
+
+def picked(events, rows):
+    columns = (getattr(events, name) for name in OPTIONAL_COLUMNS)
+    return Events(events.xy[rows], *(None if c is None else c[rows] for c in columns))
+
+
+def fit_at(survey, zones):
+    """A fit with a round component on `centre(i)`, in zone `zones[i]` unless that is None."""
+    places = [i for i, zone in enumerate(zones) if zone is not None]
+    box = (0.0, 0.0, SIDE, SIDE)
+    frame = Frame((0.0, 0.0), box, 2 * np.log(SIDE), box, (1.0, 1.0))
+    rows = np.zeros((len(places) + 1, b.COLUMNS))
+    rows[1:, b.MEAN_X : b.MEAN_Y + 1] = np.reshape([centre(i) for i in places], (-1, 2))
+    rows[1:, [b.COV_XX, b.COV_YY]] = SPREAD**2
+    rows[:, b.WEIGHT] = 1 / len(rows)
+    cells = survey.summary.cells()
+    for _ in range(2):
+        labels = Partition(frame, rows, np.arange(len(rows)), survey.n, 0).label(cells.centroids)
+        rows[:, b.COUNT] = np.bincount(labels, cells.counts, len(rows))
+        rows[:, b.WEIGHT] = (rows[:, b.COUNT] + 0.1) / (survey.n + 0.1 * len(rows))
+    row_zones = np.array([BACKGROUND, *(zones[i] for i in places)])
+    bank = b.Bank((len(places),), rows, survey.n)
+    return Fit("cem", frame, bank, len(places), row_zones, row_zones[labels])
+
+
+def surveyed(events, **settings):
+    survey = Survey(Settings(**settings))
+    survey.add(events)
+    return survey
+
+
+def reviewed(events, zones, **options):
+    """One review, whose zone i is the one on `centre(i)`."""
+    survey = surveyed(events)
+    return survey.review(fit=fit_at(survey, range(zones)), **options)
+
+
+def watched(events, stops, zones=None, settings=None, **options):
+    """A review at each stop; by the real search unless the number of zones is given."""
+    survey, memory, reviews = Survey(settings or Settings()), None, []
+    for stop in stops:
+        survey.add(events[survey.n : stop])
+        fit = None if zones is None else fit_at(survey, range(zones))
+        reviews.append(survey.review(memory, fit=fit, **options))
+        memory = json.loads(json.dumps(reviews[-1].memory, allow_nan=False))
+    return reviews
+
+
+def evenly(events, reviews, start=80):
+    return np.linspace(start, len(events), reviews).astype(int).tolist()
+
+
+def grades(review):
+    return [zone.grade for zone in review.zones]
+
+
+def alerts(reviews):
+    return [(alert.kind, alert.cluster) for review in reviews for alert in review.alerts]
+
+
+def means(review):
+    """Each zone's mean, by id."""
+    partition = Partition.of(review.bank, review.best_k, review.frame, review.row_ids)
+    return {zone: partition.shape(rows).mean for zone, rows in partition.members().items()}
