@@ -145,10 +145,11 @@ def test_wrong_dimensions_do_not_cut_the_table_short():
     [
         (b"</row>", b"<c/>" * 400_000 + b"</row>"),
         (b"</row>", b" " * (33 << 20) + b"</row>"),
+        (b"<row ", b"<row " + b" " * (1 << 20)),
         (b'<row r="3"', b'<row r="2000000000"'),
         (b"<worksheet", b'<!DOCTYPE w [<!ENTITY a "aaaa">]><worksheet'),
     ],
-    ids=["endless row", "padding", "distant row", "entities"],
+    ids=["endless row", "padding", "endless tag", "distant row", "entities"],
 )
 def test_a_workbook_that_would_cost_too_much_is_refused(old, new):
     assert "too large" in str(refusal(rewritten(workbook(A=TABLE), old, new)))

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from files.reading import points, read, refusal
-from flawmap_service.files.options import FileError
+from flawmap_service.files.options import FileError, Limits
 from flawmap_service.files.reader import read_events
 from flawmap_service.files.table import CHUNK_ROWS
 
@@ -173,7 +173,9 @@ def test_what_is_no_table_of_events_is_refused_with_the_cause(content, cause):
 def test_unpacking_is_bounded():
     packed = gzip.compress(b"x,y\n" + b"1,2\n" * 1_000_000)
     with pytest.raises(FileError, match="more than 2 MB"):
-        read_events(io.BytesIO(packed), max_bytes=2 << 20)
+        read_events(io.BytesIO(packed), limits=Limits(unpacked_bytes=2 << 20))
+    with pytest.raises(FileError, match="more than 1,000 rows"):
+        read_events(io.BytesIO(packed), limits=Limits(rows=1000))
 
 
 def test_a_missing_file_is_named(tmp_path):

@@ -12,6 +12,7 @@ from flawmap_service.errors import UserError
 from flawmap_service.files.options import (
     DATE_ORDERS,
     DECIMAL_MARKS,
+    NO_LIMITS,
     SEPARATORS,
     TIME_UNITS,
     ReadOptions,
@@ -68,7 +69,8 @@ def read_file(args: argparse.Namespace) -> "EventFile":
     options = ReadOptions(**{f.name: getattr(args, f.name) for f in fields(ReadOptions)})
     source = sys.stdin.buffer if piped else Path(args.file)
     with progress_bar("reading") as show:
-        found = read_events(source, options, file_name(args) if piped else "", progress=show)
+        name = file_name(args) if piped else args.file
+        found = read_events(source, options, name, limits=NO_LIMITS, progress=show)
     columns, *notes = found.notes
     say(f"read {counted(len(found.events), 'event')}: {columns}")
     for note in notes:

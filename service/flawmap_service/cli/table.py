@@ -6,7 +6,6 @@ from typing import Any
 from flawmap_service.files.table import counted
 
 _GRADES = ("critical", "active", "minor")
-_WORDS = ("grade", "why")  # aligned left; numbers are aligned right
 
 
 def zone_table(view: dict[str, Any]) -> str:
@@ -25,10 +24,11 @@ def zone_table(view: dict[str, Any]) -> str:
     names = [name for name in rows[0] if any(row[name] for row in rows)]
     widths = {name: max(len(name), *(len(row[name]) for row in rows)) for name in names}
     lines = [
-        "  ".join(f"{row[name]:{'<' if name in _WORDS else '>'}{widths[name]}}" for name in names)
+        "  ".join(f"{row[name]:{'<' if name == 'grade' else '>'}{widths[name]}}" for name in names)
         for row in [dict(zip(names, names, strict=True)), *rows]
     ]
-    return "\n".join([summary, "", *(line.rstrip() for line in lines)])
+    reasons = (f"{c['id']:>{widths['zone']}}  {c['grade_reason']}" for c in clusters)
+    return "\n".join([summary, "", *(line.rstrip() for line in lines), "", *reasons])
 
 
 def _row(cluster: dict[str, Any], n: int, digits: int) -> dict[str, str]:
@@ -42,5 +42,4 @@ def _row(cluster: dict[str, Any], n: int, digits: int) -> dict[str, str]:
         "share": f"{cluster['count'] / n:.1%}",
         **{name: f"{length:z.{digits}f}" for name, length in lengths.items()},
         "max dB": "" if loudest is None else f"{loudest:.0f}",
-        "why": cluster["grade_reason"],
     }

@@ -1,5 +1,6 @@
 """What a user can say about a file, and how a file is refused. Light enough for `--help`."""
 
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -17,6 +18,21 @@ class FileError(UserError):
     def __init__(self, message: str, candidates: Sequence[str] = ()) -> None:
         super().__init__(message)
         self.candidates = list(candidates)
+
+
+@dataclass(frozen=True)
+class Limits:
+    """What one file may cost. The defaults are for files from strangers."""
+
+    unpacked_bytes: int = 256 << 20  # of a workbook or a compressed file
+    rows: int = 5_000_000
+
+    def check_rows(self, count: int) -> None:
+        if count > self.rows:
+            raise FileError(f"has more than {self.rows:,} rows; use `flawmap send`, or split it")
+
+
+NO_LIMITS = Limits(sys.maxsize, sys.maxsize)
 
 
 @dataclass(frozen=True)

@@ -14,14 +14,14 @@ from flawmap.model.events import MAX_COORDINATE, OPTIONAL_COLUMNS, Events
 from flawmap_service.files import aewin, json_lines, names
 from flawmap_service.files.columns import HITS_ONLY, Columns
 from flawmap_service.files.delimited import delimited_table
-from flawmap_service.files.options import FileError, ReadOptions
+from flawmap_service.files.options import FileError, Limits, ReadOptions
 from flawmap_service.files.source import Lines, opened, peek, size_of
 from flawmap_service.files.table import SAMPLE_ROWS, Table, shown
 from flawmap_service.files.times import TimeReader, restarts
-from flawmap_service.files.workbook import workbook_table
 
 _HEAD_CHARACTERS = 1 << 20
 _PLAUSIBLE_DECIBELS = 10, 160
+_UPLOAD_LIMITS = Limits()
 _NO_OPTIONS = ReadOptions()
 
 
@@ -41,28 +41,33 @@ def read_events(
     options: ReadOptions = _NO_OPTIONS,
     name: str = "",
     *,
-    max_bytes: int | None = None,
+    limits: Limits = _UPLOAD_LIMITS,
     progress: Callable[[float], object] = lambda share: None,
 ) -> EventFile:
     """Read a file whose format is told by its content; `name` is only for messages.
 
-    `max_bytes` bounds what a workbook or a compressed file may unpack to. `progress` is called
-    now and then with the share read. Raises FileError.
+    `progress` is called now and then with the share read. Raises FileError.
     """
     try:
-        with opened(source, max_bytes) as stream, np.errstate(all="ignore"):
+        with opened(source, limits.unpacked_bytes) as stream, np.errstate(all="ignore"):
             size = size_of(stream)
-            table = _table(stream, options, max_bytes)
-            return _read(table, options, lambda: progress(stream.tell() / size))
+
+            def on_chunk(rows: int) -> None:
+                limits.check_rows(rows)
+                progress(stream.tell() / size)
+
+            return _read(_table(stream, options, limits), options, on_chunk)
     except FileError as error:
         name = name or (str(source) if isinstance(source, Path) else "the file")
         raise FileError(f"{name}: {error}", error.candidates) from error
 
 
-def _table(stream: BinaryIO, options: ReadOptions, max_bytes: int | None) -> Table:
+def _table(stream: BinaryIO, options: ReadOptions, limits: Limits) -> Table:
     if peek(stream).startswith(b"PK\x03\x04"):
-        return workbook_table(stream, options, max_bytes)
-    text = Lines(stream, options.encoding)
+        from flawmap_service.files.workbook import workbook_table  # openpyxl is slow to import
+
+        return workbook_table(stream, options, limits.unpacked_bytes)
+    text = Lines(stream, options.encoding, limits)
     rest = iter(text)
     head = _head(rest)
     if not any(line.strip() for line in head):
@@ -84,7 +89,7 @@ def _head(lines: Iterator[str]) -> list[str]:
     return head
 
 
-def _read(table: Table, options: ReadOptions, on_chunk: Callable[[], object]) -> EventFile:
+def _read(table: Table, options: ReadOptions, on_chunk: Callable[[int], None]) -> EventFile:
     columns = Columns(table, options)
     lines, xy, optional = _located_rows(table, columns, on_chunk)
     if "amplitude" in optional:
@@ -121,12 +126,12 @@ def _read(table: Table, options: ReadOptions, on_chunk: Callable[[], object]) ->
 
 
 def _located_rows(
-    table: Table, columns: Columns, on_chunk: Callable[[], object]
+    table: Table, columns: Columns, on_chunk: Callable[[int], None]
 ) -> tuple[Ints, Floats, dict[str, Floats]]:
     parsers = {c: columns.parser(c) for c in (columns.x, columns.y, *columns.measures.values())}
     times = TimeReader(table, columns)
     measures: dict[str, list[Floats]] = {role: [] for role in columns.measures}
-    lines, points = [], []
+    lines, points, rows = [], [], 0
     for chunk in table.chunks(columns.used):
         cells = chunk.cells
         xy = np.column_stack([parsers[axis](cells[axis]) for axis in (columns.x, columns.y)])
@@ -141,7 +146,8 @@ def _located_rows(
         times.add(cells)
         for role, column in columns.measures.items():
             measures[role].append(parsers[column](cells[column]))
-        on_chunk()
+        rows += len(numbers)
+        on_chunk(rows)
     if not any(map(len, lines)):
         raise _no_events(table, columns)
     optional = {"t": times.seconds()} if columns.time else {}

@@ -13,9 +13,9 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from flawmap_service.files.options import FileError
+from flawmap_service.files.options import FileError, Limits
 
-MAX_LINE = 1 << 26  # characters; a JSON array is often one line
+MAX_LINE = 1 << 25  # characters; a JSON array is often one line
 _BLOCK = 1 << 20
 _ALWAYS_UNPACKED = 32 << 20
 _MAX_PACKING = 100  # real tables shrink 3 to 20 times
@@ -50,7 +50,7 @@ codecs.register_error("flawmap-cp1252", _as_cp1252)
 
 
 @contextmanager
-def opened(source: Path | BinaryIO, max_bytes: int | None) -> Iterator[BinaryIO]:
+def opened(source: Path | BinaryIO, max_bytes: int) -> Iterator[BinaryIO]:
     """The source as a seekable stream, unpacked if it was compressed."""
     with ExitStack() as stack:
         try:
@@ -84,9 +84,9 @@ def size_of(stream: BinaryIO) -> int:
     return size
 
 
-def unpacked_limit(packed: BinaryIO, max_bytes: int | None) -> int:
+def unpacked_limit(packed: BinaryIO, max_bytes: int) -> int:
     plausible = max(_ALWAYS_UNPACKED, _MAX_PACKING * size_of(packed))
-    return min(plausible, max_bytes or plausible)
+    return min(plausible, max_bytes)
 
 
 def _unpack(packed: BinaryIO, target: BinaryIO, limit: int) -> None:
@@ -102,9 +102,9 @@ def _unpack(packed: BinaryIO, target: BinaryIO, limit: int) -> None:
 class Lines:
     """A text's lines, each ending in a line feed unless the file stops short of one."""
 
-    def __init__(self, stream: BinaryIO, encoding: str | None) -> None:
+    def __init__(self, stream: BinaryIO, encoding: str | None, limits: Limits) -> None:
         start = peek(stream)
-        self._stream = stream
+        self._stream, self._limits = stream, limits
         encoding = encoding or _encoding_of(start)
         try:
             "".encode(encoding)  # refuses codecs that are not for text
@@ -126,6 +126,7 @@ class Lines:
             text = text.replace("\ufeff", "").replace("\0", "").replace("\x1a", "")
             whole, newline, rest = (rest + text).rpartition("\n")
             count += text.count("\n")
+            self._limits.check_rows(count)
             yield from io.StringIO(whole + newline)
             if len(rest) > MAX_LINE:
                 raise FileError(f"has a line of over {MAX_LINE >> 20} MB; write an event a line")

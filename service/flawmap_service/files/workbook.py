@@ -1,15 +1,13 @@
-"""Excel workbooks (.xlsx, .xlsm), with bounds on what one may cost to open."""
+"""Excel workbooks (.xlsx, .xlsm): the choice of sheet, and its cells as text."""
 
 import datetime
-import warnings
-import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from itertools import islice
-from typing import IO, Any, BinaryIO
-from xml.parsers import expat
+from typing import Any, BinaryIO
 
 from flawmap_service.files import layout, names
+from flawmap_service.files.archive import MAX_ROWS, TOO_MUCH, open_workbook
 from flawmap_service.files.delimited import delimited_table
 from flawmap_service.files.grid import Dialect, grid_table
 from flawmap_service.files.numbers import as_cell
@@ -17,21 +15,10 @@ from flawmap_service.files.options import FileError, ReadOptions
 from flawmap_service.files.source import unpacked_limit
 from flawmap_service.files.table import MAX_COLUMNS, SAMPLE_ROWS, Row, Table, listed, shown
 
-_MAX_ROWS = 1 << 20  # Excel's own limit
-_MAX_PARTS = 2000
-_MAX_SHEETS = 100
-_MAX_HELD_ELEMENTS = 300_000  # XML elements that openpyxl would hold as objects at one time
-_MAX_STREAMED = 4 * _MAX_ROWS  # rows and shared strings
-_TOO_MUCH = "is too large or too intricate a workbook; save the sheet of events as CSV"
 
-
-def workbook_table(stream: BinaryIO, options: ReadOptions, max_bytes: int | None) -> Table:
-    import openpyxl
-
+def workbook_table(stream: BinaryIO, options: ReadOptions, max_bytes: int) -> Table:
     with _damage_explained():
-        _check_cost(stream, unpacked_limit(stream, max_bytes))
-        with warnings.catch_warnings(action="ignore"):  # about styles and extensions
-            book = openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)
+        book = open_workbook(stream, unpacked_limit(stream, max_bytes))
         sheet = _choose_sheet(book.worksheets, options)
     head = _head(sheet)
     width = max((len(cells) for _, cells in head), default=0)
@@ -93,8 +80,8 @@ def _rows(sheet: Any, width: int) -> Iterator[Row]:
     sheet.reset_dimensions()  # some programs write wrong ones, which would cut the table short
     with _damage_explained():
         for number, values in enumerate(sheet.iter_rows(max_col=width, values_only=True), 1):
-            if number > _MAX_ROWS:
-                raise FileError(_TOO_MUCH)
+            if number > MAX_ROWS:
+                raise FileError(TOO_MUCH)
             empty = values.count(None) == len(values)
             yield number, [] if empty else ["" if v is None else _text(v) for v in values]
 
@@ -106,65 +93,3 @@ def _text(value: object) -> str:
     if isinstance(value, datetime.datetime) and value.time() == datetime.time():
         return value.date().isoformat()  # so that a column of times of day can follow it
     return as_cell(value)
-
-
-def _check_cost(stream: BinaryIO, limit: int) -> None:
-    with zipfile.ZipFile(stream) as archive:
-        parts = archive.infolist()
-        if not any(part.filename.startswith("xl/workbook") for part in parts):
-            raise FileError("is an archive but not an .xlsx workbook; unpack it, or save it as CSV")
-        # zipfile stops at the size that a part declares, so the sum can be trusted.
-        if len(parts) > _MAX_PARTS or sum(part.file_size for part in parts) > limit:
-            raise FileError(_TOO_MUCH)
-        census = _Census()
-        for part in parts:
-            if part.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-                raise FileError(_TOO_MUCH)
-            if part.filename != "xl/calcChain.xml" and "/charts/" not in part.filename:
-                with archive.open(part) as content:
-                    census.take(content, part.filename)
-
-
-class _Census:
-    """Counts XML elements. openpyxl lets go of each row and shared string, and keeps the rest."""
-
-    def __init__(self) -> None:
-        self._held = self._within = self._streamed = self._sheets = 0
-        self._depth = 0  # within a row or a shared string
-        self._streams = ""
-
-    def take(self, content: IO[bytes], path: str) -> None:
-        self._streams = (
-            "row" if "worksheets/" in path else "si" if "sharedstr" in path.lower() else ""
-        )
-        self._depth = 0
-        parser = expat.ParserCreate()
-        parser.StartElementHandler = self._start
-        parser.EndElementHandler = self._end
-        parser.StartDoctypeDeclHandler = self._refuse  # entities can multiply a text
-        with suppress(expat.ExpatError):  # a picture, or damage for openpyxl to report
-            parser.ParseFile(content)
-
-    def _start(self, tag: str, _: object) -> None:
-        if self._depth:
-            self._depth += 1
-            self._within += 1
-        elif (name := tag.rpartition(":")[2]) == self._streams:
-            self._depth, self._within = 1, 0
-            self._streamed += 1
-        else:
-            self._held += 1
-            self._sheets += name == "sheet"
-        if (
-            self._held + self._within > _MAX_HELD_ELEMENTS
-            or self._streamed > _MAX_STREAMED
-            or self._sheets > _MAX_SHEETS
-        ):
-            self._refuse()
-
-    def _end(self, _: str) -> None:
-        if self._depth:
-            self._depth -= 1
-
-    def _refuse(self, *_: object) -> None:
-        raise FileError(_TOO_MUCH)
