@@ -1,0 +1,111 @@
+"""`flawmap cluster` on a million rows, beside pandas.read_csv and one GaussianMixture(11) fit.
+
+Run `python loadtest/files.py`. Each command is a process of its own, timed from start to exit
+with one thread, and its memory is that process's peak.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+ROWS = 1_000_000
+ZONES = 11
+_BLOCK = 50_000
+_FLAWMAP = "import sys; from flawmap_service.cli.main import main; sys.exit(main())"
+_PEER = """
+import sys, pandas
+from sklearn.mixture import GaussianMixture
+xy = pandas.read_csv(sys.argv[1])[["x", "y"]].to_numpy()
+GaussianMixture(11, random_state=0).fit(xy)
+"""
+
+
+@dataclass(frozen=True)
+class Cost:
+    seconds: float  # of CPU, which other work on the machine disturbs less than wall time
+    megabytes: float
+    output: bytes
+
+
+def measure() -> dict[str, float]:
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "events.csv"
+
+        def cluster(rows: int, wide: bool = False) -> Cost:
+            _write_tank(path, rows, wide)
+            cost = _run(_FLAWMAP, "cluster", str(path), "--json")
+            found = json.loads(cost.output)
+            if (found["n"], len(found["clusters"])) != (rows, ZONES):
+                raise RuntimeError(f"{len(found['clusters'])} zones among {found['n']} events")
+            return cost
+
+        cluster(_BLOCK)  # fills Numba's cache
+        tenth, tenfold = cluster(ROWS // 10), cluster(ROWS * 10)
+        plain, peer = cluster(ROWS), _run(_PEER, str(path))
+        wide, wide_peer = cluster(ROWS, wide=True), _run(_PEER, str(path))
+    return {
+        "seconds": plain.seconds,
+        "peer_seconds": peer.seconds,
+        "times_peer": plain.seconds / peer.seconds,
+        "megabytes": plain.megabytes,
+        "wide_seconds": wide.seconds,
+        "wide_peer_seconds": wide_peer.seconds,
+        "wide_times_peer": wide.seconds / wide_peer.seconds,
+        "wide_megabytes": wide.megabytes,
+        "growth_to_1_million": plain.seconds / tenth.seconds,
+        "growth_to_10_million": tenfold.seconds / plain.seconds,
+        "megabytes_at_10_million": tenfold.megabytes,
+    }
+
+
+def _write_tank(path: Path, rows: int, wide: bool) -> None:
+    """Eleven zones over 15 % of background: t, x, y and amplitude, or 30 columns with dates."""
+    rng = np.random.default_rng(0)
+    centres = np.array([(1000 + 2000 * (i % 4), 1000 + 2000 * (i // 4)) for i in range(ZONES)])
+    spreads = rng.uniform(40, 160, (ZONES, 2))
+    extra = [f"feature {i}" for i in range(22)]
+    names = ["date", "time", "x", "y", "amplitude", "energy", "load", "part", *extra]
+    features = [",".join(map(str, row)) for row in rng.integers(0, 5000, (_BLOCK, 22)).tolist()]
+    with path.open("w") as out:
+        out.write(",".join(names if wide else ["t", "x", "y", "amplitude"]) + "\n")
+        for start in range(0, rows, _BLOCK):
+            zone = rng.integers(ZONES, size=_BLOCK)
+            xy = rng.normal(centres[zone], spreads[zone])
+            stray = rng.random(_BLOCK) < 0.15
+            xy[stray] = rng.uniform(0, (8000, 6000), (stray.sum(), 2))
+            seconds = np.arange(start, start + _BLOCK) * 0.237
+            events = np.column_stack([seconds, xy, 40 + rng.exponential(9, _BLOCK)]).tolist()
+            for (t, x, y, decibels), more in zip(events, features, strict=True):
+                position = f"{x:.2f},{y:.2f},{decibels:.1f}"
+                if wide:
+                    day, hour, minute = int(t // 86400), int(t // 3600 % 24), int(t // 60 % 60)
+                    stamp = f"3/{20 + day}/2024,{hour}:{minute:02}:{t % 60:06.3f}"
+                    out.write(f"{stamp},{position},{decibels**2:.0f},{t / 1e4:.2f},shell,{more}\n")
+                else:
+                    out.write(f"{t:.3f},{position}\n")
+
+
+def _run(program: str, *arguments: str) -> Cost:
+    one_thread = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    with tempfile.TemporaryFile() as out, tempfile.TemporaryFile() as errors:
+        command = [sys.executable, "-c", program, *arguments]
+        process = subprocess.Popen(command, stdout=out, stderr=errors, env=one_thread)
+        _, status, usage = os.wait4(process.pid, 0)
+        process.returncode = os.waitstatus_to_exitcode(status)
+        out.seek(0)
+        errors.seek(0)
+        if process.returncode:
+            raise RuntimeError(errors.read().decode(errors="replace"))
+        peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+        return Cost(usage.ru_utime + usage.ru_stime, peak / 1e6, out.read())
+
+
+if __name__ == "__main__":
+    for name, value in measure().items():
+        print(f"{name:30}{value:14,.2f}")
