@@ -11,7 +11,7 @@ from flawmap_service import wire
 from flawmap_service.api import schemas
 from flawmap_service.api.context import Service, StreamName, as_json
 from flawmap_service.errors import Conflict, UnknownStream
-from flawmap_service.files.options import ReadOptions
+from flawmap_service.files.options import Limits, ReadOptions
 from flawmap_service.ingest.messages import BadMessage, sift
 from flawmap_service.ingest.session import Session
 from flawmap_service.ingest.writer import Sender
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 router = APIRouter()
 
 _UPLOAD_BATCH = 8192
-_UNPACKED_BYTES = 4 * MAX_UPLOAD_BYTES
+_LIMITS = Limits(unpacked_bytes=4 * MAX_UPLOAD_BYTES)
 _reading_a_file = asyncio.Lock()  # one at a time: a table in memory is many times its file
 
 Producer = Annotated[str | None, Query(description="Names a sender, so that resending is safe")]
@@ -112,9 +112,7 @@ def _read_file(content: bytes, options: dict[str, str | None], name: str) -> "Ev
     from flawmap_service.files.reader import read_events  # pandas is slow to import
 
     given = {key: value for key, value in options.items() if value}
-    return read_events(
-        io.BytesIO(content), ReadOptions(**given), name[:200], max_bytes=_UNPACKED_BYTES
-    )
+    return read_events(io.BytesIO(content), ReadOptions(**given), name[:200], limits=_LIMITS)
 
 
 async def _size(service: Service, stream: str) -> int:
