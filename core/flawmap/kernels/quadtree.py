@@ -15,13 +15,17 @@ COUNT, FIRST_X, FIRST_Y, SUM_X, SUM_Y, SUM_XX, SUM_XY, SUM_YY = range(8)
 # Entries of a grid, which turns positions into whole steps. TURN is 0 on a plane.
 ORIGIN_X, ORIGIN_Y, SCALE_X, SCALE_Y, TURN = range(5)
 
+# Entries of the tree's counters.
+NODES, CELLS, LOCATED = range(3)
+
 ROOT_LEVEL = 62
 SHORTCUT_SIDE = 256
 CENTRE = (1 << ROOT_LEVEL) // 3  # a third of the way across a node at every level
 REACH = float(1 << (ROOT_LEVEL - 2))
 
 # What instruments write in both coordinates when they cannot locate an event. Nodes 1, 2, ...
-# stand outside the tree and hold these, so that they never share a cell with real events.
+# stand outside the tree and hold these, then the stream's own piles, so that such events neither
+# share a cell with real ones nor shape the tree.
 PLACEHOLDERS = (0.0, -1.0, -99.0, -999.0, -999.25, -9999.0, -99999.0, 999.0, 9999.0, 99999.0)
 
 Nodes = NDArray[np.int16]
@@ -60,8 +64,8 @@ def _sole_quadrant(cells: Floats, cell: int, grid: Floats, level: int) -> int:
 
 @inlined
 def _new_leaf(nodes: Nodes, used: Ints, parent: int, quadrant: int, cell: int) -> int:
-    leaf = int(used[0])
-    used[0] += 1
+    leaf = int(used[NODES])
+    used[NODES] += 1
     nodes[parent, quadrant] = leaf
     nodes[leaf, CELL] = cell
     nodes[leaf, LEVEL] = nodes[parent, LEVEL] - 1
@@ -72,7 +76,9 @@ def _new_leaf(nodes: Nodes, used: Ints, parent: int, quadrant: int, cell: int) -
 @kernel
 def insert(
     xy: Floats,
+    stop: int,
     grid: Floats,
+    piles: Floats,
     limits: Floats,
     nodes: Nodes,
     cells: Floats,
@@ -81,17 +87,17 @@ def insert(
     shortcuts: Nodes,
     found: Ints,
 ) -> int:
-    """Add events, and write their cells to `found`. Returns how many there was room for.
+    """Add events until the nodes run out or `stop` are located. Returns how many were taken.
 
-    `used` counts the nodes and the cells. A leaf splits at `limits[level]` events; its cell moves
-    down if it fits in a quadrant, and otherwise stays as it is. `shortcuts` remembers where to
-    start the descent in each square of `window` (column, row, level), and changes no result.
+    Their cells go to `found`. A leaf splits at `limits[level]` events; its cell moves down if it
+    fits in a quadrant, and otherwise stays as it is. `shortcuts` remembers where to start the
+    descent in each square of `window` (column, row, level), and changes no result.
     """
     origin_x, origin_y, turn = grid[ORIGIN_X], grid[ORIGIN_Y], grid[TURN]
     scale_x, scale_y = grid[SCALE_X], grid[SCALE_Y]
     first_column, first_row, window_level = window[0], window[1], window[2]
     for i in range(len(xy)):
-        if used[0] + ROOT_LEVEL + 2 > len(nodes):
+        if used[NODES] + ROOT_LEVEL + 2 > len(nodes) or used[LOCATED] == stop:
             return i
         x, y = xy[i, 0], xy[i, 1]
         column, row = _steps(_wrap(x - origin_x, turn), scale_x), _steps(y - origin_y, scale_y)
@@ -103,6 +109,10 @@ def insert(
             for index, placeholder in enumerate(PLACEHOLDERS):
                 if x == placeholder:
                     node = index + 1
+        for index in range(len(piles)):
+            if x == piles[index, 0] and y == piles[index, 1]:
+                node = index + 1 + len(PLACEHOLDERS)
+        used[LOCATED] += not 0 < node <= len(PLACEHOLDERS) + len(piles)
         level = int(nodes[node, LEVEL])
         while True:
             while nodes[np.uint64(node), IS_SPLIT]:
@@ -113,9 +123,9 @@ def insert(
                 if level >= window_level and in_window:
                     shortcuts[square] = node
             if nodes[np.uint64(node), CELL] < 0:
-                nodes[node, CELL] = used[1]
-                cells[used[1], FIRST_X], cells[used[1], FIRST_Y] = x, y
-                used[1] += 1
+                nodes[node, CELL] = used[CELLS]
+                cells[used[CELLS], FIRST_X], cells[used[CELLS], FIRST_Y] = x, y
+                used[CELLS] += 1
             cell = np.uint64(nodes[np.uint64(node), CELL])
             dx, dy = _wrap(x - cells[cell, FIRST_X], turn), y - cells[cell, FIRST_Y]
             if cells[cell, COUNT] < limits[np.uint64(level)]:

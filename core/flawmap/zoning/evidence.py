@@ -12,14 +12,17 @@ from flawmap.zoning.sample import Sample
 
 LEAST_ZONE = 5  # events
 INNER, OUTER = 5.0, 30.0  # squared Mahalanobis radii of a zone and of its surroundings
+MANY_POSITIONS = 30
 LEAST_CONTRAST = 2.5
 SURPRISE = 14.0  # log-likelihood ratio beyond the number of places to look
 
 BROAD = 0.04  # of the area that the bulk of the events covers
 MINOR = 0.05  # of the events: so few must be broad against the whole frame
+FILLING = 0.12  # of that area: a bent crack may span it, but fills less
 SPANNING = 0.7  # of each side of that area
 TAILED = 6.6  # Mardia's kurtosis: 5.6 at most if flat and symmetric, 8 for a Gaussian
 PEAKED = 1.55  # middle over flanks: 1 if flat, 2.2 for a Gaussian
+HUGGING = 0.6  # deviations from mean to edge; 1.3 for a Gaussian that the edge cuts in half
 
 
 def repetition(sample: Sample, chosen: Bools) -> float:
@@ -34,7 +37,9 @@ def repetition(sample: Sample, chosen: Bools) -> float:
     firsts = np.flatnonzero(np.r_[True, keys[1:] != keys[:-1]])
     copies = np.add.reduceat(sample.table[EVENTS][exact], firsts)
     others = sample.table[EVENTS] @ (chosen & ~exact) + LEAST_ZONE
-    return float((copies @ copies + others) / (copies.sum() + others))
+    mean = (copies @ copies + others) / (copies.sum() + others)
+    # Most copies are hidden in cells, once there are cells, but those in sight speak for them.
+    return float(max(mean, np.median(copies) if len(copies) >= MANY_POSITIONS else 1))
 
 
 def surroundings(counts: Floats, row: Floats, diffuse: Bools) -> float:
@@ -88,6 +93,8 @@ def is_plateau(
         return True
     if len(members) == 1 and _kurtosis(sample, table, rows[members[0]]) > TAILED:
         return False
+    if footprint < FILLING * core.prod():
+        return False
     reaches = 2 * np.sqrt(rows[members][:, [COV_XX, COV_YY]])
     means = rows[members][:, [MEAN_X, MEAN_Y]]
     return bool(((means + reaches).max(0) - (means - reaches).min(0) > SPANNING * core).all())
@@ -130,15 +137,29 @@ def _cross_section(sample: Sample, table: Floats, row: Floats) -> tuple[float, f
 
 
 def clipped_rows(sample: Sample, rows: Floats) -> Bools:
-    """Lines of events on the outermost x or y: a locator stops at the edge of its search box."""
+    """The Gaussians that hug an edge of the locator's search box."""
     clipped = np.zeros(len(rows), dtype=bool)
-    floors = np.array(sample.frame.variance_floor)
-    widths = rows[:, [COV_XX, COV_YY]] / floors
     for axis in range(0 if sample.frame.circumference is None else 1, 2):
-        thin = (widths[:, axis] < 4) & (widths[:, 1 - axis] > 2500)
-        if thin.any():
-            values, reach = sample.table[X + axis], 3 * math.sqrt(floors[axis])
-            low, high, means = values.min(), values.max(), rows[:, MEAN_X + axis]
-            if high - low > 10 * reach:
-                clipped |= thin & ((means < low + reach) | (means > high - reach))
+        floor = math.sqrt(sample.frame.variance_floor[axis])
+        reaches = HUGGING * np.sqrt(rows[:, (COV_XX, COV_YY)[axis]]) + floor
+        for edge in _clipping_edges(sample, axis, floor):
+            clipped |= abs(rows[:, MEAN_X + axis] - edge) < reaches
+    clipped[0] = False
     return clipped
+
+
+def _clipping_edges(sample: Sample, axis: int, floor: float) -> list[float]:
+    """The outermost values along an axis at which a minority of the events lie in a long line."""
+    values, others, events = sample.table[[X + axis, Y - axis, EVENTS]]
+    if not len(values) or np.ptp(values) < 30 * floor:
+        return []
+    edges, lined = [], 0.0
+    for edge in values.min(), values.max():
+        depths = abs(values - edge)
+        on = (depths < floor / 100) & (sample.table[(XX, YY)[axis]] < (floor / 100) ** 2)
+        beside = events @ (~on & (depths < 7 * floor)) / 3
+        if on.sum() >= LEAST_ZONE + 3 * math.sqrt(beside) and events @ on > 2 * beside:
+            if np.ptp(others[on]) > 0.1 * np.ptp(others):
+                edges.append(float(edge))
+                lined += events @ on
+    return edges if lined < sample.n / 2 else []

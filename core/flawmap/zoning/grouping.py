@@ -12,7 +12,10 @@ from flawmap.zoning.ellipses import areas, distances
 from flawmap.zoning.sample import Sample
 
 PEERS = 4.0  # Gaussians within this ratio of density may be pieces of one plateau
+FAINT = 100.0  # times below its zone's summit, a broad Gaussian is background
+OVERSHADOWED = 5.0  # times fewer events than a neighbour, a Gaussian may be a lump in its tail
 COVERED = 4.0  # squared Mahalanobis distance
+TAIL_REACH = 100.0  # likewise
 
 
 def group(sample: Sample, rows: Floats, labels: Ints, core: Floats) -> tuple[Ints, int]:
@@ -27,7 +30,7 @@ def group(sample: Sample, rows: Floats, labels: Ints, core: Floats) -> tuple[Int
         members = ground.without_plateaus(members, core)
     groups = [[k] for k in members] if apart else ground.concentrations(members)
     if settings.background and groups:
-        groups = ground.without_umbrellas(ground.significant(groups, clipped))
+        groups = ground.without_umbrellas(ground.significant(groups, clipped), core)
 
     zones = np.full(len(rows), BACKGROUND, dtype=np.int64)
     for zone, chosen in enumerate(sorted(groups, key=lambda g: -rows[g, COUNT].sum())):
@@ -82,14 +85,17 @@ class _Ground:
         copies = evidence.repetition(self.sample, unclaimed[self.labels])
         return [chosen for chosen in groups if self._stands_out(chosen, unclaimed, copies)]
 
-    def without_umbrellas(self, groups: list[list[int]]) -> list[list[int]]:
-        """Drop a zone's halo where it covers other zones too: it is their common background."""
+    def without_umbrellas(self, groups: list[list[int]], core: Floats) -> list[list[int]]:
+        """Drop a zone's halo where it covers other zones too, or is as wide as background."""
         summits = [max(chosen, key=self.densities.__getitem__) for chosen in groups]
         x, y = self.rows[summits][:, [MEAN_X, MEAN_Y]].T
 
         def is_umbrella(k: int, summit: int) -> bool:
             if self.densities[k] > self.densities[summit] / PEERS:
                 return False
+            is_broad = 2 * areas(self.rows[k]) > evidence.BROAD * core.prod()
+            if is_broad and self.densities[k] < self._summit([summit]).at_least / FAINT:
+                return True
             covered = distances(self.rows[k], x, y, self.sample.frame) < COVERED
             return bool(
                 covered.sum() > 1 and self.densities[k] < self._summit([summit]).at_least / PEERS
@@ -121,14 +127,27 @@ class _Ground:
                 self._footing(k, unclaimed),
                 *(evidence.surroundings(counts[j], rows[j], diffuse) for j in peers),
             )
+            state = self.sample, rows[k], inside @ diffuse + inside[k]
             if (
-                evidence.surprise(
-                    self.sample, rows[k], inside @ diffuse + inside[k], density, copies
-                )
-                > 0
+                evidence.surprise(*state, density, copies) > 0
+                and evidence.surprise(*state, max(density, self._tails(k, chosen)), copies) > 0
             ):
                 return True
         return False
+
+    def _tails(self, k: int, chosen: list[int]) -> float:
+        """The density that a large neighbour's badly located events reach at this distance."""
+        rows, tails = self.rows, 0.0
+        x, y = rows[k, MEAN_X : MEAN_Y + 1, None]
+        for j in np.flatnonzero(rows[:, COUNT] > OVERSHADOWED * rows[chosen, COUNT].sum()):
+            square = distances(rows[j], x, y, self.sample.frame)[0] if j else math.inf
+            if COVERED < square < TAIL_REACH:
+                radii = 0.5 * square, 1.3 * square
+                counts = self.sample.ring_counts(rows[j], self.labels, len(rows) - 1, *radii)
+                scattered = self.densities < self.densities[k] / PEERS
+                scattered[j] = True
+                tails = max(tails, counts[1:].sum(0) @ scattered / (0.4 * square * areas(rows[j])))
+        return tails
 
     def _footing(self, k: int, plateaus: Bools) -> float:
         """The density of the broader Gaussians that a Gaussian stands on."""

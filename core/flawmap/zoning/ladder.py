@@ -17,12 +17,26 @@ PATIENCE = 3  # tries at a K before the data is taken not to support it
 
 def climb(sample: Sample) -> dict[int, Floats]:
     """The rows of the best model found for each K, up to k_max or as far as the data allows."""
+    first = _first_model(sample)
+    best = {first.k: first}
+    if first.log_likelihood > -math.inf:
+        price = GAUSSIAN_PARAMETERS / 2 * math.log(max(sample.n, 2))
+        _ascend(sample, first, best, price)
+        # Where the frame hugs a lone flaw, no Gaussian that starts small can beat the background.
+        if first.k == 0 < sample.settings.k_max and sample.n >= planar.LEAST_EVENTS:
+            lone = _polish(sample, _one_gaussian(sample))
+            if all(
+                lone.log_likelihood - price > model.log_likelihood - k * price
+                for k, model in best.items()
+            ):
+                best[1] = lone
+                _ascend(sample, lone, best, price)
+    return {k: model.rows for k, model in best.items()}
+
+
+def _ascend(sample: Sample, model: Mixture, best: dict[int, Mixture], price: float) -> None:
+    """Add Gaussians to `model` one by one, and keep in `best` what beats it."""
     settings = sample.settings
-    model = _first_model(sample)
-    best = {model.k: model}
-    if model.log_likelihood == -math.inf:
-        return {model.k: model.rows}
-    price = GAUSSIAN_PARAMETERS / 2 * math.log(max(sample.n, 2))
     moves = Moves(sample, price)
     retreats, failures = settings.k_max, 0
     while model.k < settings.k_max and failures < PATIENCE:
@@ -40,21 +54,27 @@ def climb(sample: Sample) -> dict[int, Floats]:
             if smaller.log_likelihood > best[smaller.k].log_likelihood + 1:
                 best[smaller.k] = model = smaller
                 retreats -= 1
-    return {k: model.rows for k, model in best.items()}
 
 
 def _first_model(sample: Sample) -> Mixture:
     """Background alone, or without a background one Gaussian, however few the events."""
-    rows = np.zeros((1 if sample.settings.background else 2, COLUMNS))
-    rows[-1, WEIGHT] = 1
-    if sample.settings.background:
-        return sample.cem(rows, 1)
+    if not sample.settings.background:
+        return sample.cem(_one_gaussian(sample), 2)
+    rows = np.zeros((1, COLUMNS))
+    rows[0, WEIGHT] = 1
+    return sample.cem(rows, 1)
+
+
+def _one_gaussian(sample: Sample) -> Floats:
+    """A model whose Gaussian has every event."""
+    rows = np.zeros((2, COLUMNS))
+    rows[1, WEIGHT] = 1
     rows[1, COV_XX] = rows[1, COV_YY] = max(sample.frame.variance_floor)
     if sample.n:
         for _ in range(2):  # the second tally is about the mean
-            sample.assign(rows)
+            planar.tally(sample.table, sample.rules, np.ones(len(sample.keys), np.int64), rows)
             planar.maximise(sample.rules, rows)
-    return sample.cem(rows, 2)
+    return rows
 
 
 def _step_up(sample: Sample, moves: Moves, model: Mixture, failures: int) -> Mixture | None:

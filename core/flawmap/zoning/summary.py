@@ -5,9 +5,11 @@ import numpy as np
 from flawmap.model.arrays import Floats, Ints, NamedArrays
 from flawmap.model.fit import Cells
 from flawmap.model.settings import Settings
+from flawmap.zoning.framing import lay_out
 from flawmap.zoning.tree import Tree
 
 LEAST_EVENTS_FOR_A_TREE = 256  # fewer say too little about the scale
+SHAPING_SHARE = 0.7  # of the events kept shape the tree, so the rest may be unlocated to no effect
 
 
 class Summary:
@@ -44,14 +46,14 @@ class Summary:
             self._events = events
             return np.arange(earlier, self.n), None
         self._events = np.empty((0, 2))
-        self._tree = Tree.fitted_to(events[:room], self.settings.circumference)
+        self._tree = self._tree_for(events[:room])
         found, _ = self._tree.add(events)
         return found[earlier:], found[:earlier]
 
     def cells(self) -> Cells:
         if self._tree is not None:
             return self._tree.cells()
-        return Cells(np.ones(self.n), self._events.copy(), np.zeros((self.n, 3)))
+        return _as_cells(self._events.copy())
 
     def to_arrays(self) -> NamedArrays:
         return {"events": self._events.copy()} if self._tree is None else self._tree.to_arrays()
@@ -66,3 +68,13 @@ class Summary:
             summary._tree = Tree.from_arrays(arrays)
             summary.n = summary._tree.n
         return summary
+
+    def _tree_for(self, events: Floats) -> Tree:
+        piles = np.reshape(lay_out(_as_cells(events), self.settings).frame.unlocated, (-1, 2))
+        located = events[~(events[:, None] == piles).all(2).any(1)]
+        shaping = (located if len(located) else events)[: int(SHAPING_SHARE * len(events))]
+        return Tree.fitted_to(shaping, piles, self.settings.circumference)
+
+
+def _as_cells(events: Floats) -> Cells:
+    return Cells(np.ones(len(events)), events, np.zeros((len(events), 3)))

@@ -7,6 +7,7 @@ import numpy as np
 from flawmap.kernels import quadtree as q
 from flawmap.model.arrays import Floats, Ints, NamedArrays
 from flawmap.model.fit import Cells
+from flawmap.zoning.framing import MAX_PILES
 
 MAX_NODES = 16_384
 KEPT_BY_PRUNING = 0.7
@@ -16,14 +17,14 @@ WIDEST_LEVELS = 4  # size counts up to this many levels above the median, so wil
 FIRST_REVIEW = 8192
 REVIEW_GROWTH = 1.25
 STEPS_PER_SPREAD = math.pi * 2**19  # irrational, so that rounded values miss the boundaries
-FIXED_NODES = 1 + len(q.PLACEHOLDERS)
+FIXED_NODES = 1 + len(q.PLACEHOLDERS) + MAX_PILES
 
 
 class Tree:
-    """Every decision is taken at a count of events, so batch boundaries change nothing."""
+    """Every decision is taken at a count of located events, so batches and piles change nothing."""
 
-    def __init__(self, grid: Floats) -> None:
-        self.grid = grid
+    def __init__(self, grid: Floats, piles: Floats) -> None:
+        self.grid, self.piles = grid, piles
         self.n = 0
         self.next_review = FIRST_REVIEW
         self.limits = np.r_[np.inf, np.full(q.ROOT_LEVEL, float(LEAST_SPLIT))]
@@ -31,15 +32,15 @@ class Tree:
         self.nodes[:FIXED_NODES, q.CELL] = -1
         self.nodes[0, q.LEVEL] = q.ROOT_LEVEL
         self.moments = np.zeros((MAX_NODES, 8))
-        self.used = np.array([FIXED_NODES, 0], dtype=np.int64)
+        self.used = np.array([FIXED_NODES, 0, 0], dtype=np.int64)
         self._aim_shortcuts()
 
     @staticmethod
-    def fitted_to(xy: Floats, circumference: float | None) -> "Tree":
-        """An empty tree, already split where these events are dense."""
-        tree = Tree(_choose_grid(xy, circumference))
+    def fitted_to(xy: Floats, piles: Floats, circumference: float | None) -> "Tree":
+        """An empty tree, already split where `xy` is dense, that keeps `piles` (p, 2) apart."""
+        tree = Tree(_choose_grid(xy, circumference), piles)
         tree.add(xy)
-        tree.n = tree.used[1] = 0
+        tree.n = tree.used[q.CELLS] = tree.used[q.LOCATED] = 0
         tree.nodes[:, q.CELL] = -1
         tree.moments[:] = 0
         return tree
@@ -47,24 +48,23 @@ class Tree:
     def add(self, xy: Floats) -> tuple[Ints, Ints | None]:
         """Each event's cell, and the new index of each earlier cell if any were merged."""
         found = np.empty(len(xy), dtype=np.int64)
-        earlier, moved, done = int(self.used[1]), None, 0
+        earlier, moved, done = int(self.used[q.CELLS]), None, 0
         while done < len(xy):
-            part = xy[done : done + self.next_review - self.n]
-            state = self.grid, self.limits, self.nodes, self.moments, self.used
-            taken = q.insert(part, *state, self.window, self.shortcuts, found[done:])
-            done += taken
-            self.n += taken
-            if taken < len(part):
+            state = self.grid, self.piles, self.limits, self.nodes, self.moments, self.used
+            aids = self.window, self.shortcuts
+            done += q.insert(xy[done:], self.next_review, *state, *aids, found[done:])
+            if self.used[q.LOCATED] == self.next_review:
+                self._set_limits(0.0)
+                self.next_review = int(self.next_review * REVIEW_GROWTH)
+            elif done < len(xy):
                 merged = self._prune()
                 found[:done] = merged[found[:done]]
                 moved = merged[:earlier] if moved is None else merged[moved]
-            elif self.n == self.next_review:
-                self._set_limits(0.0)
-                self.next_review = int(self.n * REVIEW_GROWTH)
+        self.n += len(xy)
         return found, moved
 
     def cells(self) -> Cells:
-        count, first_x, first_y, x, y, xx, xy, yy = self.moments[: self.used[1]].T
+        count, first_x, first_y, x, y, xx, xy, yy = self.moments[: self.used[q.CELLS]].T
         dx, dy = x / count, y / count
         scatters = np.maximum(xx - x * dx, 0), xy - x * dy, np.maximum(yy - y * dy, 0)
         centroids = np.column_stack([first_x + dx, first_y + dy])
@@ -73,28 +73,29 @@ class Tree:
     def to_arrays(self) -> NamedArrays:
         return {
             "grid": self.grid.copy(),
-            "progress": np.array([self.n, self.next_review], dtype=np.int64),
+            "piles": self.piles.copy(),
+            "progress": np.array([self.n, self.used[q.LOCATED], self.next_review], dtype=np.int64),
             "limits": self.limits.copy(),
-            "nodes": self.nodes[: self.used[0]].copy(),
-            "moments": self.moments[: self.used[1]].copy(),
+            "nodes": self.nodes[: self.used[q.NODES]].copy(),
+            "moments": self.moments[: self.used[q.CELLS]].copy(),
         }
 
     @staticmethod
     def from_arrays(arrays: NamedArrays) -> "Tree":
-        tree = Tree(np.array(arrays["grid"]))
-        tree.n, tree.next_review = arrays["progress"].tolist()
+        tree = Tree(np.array(arrays["grid"]), np.array(arrays["piles"]))
+        tree.n, tree.used[q.LOCATED], tree.next_review = arrays["progress"].tolist()
         tree.limits[:] = arrays["limits"]
         tree._replace(arrays["nodes"], arrays["moments"])
         return tree
 
     def _replace(self, nodes: q.Nodes, moments: Floats) -> None:
-        self.used[:] = len(nodes), len(moments)
+        self.used[[q.NODES, q.CELLS]] = len(nodes), len(moments)
         self.nodes[: len(nodes)], self.nodes[len(nodes) :] = nodes, 0
         self.moments[: len(moments)], self.moments[len(moments) :] = moments, 0
         self._aim_shortcuts()
 
     def _own_counts(self) -> Floats:
-        cell = self.nodes[: self.used[0], q.CELL]
+        cell = self.nodes[: self.used[q.NODES], q.CELL]
         return np.where(cell >= 0, self.moments[cell, q.COUNT], 0.0)
 
     def _level_weights(self) -> tuple[Floats, float]:
@@ -103,7 +104,7 @@ class Tree:
         Weighing by size keeps sparse background fine enough to show a small, late crack. Piles
         count as no more than a full leaf.
         """
-        levels = self.nodes[: self.used[0], q.LEVEL]
+        levels = self.nodes[: self.used[q.NODES], q.LEVEL]
         counts = np.minimum(self._own_counts(), np.where(levels > 0, self.limits[levels], 0))
         by_level = np.bincount(levels, counts, q.ROOT_LEVEL + 1)
         median = np.searchsorted(np.cumsum(by_level), by_level.sum() / 2)
@@ -118,7 +119,7 @@ class Tree:
 
     def _prune(self) -> Ints:
         """Fold the least populous branches into their roots. Returns each cell's new index."""
-        nodes = self.nodes[: self.used[0]].copy()
+        nodes = self.nodes[: self.used[q.NODES]].copy()
         parents, levels = nodes[:, q.PARENT], nodes[:, q.LEVEL]
         totals = self._own_counts()
         for level in np.unique(levels[FIXED_NODES:]):
@@ -135,7 +136,7 @@ class Tree:
         holders = np.flatnonzero(nodes[:, q.CELL] >= 0)
         holders = holders[np.argsort(nodes[holders, q.CELL])]
         new_holders, firsts, merged = np.unique(heirs[holders], True, True)
-        moments = _pool(self.moments[: self.used[1]], merged, firsts, self.grid[q.TURN])
+        moments = _pool(self.moments[: self.used[q.CELLS]], merged, firsts, self.grid[q.TURN])
 
         new_index = np.where(kept, np.cumsum(kept) - 1, 0)
         nodes[:, q.CELL] = -1
@@ -148,7 +149,7 @@ class Tree:
 
     def _aim_shortcuts(self) -> None:
         """Lay the shortcut window over most of the cells."""
-        offsets = self.moments[: self.used[1] : 16, q.FIRST_X : q.FIRST_Y + 1] - self.grid[:2]
+        offsets = self.moments[: self.used[q.CELLS] : 16, q.FIRST_X : q.FIRST_Y + 1] - self.grid[:2]
         if turn := self.grid[q.TURN]:
             offsets[:, 0] -= turn * np.rint(offsets[:, 0] / turn)
         steps = np.clip(offsets * self.grid[q.SCALE_X : q.SCALE_Y + 1], -q.REACH, q.REACH)
