@@ -10,6 +10,7 @@ from sklearn.metrics import adjusted_rand_score
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
+from sklearn.utils.estimator_checks import check_estimator
 
 import flawmap
 
@@ -123,6 +124,16 @@ def test_scikit_learn_can_clone_it_and_pipe_it(make):
     assert adjusted_rand_score(truth, make_pipeline(StandardScaler(), copy).fit(X).predict(X)) == 1
 
 
+@each(ANY_DIMENSION)
+@pytest.mark.filterwarnings("ignore:Estimator .* does not inherit")
+def test_passes_scikit_learns_own_checks(make):
+    estimator = make(2)
+    if "n_init" in estimator.get_params():
+        estimator.set_params(n_init=1, max_iter=3)
+    excused = {"check_sample_weight_equivalence_on_dense_data": "the random starts differ"}
+    check_estimator(estimator, expected_failed_checks=excused, on_skip=None)
+
+
 def test_grid_search_scores_by_held_out_likelihood():
     search = GridSearchCV(flawmap.EM(n_init=2, random_state=0), {"n_components": [1, 2, 3]})
     assert search.fit(blobs()[0]).best_params_ == {"n_components": 3}
@@ -174,7 +185,7 @@ def test_other_mistakes_get_a_remedy():
     X, _ = blobs()
     with pytest.raises(ValueError, match="use one of n_components"):
         flawmap.KMeans().set_params(n_clusters=2)
-    with pytest.raises(ValueError, match="2 are expected"):
+    with pytest.raises(ValueError, match="expecting 2 features"):
         flawmap.EM().fit(X).predict(X[:, :1])
     for weights in (np.ones(5), -np.ones(len(X)), np.zeros(len(X)), np.full(len(X), np.nan)):
         with pytest.raises(ValueError, match="sample_weight"):

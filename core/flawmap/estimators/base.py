@@ -1,6 +1,7 @@
 """What all estimators share: scikit-learn's conventions, without depending on it."""
 
 import inspect
+import sys
 from abc import ABC, abstractmethod
 from typing import Any, Self
 
@@ -14,6 +15,14 @@ from flawmap.model.arrays import Floats, Ints
 
 class NotFittedError(ValueError, AttributeError):
     """An estimator was asked for a result before `fit`."""
+
+
+def _not_fitted(message: str) -> Exception:
+    """Where scikit-learn is in use, the error is also its own NotFittedError."""
+    if theirs := sys.modules.get("sklearn.exceptions"):
+        both: type[Exception] = type("NotFittedError", (NotFittedError, theirs.NotFittedError), {})
+        return both(message)
+    return NotFittedError(message)
 
 
 class Estimator(ABC):
@@ -69,8 +78,17 @@ class Estimator(ABC):
 
     def _check_query(self, X: ArrayLike) -> Floats:
         if not self.__sklearn_is_fitted__():
-            raise NotFittedError(f"This {type(self).__name__} is not fitted yet; call fit first.")
-        return check_points(X, self.n_features_in_)
+            raise _not_fitted(f"This {type(self).__name__} is not fitted yet; call fit first.")
+        return self._check_features(X, self.n_features_in_)
+
+    def _check_features(self, X: ArrayLike, expected: int) -> Floats:
+        points = check_points(X)
+        if points.shape[1] != expected:
+            raise ValueError(
+                f"X has {points.shape[1]} features, but {type(self).__name__} is expecting "
+                f"{expected} features as input; pass the columns that it works on."
+            )
+        return points
 
 
 class MixtureEstimator(Estimator):

@@ -1,4 +1,7 @@
-"""Checks of what users pass. Every error names the remedy."""
+"""Checks of what users pass. Every error names the remedy.
+
+Some phrases are the ones that scikit-learn's estimator checks look for.
+"""
 
 import math
 from collections.abc import Collection
@@ -15,20 +18,19 @@ LARGEST = 1e50  # beyond this, squared distances over variances could overflow
 MAX_REPEATS = 50_000_000
 
 
-def check_points(X: ArrayLike, dimensions: int | None = None, name: str = "X") -> Floats:
+def check_points(X: ArrayLike, name: str = "X") -> Floats:
     """`X` as a finite, writable (n, d) array in C order."""
     points = _as_floats(X, name)
     if points.ndim != 2:
         raise ValueError(
-            f"{name} must have one row per point, but its shape is {points.shape}; "
-            "use reshape(-1, 1) for one feature, or reshape(1, -1) for one point."
+            f"{name} must have one row per point, but its shape is {points.shape}. Reshape your "
+            "data: use reshape(-1, 1) for one feature, or reshape(1, -1) for one point."
         )
-    if points.size == 0:
+    if len(points) == 0:
         raise ValueError(f"{name} is empty (shape {points.shape}); pass at least one point.")
-    if dimensions is not None and points.shape[1] != dimensions:
+    if points.shape[1] == 0:
         raise ValueError(
-            f"{name} has {points.shape[1]} features, but {dimensions} are expected; "
-            "pass the columns that the estimator works on."
+            f"{name} has 0 feature(s) (shape={points.shape}) while a minimum of 1 is required."
         )
     if not -LARGEST <= points.min() <= points.max() <= LARGEST:
         bad = np.flatnonzero(~np.isfinite(points).all(axis=1))
@@ -105,9 +107,9 @@ def _as_floats(values: Any, name: str) -> Floats:
             values = np.ma.filled(values.astype(np.float64), np.nan)
         array = np.asarray(values)
         if array.dtype.kind == "c":
-            raise ValueError("it is complex")
+            raise ValueError("Complex data not supported")
         return np.require(array, np.float64, ["C", "A", "W"])
     except (TypeError, ValueError) as error:
-        raise ValueError(
+        raise (TypeError if isinstance(error, TypeError) else ValueError)(
             f"{name} is not an array of real numbers ({error}); pass numeric columns only."
         ) from None

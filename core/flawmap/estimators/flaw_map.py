@@ -77,7 +77,7 @@ class FlawMap(Estimator):
         return np.vstack([self._partition.posteriors(block).T @ members for block in blocks])
 
     def _learn(self, summary: Summary, X: ArrayLike, sample_weight: ArrayLike | None) -> None:
-        points = check_points(X, dimensions=2)
+        points = self._check_features(X, 2)
         if np.abs(points).max() > MAX_COORDINATE:
             raise ValueError(
                 f"X has values beyond ±{MAX_COORDINATE:g}; drop them or use a larger unit."

@@ -18,7 +18,6 @@ from flawmap.estimators.checks import (
     check_between,
     check_choice,
     check_count,
-    check_points,
     check_weights,
 )
 from flawmap.estimators.online_run import OnlineRun, Plan
@@ -61,7 +60,7 @@ class OnlineEstimator(GaussianEstimator):
         return self
 
     def _learn(self, run: OnlineRun, X: ArrayLike, sample_weight: ArrayLike | None) -> None:
-        points = check_points(X, dimensions=2)
+        points = self._check_features(X, 2)
         weights = None if sample_weight is None else check_weights(sample_weight, len(points))
         run.add(points, weights)
         self._run: OnlineRun = run

@@ -17,10 +17,6 @@ from flawmap.model.frame import Frame
 from flawmap.model.settings import Settings, free_parameters
 from flawmap.online import advance_rows
 
-_MEAN = [columns.MEAN_X, columns.MEAN_Y]
-_COVARIANCE = [[columns.COV_XX, columns.COV_XY], [columns.COV_XY, columns.COV_YY]]
-_SUMS = [columns.SUM_X, columns.SUM_Y, columns.SUM_XX, columns.SUM_XY, columns.SUM_YY]
-
 
 @dataclass(frozen=True)
 class Plan:
@@ -68,9 +64,9 @@ class OnlineRun:
 
     def mixture(self, k: int) -> Mixture:
         rows = self.bank.rows[self.bank.span(k)]
-        means = np.ascontiguousarray(rows[1:, _MEAN] + self.frame.origin)
+        means = np.ascontiguousarray(rows[1:, columns.MEAN] + self.frame.origin)
         level = -self.frame.log_area if self.plan.settings.background else None
-        return Mixture(rows[:, columns.WEIGHT].copy(), means, rows[1:, _COVARIANCE], level)
+        return Mixture(rows[:, columns.WEIGHT].copy(), means, rows[1:, columns.COVARIANCE], level)
 
     def _warm_up(self, points: Floats, weights: Floats) -> None:
         points = np.concatenate([self._first_points, points])
@@ -109,12 +105,13 @@ def _start(k: int, points: Floats, weights: Floats, frame: Frame, plan: Plan) ->
         rows[0, columns.WEIGHT] = 1 / len(points)
         rows[:, columns.WEIGHT] /= rows[:, columns.WEIGHT].sum()
     rows[:, columns.LOGIT] = np.log(np.maximum(rows[:, columns.WEIGHT], LEAST_WEIGHT))
-    rows[1:, _MEAN] = rows[1:, [columns.ANCHOR_X, columns.ANCHOR_Y]] = cem.means_ - frame.origin
+    rows[1:, columns.MEAN] = rows[1:, columns.ANCHOR] = cem.means_ - frame.origin
     fixed = plan.fixed_variance
-    rows[1:, _COVARIANCE] = cem.covariances_ if fixed is None else fixed * np.eye(2)
+    rows[1:, columns.COVARIANCE] = cem.covariances_ if fixed is None else fixed * np.eye(2)
     rows[:, columns.COUNT] = np.bincount(cem.labels_ + 1, weights, k + 1)
     for label, mean in enumerate(cem.means_):
         members = cem.labels_ == label
-        dx, dy = (points[members] - mean).T
-        rows[label + 1, _SUMS] = np.array([dx, dy, dx * dx, dx * dy, dy * dy]) @ weights[members]
+        offsets = points[members] - mean
+        rows[label + 1, columns.SUMS] = weights[members] @ offsets
+        rows[label + 1, columns.PRODUCTS] = weights[members] * offsets.T @ offsets
     return rows

@@ -7,13 +7,8 @@ from flawmap.estimators.steps import Tally
 from flawmap.kernels import planar
 from flawmap.model import bank
 from flawmap.model.arrays import Floats
+from flawmap.model.bank import ANCHOR, COVARIANCE, MEAN, PRODUCTS, SUMS
 from flawmap.zoning.sample import block_boxes
-
-MEAN = [bank.MEAN_X, bank.MEAN_Y]
-COVARIANCE = [[bank.COV_XX, bank.COV_XY], [bank.COV_XY, bank.COV_YY]]
-ANCHOR = [bank.ANCHOR_X, bank.ANCHOR_Y]
-SUMS = [bank.SUM_X, bank.SUM_Y]
-PRODUCTS = [[bank.SUM_XX, bank.SUM_XY], [bank.SUM_XY, bank.SUM_YY]]
 
 
 def to_rows(mixture: Mixture) -> Floats:

@@ -18,6 +18,13 @@ COUNT, ANCHOR_X, ANCHOR_Y, SUM_X, SUM_Y, SUM_XX, SUM_XY, SUM_YY = range(7, 15)
 MASS, TOTAL_MASS = range(15, 17)
 COLUMNS = 17
 
+# Columns that index as a vector or a matrix.
+MEAN = [MEAN_X, MEAN_Y]
+COVARIANCE = [[COV_XX, COV_XY], [COV_XY, COV_YY]]
+ANCHOR = [ANCHOR_X, ANCHOR_Y]
+SUMS = [SUM_X, SUM_Y]
+PRODUCTS = [[SUM_XX, SUM_XY], [SUM_XY, SUM_YY]]
+
 
 @dataclass(frozen=True)
 class Bank:

@@ -17,12 +17,12 @@ from flawmap.estimators.caem import anneal
 from flawmap.estimators.grid import Grid
 from flawmap.estimators.hierarchical import Hierarchical, Linkage
 from flawmap.estimators.mixture import Mixture, Sample
-from flawmap.estimators.planar import MEAN, from_rows, to_rows
+from flawmap.estimators.planar import from_rows, to_rows
 from flawmap.estimators.sem import wander
 from flawmap.estimators.steps import Family, Step, classify, climb, expect, impose
 from flawmap.kernels.planar import LEAST_BACKGROUND
 from flawmap.model.arrays import Floats, Ints
-from flawmap.model.bank import WEIGHT, Bank
+from flawmap.model.bank import MEAN, WEIGHT, Bank
 from flawmap.model.fit import BACKGROUND, Cells, Fit
 from flawmap.model.frame import Frame
 from flawmap.model.partition import Partition
