@@ -88,7 +88,7 @@ class Children:
                 self._store = cleanup.enter_context(store)
                 self.config = self.config.model_copy(update={"redis_url": SecretStr(store.url)})
             cleanup.callback(self._stop_workers)
-            # The same names at each start, so that new workers need not wait for dead ones to expire.
+            # The same names at each start, so new workers need not wait for dead ones to expire.
             place = self._store.folder if self._store else f"{socket.gethostname()}:{self._port}"
             family = hashlib.sha256(os.fsencode(place)).hexdigest()[:12]
             for i in range(self.config.workers):

@@ -1,0 +1,43 @@
+# Every target makes the environment that it needs, in .venv.
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo serve test lint bench evidence
+
+demo: .venv/has-service .venv/fresh-kernels
+	$(BIN)/flawmap demo $(ARGS)
+
+serve: .venv/has-service .venv/fresh-kernels
+	$(BIN)/flawmap serve $(ARGS)
+
+test: .venv/has-test .venv/fresh-kernels
+	$(BIN)/python -c "from flawmap_service.workers.worker import compile_kernels as run; run()"
+	$(BIN)/pytest -n 2 $(ARGS)
+
+lint: .venv/has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: .venv/has-bench .venv/fresh-kernels
+	$(BIN)/python -m loadtest $(ARGS)
+
+evidence: .venv/has-test .venv/fresh-kernels
+	$(BIN)/python -m evidence
+
+$(BIN)/pip:
+	@$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'flawmap needs Python 3.11 or later: set PYTHON=')"
+	$(PYTHON) -m venv .venv
+
+.venv/has-service: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	@touch $@
+
+.venv/has-%: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[$*]"
+	@touch $@
+
+# Numba's cache misses a change to a function that is inlined from another file.
+.venv/fresh-kernels: $(wildcard core/flawmap/kernels/*.py core/flawmap/model/*.py) | $(BIN)/pip
+	@find core -name '*.nb[ic]' -delete
+	@touch $@

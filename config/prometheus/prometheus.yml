@@ -1,0 +1,12 @@
+global:
+  scrape_interval: 5s
+  evaluation_interval: 5s
+
+rule_files: [rules.yml]
+
+scrape_configs:
+  - job_name: flawmap
+    authorization:
+      credentials_file: /run/secrets/read_token
+    static_configs:
+      - targets: ["api:8000"]

@@ -1,0 +1,38 @@
+# Every API process reports the same figures for the store and its streams, hence `max`.
+groups:
+  - name: flawmap
+    rules:
+      - alert: FlawmapApiDown
+        expr: up{job="flawmap"} == 0
+        for: 15s
+        labels: {severity: critical}
+        annotations: {summary: "The API at {{ $labels.instance }} does not answer."}
+      - alert: FlawmapStoreDown
+        expr: min(flawmap_store_up) == 0
+        for: 15s
+        labels: {severity: critical}
+        annotations: {summary: "The store is unreachable, so events are being refused."}
+      - alert: FlawmapStoreNearlyFull
+        expr: max(flawmap_store_memory_bytes / (flawmap_store_memory_limit_bytes > 0)) > 0.9
+        for: 1m
+        labels: {severity: warning}
+        annotations: {summary: "The store is {{ $value | humanizePercentage }} full."}
+      - alert: FlawmapNoWorker
+        expr: max(flawmap_workers) == 0
+        for: 15s
+        labels: {severity: critical}
+        annotations: {summary: "No worker is running: events are stored, but not clustered."}
+      - alert: FlawmapWorkerDown
+        expr: max(flawmap_workers) < max(max_over_time(flawmap_workers[15m]))
+        for: 1m
+        labels: {severity: warning}
+        annotations: {summary: "Fewer workers are running than in the last 15 minutes."}
+      - alert: FlawmapLagging
+        expr: max by (stream) (flawmap_stale) == 1
+        for: 15s
+        labels: {severity: critical}
+        annotations: {summary: "The zones of {{ $labels.stream }} lag behind its events."}
+      - alert: FlawmapCriticalZone
+        expr: max by (stream) (flawmap_zones{grade="critical"}) > 0
+        labels: {severity: critical}
+        annotations: {summary: "{{ $labels.stream }} has a zone graded critical."}
