@@ -39,7 +39,7 @@ def place(t: Floats, buckets: Floats, cursor: Floats, labels: Ints, heirs: Ints)
         near = max(after - 1, 0)
         if 0 < after < used and buckets[after, LOW] - now < now - buckets[near, HIGH]:
             near = after
-        span, size, capacity = _span(buckets, near), buckets[near, SIZE], max(256.0, placed / 256)
+        span, size, capacity = _span(buckets, near), buckets[near, SIZE], max(32.0, placed / 256)
         gap = max(now - buckets[near, HIGH], buckets[near, LOW] - now)
         within = buckets[near, LOW] <= now < buckets[near, HIGH]
         if used and (within or (size < capacity and gap <= max(span, reach))):

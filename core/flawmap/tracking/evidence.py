@@ -4,16 +4,16 @@ Every edge of the course is tried as the start of that stretch, so a change show
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from flawmap.model.arrays import Bools, Floats, Ints
 from flawmap.model.grading import GradeRules
-from flawmap.tracking.course import Clock, Course
+from flawmap.tracking.chance import Clock, deviance, deviate
+from flawmap.tracking.course import Course
 
 LONGEST_RISE = 0.25  # of the zone's life; a rate that rose earlier than this has become its norm
-SUDDEN = 0.01  # a zone whose life is a smaller share of the stream's has only just broken out
 WEAKER = 0.6  # share of the significance that confirms a finding, or keeps a grade
 _TINY = 1e-300
 
@@ -39,38 +39,58 @@ def find_rise(course: Course, rules: GradeRules, holding: bool) -> Change | None
     possible = (recent >= rules.min_events) & (age >= (1 - LONGEST_RISE) * age[-1])
     possible &= recent >= 2 * (course.expected[-1] - course.expected)
     starts = np.flatnonzero(possible & (age < age[-1]))
-    for clock in course.clocks:
-        starts = starts[_exceeds(counts, clock, starts, factor)]
+    starts = starts[_exceeds(counts, course.pace, starts, factor)]
+    if course.pace.counts_events:  # or it may be the background that fell
+        starts = starts[_exceeds(counts, course.others, starts, factor)]
     if not len(starts):
         return None
 
-    score = np.min([_score(counts, clock, starts) for clock in course.clocks], axis=0)
-    score *= _throughout(course, starts, WEAKER * needed)
+    pace = _calmer(course, rules)
+    score = _score(course, pace, starts) * _throughout(course, pace, starts, WEAKER * needed)
+    support = _score(course, course.others, starts)
+    if course.pace.counts_events:
+        score = np.minimum(score, support)
+    elif not (holding or course.ordered):
+        support *= _exceeds(counts, course.others, starts, math.sqrt(factor))
+        score = np.minimum(score, np.maximum(support, _by_itself(course, rules, starts, factor)))
     if not holding:
         score *= _lasting(course, rules, starts)
-        score = np.maximum(
-            score * _by_itself(course, rules, starts),
-            np.minimum(score, _score(counts, course.others, starts)),
-        )
     return _rate_change(course, starts[score.argmax()]) if score.max() >= needed else None
 
 
-def _by_itself(course: Course, rules: GradeRules, starts: Ints) -> Floats:
-    """How far a rise counts if the rest of the structure rose with it, from 0 to 1.
+def _by_itself(course: Course, rules: GradeRules, starts: Ints, factor: float) -> Floats:
+    """The score of a rise that the rest of the structure shares.
 
-    Such a rise may be the sender's, not the structure's. It must be long, rest on a solid past,
-    and count events that share a time as one.
+    Such a rise may be the sender's, or the end of a lull in the test. It must be long, rest on a
+    solid past, outrun the zone's usual working pace, and count events that share a time as one.
     """
-    recent = course.counts[-1] - course.counts[starts]
-    if course.ordered:
-        return np.ones(len(starts))
-    alone = course.others.readings[-1] < rules.min_events and not course.lumpy
-    long = course.age[-1] - course.age[starts] >= rules.sustain_seconds
-    solid = alone | (long & (course.counts[starts] >= recent / 8))
-    weights: Floats = solid * np.sqrt(
-        np.minimum((course.ticks[-1] - course.ticks[starts]) / recent, 1)
+    counts, age = course.counts, course.age
+    earlier, length = counts[starts], age[-1] - age[starts]
+    recent = counts[-1] - earlier
+    solid = (length >= rules.sustain_seconds) & (earlier >= recent / 8) | _is_alone(course, rules)
+    eighths = np.diff(np.interp(earlier[:, None] * np.arange(9) / 8, counts, age))
+    working = 8 * np.median(eighths, axis=1)  # what the earlier events took, without lulls
+    solid &= recent * working >= math.sqrt(factor) * earlier * length
+    solid &= _exceeds(counts, course.wall, starts, factor)
+    solid &= _throughout(course, course.pace, starts, WEAKER * rules.significance)
+    score = np.minimum(
+        _score(course, course.wall, starts), deviate(recent, earlier, length, working) / WEAKER
     )
-    return weights
+    distinct = np.minimum((course.ticks[-1] - course.ticks[starts]) / recent, 1)
+    result: Floats = solid * score * np.sqrt(distinct)
+    return result
+
+
+def _calmer(course: Course, rules: GradeRules) -> Clock:
+    """The pace, without the scatter that the whole structure shares, as from steps of load."""
+    if _is_alone(course, rules):
+        return course.pace
+    return replace(course.pace, burstiness=min(course.pace.burstiness, course.others.burstiness))
+
+
+def _is_alone(course: Course, rules: GradeRules) -> bool:
+    """Whether the zone has only its own times to be judged by."""
+    return bool(course.others.readings[-1] < rules.min_events and not course.lumpy)
 
 
 def _lasting(course: Course, rules: GradeRules, starts: Ints) -> Bools:
@@ -95,31 +115,15 @@ def _lesser_half(quarters: Floats) -> Floats:
     return half
 
 
-def _throughout(course: Course, starts: Ints, needed: float) -> Bools:
+def _throughout(course: Course, clock: Clock, starts: Ints, needed: float) -> Bools:
     """Whether even the quieter half of each stretch, and its end, are above the earlier rate."""
-    along, earlier = course.clocks[0].readings, course.counts[starts]
+    along, earlier = clock.readings, course.counts[starts]
     quarters = _quarters(course.counts, along, starts)
     length, past = along[-1] - along[starts], along[starts]
-    raised: Bools = _deviate(_lesser_half(quarters), earlier, length / 2, past, False) >= needed
+    quieter = deviate(_lesser_half(quarters), earlier, length / 2, past)
+    raised: Bools = quieter >= needed * math.sqrt(clock.burstiness)
     raised &= quarters[:, -1] * past >= earlier * length / 4
     return raised
-
-
-def find_outbreak(course: Course, rules: GradeRules, holding: bool) -> Change | None:
-    """A zone that has only just woken, after a far longer watch, and goes on emitting."""
-    life, events = course.age[-1], course.counts[-1]
-    if rules.rate_rise is None or course.ordered or events < rules.min_events:
-        return None
-    if not rules.sustain_seconds <= life <= SUDDEN * course.onset_age * (2 if holding else 1):
-        return None
-    earlier_others = course.onset_n - course.earlier
-    sides = np.array([[events], [course.earlier], [course.others.readings[-1]], [earlier_others]])
-    if _deviate(sides[0], sides[1], sides[2], sides[3], True)[0] < rules.significance:
-        return None
-    quarters = _quarters(course.counts, course.age, np.zeros(1, dtype=np.int64))
-    if _lesser_half(quarters)[0] < events / 8 and not holding:
-        return None
-    return Change(round(events), life, course.earlier / course.onset_age, events / life)
 
 
 def find_intensifying(
@@ -162,28 +166,44 @@ def find_silence(course: Course, rules: GradeRules, holding: bool) -> Change | N
     ratio = max(ratio, rules.silent_ratio)
     share = rules.silent_share / 2 if holding else rules.silent_share
     last = int(np.searchsorted(age, (1 - share) * age[-1], side="right")) - 1
-    pace = course.clocks[0].readings
+    pace = course.pace.readings
     if last < 1 or pace[last] <= 0:
         return None
     recent, background = counts[-1] - counts, course.expected[-1] - course.expected
     allowed = 2 * background + ratio * counts[last] / pace[last] * (pace[-1] - pace)
     if recent[last] > allowed[last] + (2 * math.sqrt(allowed[last]) if holding else 0):
         return None
-    awake = _deviance(recent[last:], allowed[last:]) * (recent > allowed)[last:]
+    awake = deviance(recent[last:], allowed[last:]) * (recent > allowed)[last:]
     if (awake * (recent[last:] >= rules.min_events / 3)).max() > (0.8 * rules.significance) ** 2:
         return None
 
     starts = np.flatnonzero((recent <= allowed + 2 * np.sqrt(allowed))[1 : last + 1]) + 1
-    # A clock that leaps ahead silences all zones alike, so the zone must lose on the rest too.
-    clocks = [*course.clocks, course.others]
-    score = np.min([-_score(counts, clock, starts) for clock in clocks], axis=0)
+    score = -_score(course, _calmer(course, rules), starts)
+    if not _is_alone(course, rules):
+        # A lull in the test quietens all zones alike, so the zone must lose on the rest too.
+        rest = np.minimum(*(_score(course, c, starts) for c in (course.others, course.background)))
+        scattered = course.background.readings[-1] - course.background.readings[starts]
+        in_step = (scattered >= 5) & _exceeds(counts, course.background, starts, 0.5)
+        score = np.minimum(score, -rest) * ~in_step
     if score.max() < rules.significance * (WEAKER if holding else 1):
         return None
     return _rate_change(course, starts[score.argmax()])
 
 
+def find_drift(course: Course, rules: GradeRules) -> tuple[Change, int] | None:
+    """The latest rate beside the earlier one, and whether it is up (1), down (-1) or level."""
+    start = int(np.searchsorted(course.age, (1 - rules.silent_share) * course.age[-1], "right")) - 1
+    pace = course.pace.readings
+    if not 0 < pace[start] < pace[-1]:
+        return None
+    change, score = _rate_change(course, start), _score(course, course.pace, np.array([start]))[0]
+    slower, faster = sorted((change.before, change.after))
+    differs = faster > 3 * slower or (faster > 1.5 * slower and abs(score) > 2)
+    return change, int(np.sign(score)) * bool(differs)
+
+
 def _rate_change(course: Course, start: int) -> Change:
-    pace, counts = course.clocks[0].readings, course.counts
+    pace, counts = course.pace.readings, course.counts
     events = counts[-1] - counts[start]
     before, after = (
         counts[start] / max(pace[start], _TINY),
@@ -200,29 +220,9 @@ def _exceeds(counts: Floats, clock: Clock, starts: Ints, factor: float) -> Bools
     return result
 
 
-def _score(counts: Floats, clock: Clock, starts: Ints) -> Floats:
-    earlier, elapsed = counts[starts], clock.readings[starts]
-    remaining = clock.readings[-1] - elapsed
-    return _deviate(counts[-1] - earlier, earlier, remaining, elapsed, clock.counts_events)
-
-
-def _deviate(
-    recent: Floats, earlier: Floats, length: Floats, past: Floats, counts_events: bool
-) -> Floats:
-    """Signed root of the likelihood-ratio statistic for equal rates: a normal deviate."""
-    events, span = recent + earlier, length + past
-    if counts_events:
-        share = (recent + length) / np.maximum(events + span, _TINY)
-        deviance = _deviance(length, span * share) + _deviance(past, span * (1 - share))
-    else:
-        share, deviance = length / np.maximum(span, _TINY), np.zeros(len(recent))
-    deviance += _deviance(recent, events * share) + _deviance(earlier, events * (1 - share))
-    deviate: Floats = np.sign(recent * past - earlier * length) * np.sqrt(np.maximum(deviance, 0))
-    return deviate
-
-
-def _deviance(seen: Floats, expected: Floats) -> Floats:
-    """Poisson's."""
-    logs = np.log(np.maximum(seen, _TINY)) - np.log(np.maximum(expected, _TINY))
-    deviance: Floats = 2 * (seen * logs - seen + expected)
-    return deviance
+def _score(course: Course, clock: Clock, starts: Ints) -> Floats:
+    """Standard deviations by which each stretch's rate is above the earlier one."""
+    earlier, elapsed = course.counts[starts], clock.readings[starts]
+    recent, remaining = course.counts[-1] - earlier, clock.readings[-1] - elapsed
+    plain = deviate(recent, earlier, remaining, elapsed, clock.counts_events)
+    return plain / math.sqrt(clock.burstiness)

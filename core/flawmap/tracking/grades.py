@@ -7,14 +7,15 @@ from flawmap.model.review import Grade
 from flawmap.tracking.course import Course
 from flawmap.tracking.evidence import (
     Change,
+    find_drift,
     find_intensifying,
-    find_outbreak,
     find_rise,
     find_silence,
 )
 
 LOYALTY = 4.0  # the odds by which the classifier must prefer another grade, unless critical
 _BY_ORDER = " Graded on the order of events, as they have no usable times."
+_DRIFTS = {-1: "Slower, but not silent", 0: "Steady", 1: "Faster, but not clearly accelerating"}
 _UNITS = ((86_400, "day", "days"), (3600, "h", "h"), (60, "min", "min"), (1, "s", "s"))
 
 
@@ -36,17 +37,14 @@ def _apply(course: Course, rules: GradeRules, previous: Grade | None) -> tuple[G
     events, life = round(course.counts[-1]), _stretch(course, course.age[-1])
     if events < rules.min_events:
         return "active", f"Too few events to show a trend: {events} in the last {life}."
-    return "active", f"Steady: {events:,} events in the last {life}, with no clear rise or silence."
+    if (drift := find_drift(course, rules)) is None:
+        return "active", f"Too brief to show a trend: {events:,} events in the last {life}."
+    return "active", f"{_DRIFTS[drift[1]]}: {_rates(course, drift[0])}."
 
 
 def _acceleration(course: Course, rules: GradeRules, holding: bool) -> str | None:
     if rise := find_rise(course, rules, holding):
         return f"{'Still raised' if holding else 'Accelerating'}: {_rates(course, rise)}."
-    if outbreak := find_outbreak(course, rules, holding):
-        return (
-            f"Breaking out: {outbreak.events:,} events in the last {_duration(outbreak.length)}, "
-            f"after {_duration(course.onset_age)} at background level."
-        )
     return None
 
 
@@ -92,7 +90,7 @@ def _rates(course: Course, change: Change) -> str:
     events = f"{change.events:,} event{'' if change.events == 1 else 's'}"
     recent = f"{events} in the last {_stretch(course, change.length)}"
     if course.ordered:
-        unit = "background events" if course.clocks[0].counts_events else "events"
+        unit = "background events" if course.pace.counts_events else "events"
         after, before = _figure(100 * change.after), _figure(100 * change.before)
         return f"{recent}, {after} per 100 {unit} against {before} before"
     fastest = max(change.before, change.after)

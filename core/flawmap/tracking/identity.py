@@ -28,6 +28,7 @@ class Known:
     count: float = 0
     landmarks: list[list[float]] = field(default_factory=list)
     grade: Grade | None = None
+    listed_n: int = 0  # events of the stream when it was last listed
     absent: int = 0  # reviews in a row that have not listed it
     host: int | None = None  # while absent: the zone that holds its events
     announced: bool = False  # whether an alert has told of this absence
@@ -40,18 +41,20 @@ class Known:
 @dataclass
 class Register:
     next_id: int = 1
+    n: int = 0  # events of the stream at the previous review
     zones: list[Known] = field(default_factory=list)
 
     @staticmethod
     def read(memory: dict[str, Any] | None) -> "Register":
         if not memory:
             return Register()
-        return Register(memory["next_id"], [Known(**zone) for zone in memory["zones"]])
+        return Register(memory["next_id"], memory["n"], [Known(**zone) for zone in memory["zones"]])
 
     def write(self) -> dict[str, Any]:
         listed = [zone for zone in self.zones if not zone.absent]
         absent = sorted((zone for zone in self.zones if zone.absent), key=lambda zone: zone.absent)
-        return {"next_id": self.next_id, "zones": [vars(z) for z in listed + absent[:MAX_ABSENT]]}
+        zones = [vars(zone) for zone in listed + absent[:MAX_ABSENT]]
+        return {"next_id": self.next_id, "n": self.n, "zones": zones}
 
 
 @dataclass(frozen=True)

@@ -60,6 +60,8 @@ def _times(timeline: Timeline, zone: int, course: Course) -> dict[str, float]:
     first = max(float(tables["first"][0, zone]), float(slots[filled[0], LOW]))
     last = min(float(tables["last"][0, zone]), float(slots[filled[-1], HIGH]))
     first, last = min(first, last), max(first, last)
+    if course.first_t is not None:
+        first = min(max(course.first_t, first), last)
     times = {"first_t": first, "last_t": last, "onset_t": min(max(course.onset_t, first), last)}
     counts, age = course.counts, course.age
     if not course.ordered and age[-1] > 0:
@@ -71,7 +73,7 @@ def _times(timeline: Timeline, zone: int, course: Course) -> dict[str, float]:
 
 
 def _rate_trend(course: Course) -> float:
-    pace = course.clocks[0].readings
+    pace = course.pace.readings
     earlier = np.interp(0.75 * pace[-1], pace, course.counts)
     return math.log10((course.counts[-1] - earlier + 1) / (earlier / 3 + 1))
 

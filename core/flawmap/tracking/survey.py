@@ -103,7 +103,8 @@ class Survey:
         grader = train_grader(examples) if examples else None
         loads = load_samples(self._history)
         records = []
-        for zone, course in enumerate(trace_courses(timeline, shares)):
+        critical = [known.grade == "critical" for known in listed]
+        for zone, course in enumerate(trace_courses(timeline, shares, critical)):
             fields, known = describe(timeline, zone, course, loads), listed[zone]
             verdict = grade_by_examples(grader, fields["features"], known.grade) if grader else None
             grade, reason = settle(known, *(verdict or grade_by_rules(course, rules, known.grade)))

@@ -38,11 +38,22 @@ class Timeline:
     def timed(self) -> bool:
         return len(self.wall) > 0
 
+    def time_at(self, edge: float) -> float | None:
+        """The time this many graded slots into the stream."""
+        if not self.timed:
+            return None
+        edge += self.graded.start - self.trusted.start
+        return float(np.interp(edge, np.arange(len(self.wall)), self.wall))
+
     def warnings(self) -> list[str]:
-        wild = round(self.slots[:, SIZE].sum() - self.slots[self.graded, SIZE].sum())
-        if not wild:
-            return []
-        return [f"Events left out of the grades for a time far from all others: {wild:,}."]
+        graded, found = self.slots[self.graded], []
+        if wild := round(self.slots[:, SIZE].sum() - graded[:, SIZE].sum()):
+            found.append(f"Events left out of the grades for a time far from all others: {wild:,}.")
+        low, high, size, _ = graded[graded[:, SIZE].argmax()]
+        crowded = size > max(TAIL, graded[:, SIZE].sum() / 4)
+        if crowded and not self.ordered and high - low > (self.wall[-1] - self.wall[0]) / 4:
+            found.append("Many events came far out of time order, so grades may miss a change.")
+        return found
 
     def activity(self) -> tuple[list[float], list[list[int]]]:
         """Even edges in time, and each zone's events between them; wild times go to the ends."""

@@ -1,0 +1,58 @@
+"""How far counts of events stray by chance."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from flawmap.model.arrays import Floats
+
+_STRETCHES = 40  # into which a life is cut to see how its counts scatter
+_SET_ASIDE = 3  # stretches that one real change, or one burst, can upset
+_TINY = 1e-300
+
+
+@dataclass(frozen=True)
+class Clock:
+    readings: Floats
+    counts_events: bool = False  # so its readings vary by chance too
+    burstiness: float = 1.0  # of one zone's events by this clock
+
+
+def burstiness(counts: Floats, readings: Floats, counts_events: bool) -> float:
+    """The variance of running `counts` over that of a Poisson process; at least 1.
+
+    Emissions come in bursts, and a burst is one piece of evidence however many events it has.
+    Each stretch is set against its two neighbours, so that a trend does not count as scatter.
+    """
+    marks = np.linspace(0, readings[-1], _STRETCHES + 1)
+    edges = np.unique(np.searchsorted(readings, marks))
+    events, lengths = np.diff(counts[edges]), np.diff(readings[edges])
+    around, beside = events[:-2] + events[2:], lengths[:-2] + lengths[2:]
+    scatter = deviate(events[1:-1], around, lengths[1:-1], beside, counts_events) ** 2
+    usual = np.sort(scatter[events[1:-1] + around > 0])[:-_SET_ASIDE]
+    if len(usual) < _SET_ASIDE:
+        return 1.0
+    mean = float(usual.mean())  # about 0.75 for a Poisson process, and seldom above 1.25
+    return max(1.0, min(2 * mean - 1.5, 1.5 * mean))
+
+
+def deviate(
+    recent: Floats, earlier: Floats, length: Floats, past: Floats, counts_events: bool = False
+) -> Floats:
+    """Signed root of the likelihood-ratio statistic for equal rates: a normal deviate."""
+    events, span = recent + earlier, length + past
+    if counts_events:
+        share = (recent + length) / np.maximum(events + span, _TINY)
+        total = deviance(length, span * share) + deviance(past, span * (1 - share))
+    else:
+        share, total = length / np.maximum(span, _TINY), np.zeros(len(recent))
+    total += deviance(recent, events * share) + deviance(earlier, events * (1 - share))
+    result: Floats = np.sign(recent * past - earlier * length) * np.sqrt(np.maximum(total, 0))
+    return result
+
+
+def deviance(seen: Floats, expected: Floats) -> Floats:
+    """Poisson's."""
+    logs = np.log(np.maximum(seen, _TINY)) - np.log(np.maximum(expected, _TINY))
+    result: Floats = 2 * (seen * logs - seen + expected)
+    return result
