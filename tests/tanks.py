@@ -195,7 +195,7 @@ def _spoilt(share, *sources, first=False, make=_four_flaws):
 
 def _small_beside_large(rng, n):
     small = max(n // 50, 40)
-    flaws = (blob(MIDDLE, (120, 50)), n // 2), (blob(MIDDLE + (80, 300), (20, 15)), small)
+    flaws = (blob(MIDDLE, (120, 50)), n // 2), (blob((3080, 1800), (20, 15)), small)
     return mix(rng, (wall, n - n // 2 - small), *flaws)
 
 
@@ -276,13 +276,22 @@ FLAWED = {
         _round_the_shell, _tank(wall, 0.2, blob((10, 900), freedom=4), blob((3000, 2000)))
     ),
     "flaws 5 deviations apart": _tank(
-        wall, 0.2, blob(MIDDLE, (40, 40)), blob(MIDDLE + (200, 0), (40, 40))
+        wall, 0.2, blob(MIDDLE, (40, 40)), blob((3200, 1500), (40, 40))
+    ),
+    "row of five flaws": _tank(
+        wall, 0.2, *[blob((x, 1500), (40, 25)) for x in range(2000, 3200, 240)]
+    ),
+    "three parallel flaws": _tank(
+        wall, 0.2, *[blob((3000, y), (120, 20)) for y in (900, 1010, 1120)]
+    ),
+    "nine rivets": _tank(
+        wall, 0.2, *[blob((2000 + 150 * (i % 3), 900 + 150 * (i // 3)), (25, 25)) for i in range(9)]
     ),
     "parallel cracks": _tank(
         wall, 0.2, crack([(2500, 1500), (3500, 1500)]), crack([(2500, 1590), (3500, 1590)])
     ),
     "close Student t flaws": _tank(
-        wall, 0.2, blob(MIDDLE, (40, 40), freedom=3), blob(MIDDLE + (280, 0), (40, 40), freedom=3)
+        wall, 0.2, blob(MIDDLE, (40, 40), freedom=3), blob((3280, 1500), (40, 40), freedom=3)
     ),
     "small flaw beside a large one": _small_beside_large,
     "flaws on a slope": _tank(sloped(), 0.7, *_TWO),
@@ -306,6 +315,9 @@ FLAWED = {
     "flaws on a pipe, y = 0": _changed(lambda xy: xy * (1, 0), _tank(wall, 0.3, *_TWO)),
     "faint flaw": _tank(wall, 0.97, blob((2000, 1200))),
     "faint flaw on patchy background": _tank(patchy(), 0.97, blob((2000, 1200))),
+    "faint flaw on a hump": _tank(thinned(wall, _hump), 0.97, blob((2300, 1200))),
+    "faint flaw on a round plate": _tank(disc(), 0.97, blob((2300, 1200))),
+    "faint flaw, thinning edges": _tank(_soft_edges, 0.97, blob((2300, 1200))),
     "late crack": _late_crack,
     "spreading stream": _spreading,
 }

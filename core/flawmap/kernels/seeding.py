@@ -27,6 +27,7 @@ from flawmap.model.bank import COUNT, COV_XX, COV_XY, COV_YY, LOGIT, MEAN_X, MEA
 # Columns of a patch, after the six of a cell: its run of cells, and its log-likelihood alone.
 START, STOP, ALONE = range(6, 9)
 LEAST_PATCH = 3
+SLICES = 32  # across four deviations
 
 
 @inlined
@@ -177,3 +178,51 @@ def grow(
     born[MEAN_X], born[MEAN_Y] = x, y
     born[COV_XX], born[COV_XY], born[COV_YY] = constrain(xx, xy, yy, rules)
     return gain
+
+
+@kernel
+def best_cut(table: Floats, rules: Floats, x: float, y: float, normals: Floats) -> Floats:
+    """The straight cut through the cells round (x, y) after which two Gaussians fit them best.
+
+    Each of `normals` is a direction over the cells' deviation along it. Returns both sides as
+    rows in the layout of a cell, with no events if there is no such cut.
+    """
+    below, halves = np.zeros((SLICES, 6)), np.zeros((2, 6))
+    sides = np.zeros((2, 6))
+    best = -math.inf
+    for direction in range(len(normals)):
+        for column in range(6):
+            for part in range(SLICES):
+                below[part, column] = 0.0
+        for i in range(table.shape[1]):
+            dx, dy, events = wrap(table[X, i] - x, rules[TURN]), table[Y, i] - y, table[EVENTS, i]
+            depth = normals[direction, 0] * dx + normals[direction, 1] * dy
+            part = int(min(max(SLICES * (0.5 + depth / 4), 0.0), SLICES - 1.0))
+            below[part, EVENTS] += events
+            below[part, X] += events * dx
+            below[part, Y] += events * dy
+            below[part, XX] += events * (dx * dx + table[XX, i])
+            below[part, XY] += events * (dx * dy + table[XY, i])
+            below[part, YY] += events * (dy * dy + table[YY, i])
+        for part in range(1, SLICES):
+            for column in range(6):
+                below[part, column] += below[part - 1, column]
+        n = below[-1, EVENTS]
+        for part in range(SLICES - 1):
+            if min(below[part, EVENTS], n - below[part, EVENTS]) < max(2 * LEAST_EVENTS, n / 20):
+                continue
+            value = 0.0
+            for side in range(2):
+                for column in range(6):
+                    sides[side, column] = side * below[-1, column]
+                    sides[side, column] += (1 - 2 * side) * below[part, column]
+                events = sides[side, EVENTS]
+                dx, dy = sides[side, X] / events, sides[side, Y] / events
+                xx, yy = sides[side, XX] / events - dx * dx, sides[side, YY] / events - dy * dy
+                xy = sides[side, XY] / events - dx * dy
+                value += _log_likelihood(events, xx, xy, yy, n, rules)
+                sides[side, X], sides[side, Y] = x + dx, y + dy
+                sides[side, XX], sides[side, XY], sides[side, YY] = constrain(xx, xy, yy, rules)
+            if value > best:
+                best, halves, sides = value, sides, halves
+    return halves

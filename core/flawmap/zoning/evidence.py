@@ -22,6 +22,8 @@ FILLING = 0.12  # of that area: a bent crack may span it, but fills less
 SPANNING = 0.7  # of each side of that area
 TAILED = 6.6  # Mardia's kurtosis: 5.6 at most if flat and symmetric, 8 for a Gaussian
 PEAKED = 1.55  # middle over flanks: 1 if flat, 2.2 for a Gaussian
+
+HAIRLINE = 0.003  # of the span of the events
 HUGGING = 0.6  # deviations from mean to edge; 1.3 for a Gaussian that the edge cuts in half
 
 
@@ -137,29 +139,21 @@ def _cross_section(sample: Sample, table: Floats, row: Floats) -> tuple[float, f
 
 
 def clipped_rows(sample: Sample, rows: Floats) -> Bools:
-    """The Gaussians that hug an edge of the locator's search box."""
+    """The Gaussians that hug an outermost x or y along which a minority of events lie in a line.
+
+    A locator stops at the edge of its search box.
+    """
     clipped = np.zeros(len(rows), dtype=bool)
+    gaussians = rows[1:]
+    if not len(sample.keys):
+        return clipped
+    widths = np.sqrt(gaussians[:, [COV_XX, COV_YY]]).T
     for axis in range(0 if sample.frame.circumference is None else 1, 2):
-        floor = math.sqrt(sample.frame.variance_floor[axis])
-        reaches = HUGGING * np.sqrt(rows[:, (COV_XX, COV_YY)[axis]]) + floor
-        for edge in _clipping_edges(sample, axis, floor):
-            clipped |= abs(rows[:, MEAN_X + axis] - edge) < reaches
-    clipped[0] = False
-    return clipped
-
-
-def _clipping_edges(sample: Sample, axis: int, floor: float) -> list[float]:
-    """The outermost values along an axis at which a minority of the events lie in a long line."""
-    values, others, events = sample.table[[X + axis, Y - axis, EVENTS]]
-    if not len(values) or np.ptp(values) < 30 * floor:
-        return []
-    edges, lined = [], 0.0
-    for edge in values.min(), values.max():
-        depths = abs(values - edge)
-        on = (depths < floor / 100) & (sample.table[(XX, YY)[axis]] < (floor / 100) ** 2)
-        beside = events @ (~on & (depths < 7 * floor)) / 3
-        if on.sum() >= LEAST_ZONE + 3 * math.sqrt(beside) and events @ on > 2 * beside:
-            if np.ptp(others[on]) > 0.1 * np.ptp(others):
-                edges.append(float(edge))
-                lined += events @ on
-    return edges if lined < sample.n / 2 else []
+        values, width = sample.table[X + axis], widths[axis]
+        lines = (width < HAIRLINE * np.ptp(values)) & (widths[1 - axis] > 10 * width)
+        reaches = HUGGING * width + math.sqrt(sample.frame.variance_floor[axis])
+        for edge in values.min(), values.max():
+            hugging = abs(gaussians[:, MEAN_X + axis] - edge) < reaches
+            if (hugging & lines).any():
+                clipped[1:] |= hugging
+    return clipped & (rows[clipped, COUNT].sum() < sample.n / 2)

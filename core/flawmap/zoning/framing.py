@@ -125,7 +125,8 @@ def _find_unlocated(
     marked = suspect & (values.real == values.imag) & np.isin(values.real, PLACEHOLDERS)
     for index in np.flatnonzero(marked):  # on a coarse grid, its neighbours repeat as much
         nearest = np.argsort(abs(values - values[index]))[1:5]
-        nearest = nearest[abs(values[nearest] - values[index]) <= 1.5 * _step(values.real)]
+        on_grid = abs(values[nearest] - values[index]) <= 1.5 * _step(values.real)
+        nearest = nearest[on_grid | suspect[nearest]]
         marked[index] = len(nearest) < 2 or repeats[index] > 3 + 4 * np.median(repeats[nearest])
 
     counts = cells.counts.copy()
@@ -247,7 +248,7 @@ def _clumped(outsiders: _Cloud, box: Floats) -> Bools:
         return clumped
     sides = np.maximum(sides if sides.all() else sides.max(), LEAST_LENGTH)
     x, y = ((outsiders.points.T - box[0]) / sides).T
-    compact = (outsiders.reaches.T <= 4 * sides).all(1)
+    compact = (4 * sides >= outsiders.reaches.T).all(1)
     for shift in (0, 1 / 3, 2 / 3):
         squares = np.floor(x / 2 + shift) + 1j * np.floor(y / 2 + shift)
         which = np.unique(squares, return_inverse=True)[1]

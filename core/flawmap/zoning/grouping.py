@@ -12,6 +12,7 @@ from flawmap.zoning.ellipses import areas, distances
 from flawmap.zoning.sample import Sample
 
 PEERS = 4.0  # Gaussians within this ratio of density may be pieces of one plateau
+DOMINANT = 5.0  # times the events of all it covers, a Gaussian is no halo: they are its hot spots
 FAINT = 100.0  # times below its zone's summit, a broad Gaussian is background
 OVERSHADOWED = 5.0  # times fewer events than a neighbour, a Gaussian may be a lump in its tail
 COVERED = 4.0  # squared Mahalanobis distance
@@ -25,12 +26,17 @@ def group(sample: Sample, rows: Floats, labels: Ints, core: Floats) -> tuple[Int
     members: list[int] = [k for k in range(1, len(rows)) if rows[k, COUNT] and not clipped[k]]
     # Such settings say that every flaw has the same shape, so each Gaussian is one.
     apart = settings.model[0] == "E" and (settings.equal_weights or not settings.background)
-    ground = _Ground(sample, rows, labels)
+    ground = _Ground(sample, rows, labels, core)
     if settings.background:
-        members = ground.without_plateaus(members, core)
+        members = ground.without_plateaus(members)
     groups = [[k] for k in members] if apart else ground.concentrations(members)
     if settings.background and groups:
-        groups = ground.without_umbrellas(ground.significant(groups, clipped), core)
+        groups = ground.significant(groups, clipped)
+        kept = ground.without_umbrellas(groups)
+        if not apart and len(kept) < sum(
+            map(len, groups)
+        ):  # what only an umbrella joined falls apart
+            groups = ground.significant(ground.concentrations(kept), clipped)
 
     zones = np.full(len(rows), BACKGROUND, dtype=np.int64)
     for zone, chosen in enumerate(sorted(groups, key=lambda g: -rows[g, COUNT].sum())):
@@ -41,10 +47,10 @@ def group(sample: Sample, rows: Floats, labels: Ints, core: Floats) -> tuple[Int
 class _Ground:
     """The lie of the density round a model's Gaussians, which are named by their rows."""
 
-    def __init__(self, sample: Sample, rows: Floats, labels: Ints) -> None:
-        self.sample, self.rows, self.labels = sample, rows, labels
+    def __init__(self, sample: Sample, rows: Floats, labels: Ints, core: Floats) -> None:
+        self.sample, self.rows, self.labels, self.core = sample, rows, labels, core
         self.densities = np.r_[0, rows[1:, COUNT] / areas(rows[1:])]
-        self.contacts = valleys.near_pairs(sample, rows)
+        self.contacts = valleys.near_pairs(sample, rows, self.densities)
         near = sorted({k for pair in self.contacts for k in pair})
         self.peaks = dict(zip(near, valleys.peak_heights(sample, rows[near]), strict=True))
         self.paths = {
@@ -71,10 +77,10 @@ class _Ground:
                 groups.update(dict.fromkeys(joined, joined))
         return [chosen for k, chosen in groups.items() if chosen[0] == k]
 
-    def without_plateaus(self, members: list[int], core: Floats) -> list[int]:
+    def without_plateaus(self, members: list[int]) -> list[int]:
         for chain in self.concentrations(members, among_peers=True):
             level = self.densities <= PEERS * self.densities[chain].max()
-            if evidence.is_plateau(self.sample, self.rows, self.labels, chain, level, core):
+            if evidence.is_plateau(self.sample, self.rows, self.labels, chain, level, self.core):
                 members = [k for k in members if k not in chain]
         return members
 
@@ -85,26 +91,29 @@ class _Ground:
         copies = evidence.repetition(self.sample, unclaimed[self.labels])
         return [chosen for chosen in groups if self._stands_out(chosen, unclaimed, copies)]
 
-    def without_umbrellas(self, groups: list[list[int]], core: Floats) -> list[list[int]]:
-        """Drop a zone's halo where it covers other zones too, or is as wide as background."""
+    def without_umbrellas(self, groups: list[list[int]]) -> list[int]:
+        """The members, less halos that cover several zones or are as wide as background."""
         summits = [max(chosen, key=self.densities.__getitem__) for chosen in groups]
         x, y = self.rows[summits][:, [MEAN_X, MEAN_Y]].T
+        counts = self.rows[:, COUNT]
+        unclaimed = np.ones(len(counts), dtype=bool)
+        unclaimed[[k for chosen in groups for k in chosen]] = False
 
         def is_umbrella(k: int, summit: int) -> bool:
             if self.densities[k] > self.densities[summit] / PEERS:
                 return False
-            is_broad = 2 * areas(self.rows[k]) > evidence.BROAD * core.prod()
-            if is_broad and self.densities[k] < self._summit([summit]).at_least / FAINT:
-                return True
+            height = self.peaks[summit].at_least
+            if self.densities[k] > height / PEERS:
+                return False
             covered = distances(self.rows[k], x, y, self.sample.frame) < COVERED
-            return bool(
-                covered.sum() > 1 and self.densities[k] < self._summit([summit]).at_least / PEERS
-            )
+            under = [j for i, g in enumerate(groups) if covered[i] or k in g for j in g if j != k]
+            is_broad = 2 * areas(self.rows[k]) > evidence.BROAD * self.core.prod()
+            if counts[k] > DOMINANT * counts[under].sum():
+                return bool(is_broad and not self._stands_out([k], unclaimed, 1))
+            return bool(covered.sum() > 1 or (is_broad and self.densities[k] < height / FAINT))
 
-        return [
-            [k for k in chosen if not is_umbrella(k, summit)]
-            for chosen, summit in zip(groups, summits, strict=True)
-        ]
+        pairs = zip(groups, summits, strict=True)
+        return sorted(k for chosen, summit in pairs for k in chosen if not is_umbrella(k, summit))
 
     def _summit(self, chosen: list[int]) -> valleys.Height:
         return max((self.peaks[k] for k in chosen), key=lambda peak: peak.at_least)

@@ -15,6 +15,7 @@ SHARP_SEEDS = 3  # tried per step
 SHARP_GAIN = 1.5  # per event of a patch: more than a piece of uneven background can offer
 INNER, OUTER = 5.0, 15.0  # squared Mahalanobis radii of a newcomer and its surroundings
 NEWCOMER_CONTRAST = 3.0
+DIRECTIONS = np.array([[math.cos(a), math.sin(a)] for a in np.arange(6) * math.pi / 6])  # of cuts
 
 
 @dataclass(frozen=True)
@@ -125,7 +126,11 @@ class Moves:
         return not (enclosed & (areas(others) < areas(born))).any()
 
     def _split(self, model: Mixture, k: int) -> tuple[float, Floats]:
-        """The better of a cut across and a cut along, each refined on the Gaussian's own cells."""
+        """The better of two cuts, each refined on the Gaussian's own cells.
+
+        One halves it across. The other goes where the fit gains most, for the middle of three
+        flaws in a row is no place to cut.
+        """
         row = model.rows[k]
         best = -math.inf, np.empty(0)
         if row[COUNT] < 2 * planar.LEAST_EVENTS:
@@ -136,10 +141,18 @@ class Moves:
         start[1:], start[1:, WEIGHT] = row, 0.5
         whole = run_cem(table, boxes, self.split_rules, start[:2], 1, 0.0)
         x, y, xx, xy, yy = whole.rows[1, ELLIPSE].tolist()
-        for dx, dy in _axes(xx, xy, yy):
-            dx, dy = 0.8 * dx, 0.8 * dy
-            start[1:, MEAN_X], start[1:, MEAN_Y] = (x - dx, x + dx), (y - dy, y + dy)
-            start[1:, COV_XX : COV_YY + 1] = xx - dx * dx, xy - dx * dy, yy - dy * dy
+        axes = np.array(_axes(xx, xy, yy))
+        dx, dy = 0.8 * axes[0]
+        start[1:, MEAN_X], start[1:, MEAN_Y] = (x - dx, x + dx), (y - dy, y + dy)
+        start[1:, COV_XX : COV_YY + 1] = xx - dx * dx, xy - dx * dy, yy - dy * dy
+        starts = [start]
+        normals = DIRECTIONS @ (axes / np.maximum((axes**2).sum(1, keepdims=True), 1e-300))
+        sides = seeding.best_cut(table, self.split_rules, x, y, normals)
+        if sides[0, planar.EVENTS]:
+            starts.append(start.copy())
+            starts[1][1:, WEIGHT] = sides[:, planar.EVENTS] / sides[:, planar.EVENTS].sum()
+            starts[1][1:, ELLIPSE] = sides[:, planar.X :]
+        for start in starts:
             halves = run_cem(table, boxes, self.split_rules, start, 8, 0.002 * row[COUNT])
             gain = halves.log_likelihood - whole.log_likelihood
             if gain > best[0]:

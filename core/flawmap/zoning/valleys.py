@@ -17,7 +17,8 @@ STATIONS = np.array([0.2, 0.35, 0.5, 0.65, 0.8])
 SIDESTEPS = np.array([0.0, -0.6, 0.6])  # in deviations: the ridge of the events is not the model's
 DEEP = 0.7  # of the lower summit
 EMPTY = 0.35
-SURE = 3.3  # standard errors; CEM cuts a crack where chance has left a gap
+SHOULDER = 0.85  # the summit is the highest of many windows, so it flatters its zone
+SURE = 2.9  # standard errors; CEM cuts a crack where chance has left a gap
 
 
 @dataclass(frozen=True)
@@ -47,13 +48,15 @@ def is_valley(path: list[Height], summit: Height, contact: float) -> bool:
     """Gaussians that touch are parted only by evidence; others are joined only by evidence."""
     if contact > TOUCHING and min(h.density for h in path) < EMPTY * summit.density:
         return True
-    return any(h.density < DEEP * summit.density and h.shortfall(summit) > SURE for h in path)
+    shoulder = Height(SHOULDER * summit.density, summit.area)
+    return any(h.density < DEEP * summit.density and h.shortfall(shoulder) > SURE for h in path)
 
 
-def near_pairs(sample: Sample, rows: Floats) -> dict[tuple[int, int], float]:
+def near_pairs(sample: Sample, rows: Floats, densities: Floats) -> dict[tuple[int, int], float]:
     """For neighbouring Gaussians, by row, the Mahalanobis radius at which their ellipses meet.
 
-    This is Perram and Wertheim's contact function.
+    This is Perram and Wertheim's contact function. Two that do not touch are no neighbours if a
+    third, as dense as either, lies between them.
     """
     first, second = np.add(np.triu_indices(len(rows) - 1, 1), 1)
     a, b = rows[first][:, ELLIPSE].T, rows[second][:, ELLIPSE].T
@@ -62,7 +65,11 @@ def near_pairs(sample: Sample, rows: Floats) -> dict[tuple[int, int], float]:
     xx, xy, yy = ((1 - share) * a[i] + share * b[i] for i in (2, 3, 4))
     squares = (yy * dx * dx - 2 * xy * dx * dy + xx * dy * dy) / (xx * yy - xy * xy)
     contacts = np.sqrt((share * (1 - share) * squares).max(0, initial=0))
-    near = np.flatnonzero(contacts < NEAR)
+    table = np.full((len(rows), len(rows)), math.inf)
+    table[first, second] = table[second, first] = contacts
+    between = np.maximum(table[first], table[second]) < contacts[:, None]
+    between &= densities >= np.minimum(densities[first], densities[second])[:, None]
+    near = np.flatnonzero((contacts <= TOUCHING) | ((contacts < NEAR) & ~between.any(1)))
     return {(int(first[i]), int(second[i])): float(contacts[i]) for i in near}
 
 
