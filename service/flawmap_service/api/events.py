@@ -18,6 +18,7 @@ from flawmap_service.api.context import Service, StreamName, as_json
 from flawmap_service.errors import UserError
 from flawmap_service.limits import MAX_PAGE
 from flawmap_service.store import log
+from flawmap_service.store.streams import State
 
 router = APIRouter()
 
@@ -38,18 +39,29 @@ async def get_events(
     accept: Annotated[str, Header(include_in_schema=False)] = "",
 ) -> Response:
     """Events in the order stored, each with the zone that `/classify` would now give it."""
-    shown = await service.snapshots.read(stream)
-    total, first, partition = shown.state.n, shown.state.first, partition_of(shown)
-    start = min(total, max(first, offset + total if offset < 0 else offset))
     if format == "csv" or (format is None and accept.startswith("text/csv")):
-        chunks = log.read(
-            service.store, stream, start, min(total, start + (limit or total)), _CSV_CHUNK
-        )
+        shown = await service.snapshots.read(stream)
+        chunks = log.read(service.store, stream, *_span(shown.state, offset, limit), _CSV_CHUNK)
         saved_as = {"Content-Disposition": 'attachment; filename="events.csv"'}
-        return StreamingResponse(_csv(chunks, partition), media_type="text/csv", headers=saved_as)
+        table = _csv(chunks, partition_of(shown))
+        return StreamingResponse(table, media_type="text/csv", headers=saved_as)
     if limit and limit > MAX_PAGE:
         raise UserError(f"a page holds at most {MAX_PAGE} events; format=csv gives them all")
-    stop = min(total, start + (limit or _DEFAULT_PAGE))
+    try:
+        return await _page(service, stream, offset, limit or _DEFAULT_PAGE)
+    except log.MissingEvents:  # retention trimmed the page while it was read
+        return await _page(service, stream, offset, limit or _DEFAULT_PAGE)
+
+
+def _span(state: State, offset: int, limit: int | None) -> tuple[int, int]:
+    start = min(state.n, max(state.first, offset + state.n if offset < 0 else offset))
+    return start, min(state.n, start + (limit or state.n))
+
+
+async def _page(service: Service, stream: str, offset: int, limit: int) -> Response:
+    shown = await service.snapshots.read(stream)
+    total, first, partition = shown.state.n, shown.state.first, partition_of(shown)
+    start, stop = _span(shown.state, offset, limit)
     events = [
         dict(zip(_COLUMNS, row, strict=True))
         async for chunk in log.read(service.store, stream, start, stop)

@@ -14,7 +14,7 @@ import uuid
 from collections.abc import Callable
 
 from flawmap_service.config import Config
-from flawmap_service.errors import StoreUnavailable
+from flawmap_service.errors import StoreUnavailable, UserError
 from flawmap_service.runtime.process import READY, logger, prepare_process, run
 from flawmap_service.store.connection import Store
 
@@ -56,6 +56,6 @@ def _end_with_parent() -> None:
 
 
 if __name__ == "__main__":
-    with contextlib.suppress(KeyboardInterrupt):
+    with contextlib.suppress(KeyboardInterrupt, UserError):  # `serve` meets the same error
         _run_as_child(sys.argv[1])
     os._exit(0)  # without waiting for a kernel that is still running in a thread

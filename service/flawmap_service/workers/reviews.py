@@ -96,7 +96,7 @@ class Reviews:
         unsaved = survey.n - state.checkpoint
         rested = time.monotonic() - self._saved_at >= _CHECKPOINT_SECONDS
         must_trim = retain is not None and survey.n - state.first >= 1.25 * retain
-        if unsaved > 0 and (must_trim or (rested and unsaved >= _CHECKPOINT_EVENTS)):
+        if must_trim or (rested and unsaved >= _CHECKPOINT_EVENTS):
             packed = await self._lane.run(lambda: codec.pack_arrays(survey.to_arrays()))
             await results.save_checkpoint(self._store, self._name, state.uid, survey.n, packed)
             self._saved_at = time.monotonic()

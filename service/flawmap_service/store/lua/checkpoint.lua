@@ -3,7 +3,7 @@
 -- ARGV: name, uid, events covered, the survey.
 local saved, n, reviewed, shown = numbers('checkpoint', 'n', 'reviewed', 'shown')
 local covered = tonumber(ARGV[3])
-if not is_stream(ARGV[2]) or covered <= saved or covered > reviewed then return 0 end
+if not is_stream(ARGV[2]) or covered < saved or covered > reviewed then return 0 end
 redis.call('SET', checkpoint, ARGV[4])
 redis.call('HSET', state, 'checkpoint', covered)
 

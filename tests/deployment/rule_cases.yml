@@ -1,0 +1,32 @@
+# All is well for five minutes, and then everything goes wrong at once.
+rule_files: [../../config/prometheus/rules.yml]
+evaluation_interval: 30s
+tests:
+  - interval: 1m
+    input_series:
+      - {series: 'up{job="flawmap", instance="api"}', values: 1x5 0x5}
+      - {series: flawmap_store_up, values: 1x5 0x5}
+      - {series: flawmap_store_memory_bytes, values: 50x5 95x5}
+      - {series: flawmap_store_memory_limit_bytes, values: 100x11}
+      - {series: flawmap_workers, values: 2x5 0x5}
+      - {series: 'flawmap_stale{stream="tank"}', values: 0x5 1x5}
+      - {series: 'flawmap_zones{stream="tank", grade="critical"}', values: 0x5 1x5}
+    promql_expr_test:
+      - {expr: ALERTS, eval_time: 5m, exp_samples: []}
+      - expr: count by (alertname) (ALERTS{alertstate="firing"})
+        eval_time: 9m
+        exp_samples:
+          - {labels: '{alertname="FlawmapApiDown"}', value: 1}
+          - {labels: '{alertname="FlawmapStoreDown"}', value: 1}
+          - {labels: '{alertname="FlawmapStoreNearlyFull"}', value: 1}
+          - {labels: '{alertname="FlawmapNoWorker"}', value: 1}
+          - {labels: '{alertname="FlawmapWorkerDown"}', value: 1}
+          - {labels: '{alertname="FlawmapLagging"}', value: 1}
+          - {labels: '{alertname="FlawmapCriticalZone"}', value: 1}
+  - name: a store with no limit is never nearly full
+    interval: 1m
+    input_series:
+      - {series: flawmap_store_memory_bytes, values: 50x5}
+      - {series: flawmap_store_memory_limit_bytes, values: 0x5}
+    promql_expr_test:
+      - {expr: ALERTS, eval_time: 5m, exp_samples: []}

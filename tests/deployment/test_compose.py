@@ -1,0 +1,132 @@
+"""docker-compose.yml without an engine: each container's command runs as a plain process."""
+
+import contextlib
+import json
+import re
+import shutil
+import subprocess
+import sys
+
+import httpx
+import pytest
+import yaml
+
+from programs import ROOT, Redis, program
+from running import Process, Service, Worker, environment, eventually, free_port
+from streams import finds, tank
+
+CONFIG = ROOT / "config"
+DASHBOARD = json.loads((CONFIG / "grafana" / "dashboards" / "flawmap.json").read_text())
+
+
+def compose(env_file):
+    command = [program("docker-compose"), "--env-file", env_file, "config", "--format", "json"]
+    return subprocess.run(command, cwd=ROOT, env=environment(), capture_output=True, text=True)
+
+
+@pytest.fixture(scope="module")
+def services(tmp_path_factory):
+    env_file = tmp_path_factory.mktemp("compose") / "env"
+    env_file.write_bytes(subprocess.check_output([sys.executable, ROOT / "docker" / "make-env"]))
+    done = compose(env_file)
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)["services"]
+
+
+def test_nothing_starts_without_secrets(tmp_path):
+    secrets = subprocess.check_output([sys.executable, ROOT / "docker" / "make-env"], text=True)
+    for line in secrets.splitlines(keepends=True):
+        (tmp_path / "env").write_text(secrets.replace(line, ""))
+        done = compose(tmp_path / "env")
+        assert done.returncode != 0 and line.partition("=")[0] in done.stderr
+
+
+def test_only_the_api_and_grafana_are_published_and_every_mount_exists(services):
+    published = {
+        name: [p["host_ip"] for p in s["ports"]] for name, s in services.items() if "ports" in s
+    }
+    assert published == {"api": ["127.0.0.1"], "grafana": ["127.0.0.1"]}
+    for mount in (mount for service in services.values() for mount in service.get("volumes", [])):
+        assert mount["type"] == "volume" or (ROOT / mount["source"]).exists()
+    assert "/data" in [m["target"] for m in services["redis"]["volumes"] if m["type"] == "volume"]
+    source = yaml.safe_load(
+        (CONFIG / "grafana/provisioning/datasources/prometheus.yml").read_text()
+    )
+    used = {panel["datasource"]["uid"] for panel in DASHBOARD["panels"]}
+    assert used == {source["datasources"][0]["uid"]}
+
+
+def test_the_alert_rules_fire_when_they_should():
+    command = [program("promtool"), "test", "rules", ROOT / "tests/deployment/rule_cases.yml"]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+def start_prometheus(folder, command, api, token):
+    """With the shipped configuration, but for the addresses that Compose would supply."""
+    shutil.copytree(CONFIG / "prometheus", folder)
+    (folder / "token").write_text(token)
+    settings = (folder / "prometheus.yml").read_text().replace("5s", "500ms")
+    settings = settings.replace("api:8000", f"127.0.0.1:{api.port}")
+    (folder / "prometheus.yml").write_text(settings.replace("/run/secrets/read_token", "token"))
+    subprocess.run(
+        [program("promtool"), "check", "config", "prometheus.yml"], cwd=folder, check=True
+    )
+    flags = [re.sub("=(/etc)?/prometheus", "=.", flag) for flag in command]
+    address = f"127.0.0.1:{free_port()}"
+    return Process(
+        folder, [program("prometheus"), *flags, f"--web.listen-address={address}"]
+    ), address
+
+
+def answers(address, query):
+    with contextlib.suppress(httpx.TransportError):
+        reply = httpx.get(
+            f"http://{address}/api/v1/query", params={"query": query}, trust_env=False
+        )
+        assert reply.status_code in (200, 503), reply.text
+        found = reply.json()["data"]["result"] if reply.is_success else []
+        return [float(series["value"][1]) for series in found if series["value"][1] != "NaN"]
+
+
+def test_the_stack_runs_and_every_dashboard_query_has_data(services, tmp_path):
+    api_settings, redis_command = services["api"]["environment"], services["redis"]["command"]
+    assert redis_command[:2] == ["redis-server", "/etc/redis/redis.conf"]
+    assert services["worker"]["command"] == ["worker"]
+    with contextlib.ExitStack() as stack:
+        store = Redis(tmp_path / "redis", *redis_command[2:], password=redis_command[-1])
+        stack.enter_context(store)
+
+        def on_loopback(service):
+            url = services[service]["environment"]["FLAWMAP_REDIS_URL"]
+            return url.replace("@redis:6379", f"@127.0.0.1:{store.port}")
+
+        command, *flags = services["api"]["command"]
+        env = api_settings | {"FLAWMAP_REDIS_URL": on_loopback("api")}
+        api = Service(tmp_path, *flags, command=command, env=env, token=env["FLAWMAP_ADMIN_TOKEN"])
+        stack.enter_context(api)
+        stack.enter_context(Worker(tmp_path / "worker", on_loopback("worker")))
+        assert api.http.get("/metrics", headers={"Host": "api:8000"}).is_success
+        prometheus, address = start_prometheus(
+            tmp_path / "prometheus",
+            services["prometheus"]["command"],
+            api,
+            env["FLAWMAP_READ_TOKEN"],
+        )
+        stack.enter_context(prometheus)
+        eventually(lambda: answers(address, "flawmap_workers") == [1])
+        api.send("tank", tank(2000))
+        assert finds(api.settled("tank"))
+
+        (variable,) = DASHBOARD["templating"]["list"]
+        queries = [re.fullmatch(r"label_values\((\w+), stream\)", variable["query"])[1]]
+        queries += [target["expr"] for panel in DASHBOARD["panels"] for target in panel["targets"]]
+        queries += set(re.findall(r"flawmap_\w+", (CONFIG / "prometheus/rules.yml").read_text()))
+        for query in queries:
+            filled = query.replace("$stream", "tank").replace("$__rate_interval", "5m")
+            eventually(lambda filled=filled: answers(address, filled))
+
+        check = [sys.executable, ROOT / "docker" / "healthcheck.py"]
+        assert subprocess.run(check, env={"FLAWMAP_PORT": str(api.port)}).returncode == 0
+        store.kill()
+        assert subprocess.run(check, env={"FLAWMAP_PORT": str(api.port)}).returncode == 1
