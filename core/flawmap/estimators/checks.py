@@ -69,9 +69,11 @@ def check_repeats(weights: Floats, user: str) -> Ints:
     return weights.astype(np.int64)
 
 
-def check_count(name: str, value: object, least: int = 1) -> int:
+def check_count(name: str, value: object, least: int = 1, most: float = math.inf) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise ValueError(f"{name} is {value!r}; use a whole number of at least {least}.")
+    if int(value) > most:
+        raise ValueError(f"{name} is {value!r}; use at most {most:,}.")
     return int(value)
 
 

@@ -20,7 +20,13 @@ from flawmap.model.arrays import Floats, Ints
 from flawmap.model.events import MAX_COORDINATE
 from flawmap.model.fit import BACKGROUND
 from flawmap.model.partition import Partition
-from flawmap.model.settings import MAX_K, CovarianceModel, ReclusterMethod, Settings
+from flawmap.model.settings import (
+    MAX_BIN_THRESHOLD,
+    MAX_K,
+    CovarianceModel,
+    ReclusterMethod,
+    Settings,
+)
 from flawmap.zoning.methods import recluster
 from flawmap.zoning.summary import Summary
 
@@ -107,16 +113,15 @@ class FlawMap(Estimator):
         check_choice("recluster_method", self.recluster_method, get_args(ReclusterMethod))
         check_choice("equal_weights", self.equal_weights, (False, True))
         check_choice("background", self.background, (False, True))
-        check_count("bin_threshold", self.bin_threshold, least=0)
+        check_count("bin_threshold", self.bin_threshold, least=0, most=MAX_BIN_THRESHOLD)
         least = max(check_count("k_min", self.k_min, least=0), int(not self.background))
-        if check_count("k_max", self.k_max, least) > MAX_K:
-            raise ValueError(f"k_max is {self.k_max}; use at most {MAX_K}.")
+        check_count("k_max", self.k_max, least, most=MAX_K)
         if self.circumference is not None:
             check_between("circumference", self.circumference, 0)
         settings = Settings(**self.get_params())
         if self.bounds is None:
             return settings
-        if np.shape(self.bounds) == (4,):
+        if np.array(self.bounds, dtype=object).shape == (4,):
             x_min, y_min, x_max, y_max = check_points([self.bounds], name="bounds")[0].tolist()
             if x_min < x_max and y_min < y_max:
                 return replace(settings, bounds=(x_min, y_min, x_max, y_max))

@@ -24,25 +24,37 @@ def cluster_events(
     settings = view.settings
     trainings = training_rows(criterion, len(xy), SPLITS, np.random.default_rng(0))
     models = models_by(method, view, xy)
-    best_k = None
+    fit, warnings = _conclude(models, view, xy, method), []
+    best_k = icl_k = fit.bank.best_k(fit.frame, settings)
     if trainings:
         best_k = choose(_resampled(models, xy, settings, method, criterion, trainings), criterion)
     elif criterion == "bic":
         best_k = choose(_bic(models, xy, settings), criterion)
-    fit, zones = models.conclude(view, method, best_k), None
-    if models.cuts:
-        if best_k is None:
-            _tally_cuts(fit, models, xy)
-            fit = models.conclude(view, method, fit.bank.best_k(fit.frame, settings))
-        _tally_cuts(fit, models, xy)
-        zones = fit.row_zones[fit.bank.span(fit.best_k)][models.cuts[fit.best_k] + 1]
+    if criterion == "stability" and best_k < icl_k:
+        if best_k == (0 if settings.background else 1):  # one class is stable whatever the events
+            best_k = icl_k
+            warnings.append(f"no K is stable under {method}, so ICL chose K = {icl_k}")
+        else:
+            warnings.append(f"stability chose K = {best_k} and ICL {icl_k}; zones may be missing")
+    # The user's settings decide the grouping: k-means cuts a long flaw into round pieces.
+    if best_k != fit.best_k or settings != summary.settings:
+        fit = _conclude(models, summary, xy, method, best_k)
     if method in ONLINE_RULES and len(xy) > settings.warmup:
-        warning = (
+        warnings.append(
             f"{method} starts from the first {settings.warmup} events and can miss a zone that "
             "has few of them; use a larger warmup, or the method auto"
         )
-        fit = replace(fit, warnings=[*fit.warnings, warning])
-    return fit, zones
+    zones = fit.row_zones[fit.bank.span(best_k)][models.cuts[best_k] + 1] if models.cuts else None
+    return replace(fit, warnings=fit.warnings + warnings), zones
+
+
+def _conclude(
+    models: Models, summary: Summary, xy: Floats, method: str, best_k: int | None = None
+) -> Fit:
+    fit = models.conclude(summary, method, best_k)
+    if models.cuts:
+        _tally_cuts(fit, models, xy)
+    return fit
 
 
 def _log_likelihood(models: Models, k: int, xy: Floats) -> float:

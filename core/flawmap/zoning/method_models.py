@@ -116,10 +116,29 @@ def refine(summary: Summary, cells: Cells, method: str) -> Models:
             start = wander(sample, family, start, SEM_DRAWS, np.random.default_rng(k))
         elif method == "caem":
             start = anneal(sample, family, start, CAEM_COOLING, np.random.default_rng(k))
+        elif method in ("em", "bin-em") and k > 1:
+            trials = (climb(step, family, one, 1, TOLERANCE) for one in (start, _halved(start)))
+            start = max(trials, key=lambda trial: trial.history[-1]).mixture
         run = climb(step, family, start, ITERATIONS, TOLERANCE)
         return searched if family.is_degenerate(run.counts, sample) else run.mixture
 
     return Models(fit.frame, {k: improve(k, m) if k else m for k, m in found.mixtures.items()})
+
+
+def _halved(mixture: Mixture) -> Mixture:
+    """The heaviest Gaussian cut across its long axis, in place of the lightest.
+
+    The search is CEM's, which would rather spend a Gaussian on three points than on an overlap.
+    """
+    weights, means = mixture.weights.copy(), mixture.means.copy()
+    covariances = mixture.covariances.copy()
+    pair = np.argsort(weights[1:])[[0, -1]]
+    variances, axes = np.linalg.eigh(covariances[pair[1]])
+    shift = axes[:, 1] * np.sqrt(variances[1] / 2)
+    weights[pair + 1] = weights[pair + 1].mean()
+    means[pair] = means[pair[1]] + [shift, -shift]
+    covariances[pair] = covariances[pair[1]] - np.outer(shift, shift)
+    return Mixture(weights, means, covariances, mixture.background)
 
 
 def _one_pass(summary: Summary, xy: Floats, method: str) -> Models:
