@@ -1,5 +1,6 @@
 """Finding the columns."""
 
+import numpy as np
 import pytest
 
 from files.reading import points, read, refusal
@@ -18,6 +19,11 @@ from files.reading import points, read, refusal
         "X in mm,Y in mm",
         "x (in),y (in)",
         "X-Koordinate,Y-Koordinate",
+        "x-Wert,y-Wert",
+        "Abscisse (mm),Ordonnée (mm)",
+        "Coordenada X,Coordenada Y",
+        "E [m],N [m]",
+        "x0,y0",
         "source_x_m,source_y_m",
         "Easting (m),Northing (m)",
         "Local East (m),Local North (m)",
@@ -34,6 +40,25 @@ def test_degrees_come_last_and_with_a_warning():
     assert "degree" in read("lat,lon\n60.1,5.2\n").warnings[0]
     found = read("lat,lon,Northing,Easting\n60.1,5.2,2,1\n")
     assert (points(found), found.warnings) == ([[1, 2]], [])
+
+
+def test_south_and_west_are_negative():
+    found = read("lat,lon\n35.5N,0.5W\n35.5 S,0.25E\n1°30'36\"S,2°15'W\n")
+    assert np.allclose(points(found), [[-0.5, 35.5], [0.25, -35.5], [-2.25, -1.51]])
+
+
+def test_a_temperature_and_a_magnitude_are_no_part_of_the_time():
+    assert read("x,y,T [°C],time\n1,2,20,5\n").events.t.tolist() == [5]
+    assert read("x,y,time,Ms\n1,2,00:00:05,6.1\n").events.t.tolist() == [5]
+
+
+def test_events_in_another_plane_are_pointed_out():
+    assert "--y" in read("x,y,z\n" + "".join(f"{i},0,{i}\n" for i in range(10))).warnings[0]
+
+
+def test_a_code_for_not_measured_is_no_measurement():
+    found = read("x,y,amp\n1,2,50\n1,2,-999\n1,2,60\n")
+    assert np.isnan(found.events.amplitude[1]) and found.warnings[0].endswith("line 3")
 
 
 def test_a_doubt_about_position_stops_with_the_candidates():

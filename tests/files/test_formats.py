@@ -1,5 +1,6 @@
 """JSON, AEwin listings and workbooks."""
 
+import csv
 import io
 import zipfile
 from datetime import date, datetime, time, timedelta
@@ -24,12 +25,25 @@ XY = [[1.234, 2], [3, 4]]
         '{"events": [{"x": 1.234, "y": 2}]}\n{"events": [{"x": 3, "y": 4}]}\n',
         '{"position": {"x": 1.234, "y": 2}}\n{"position": [3, 4]}\n',
         '{"x": [1.234, 3], "y": [2, 4]}',
+        '{"x": {"0": 1.234, "1": 3}, "y": {"0": 2, "1": 4}}',
+        '{"columns": ["y", "x"], "index": [0, 1], "data": [[2, 1.234], [4, 3]]}',
+        '{"test": 7, "results": [{"x": 1.234, "y": 2}, {"x": 3, "y": 4}]}',
+        '{"x": 1.234, "y": 2, "hits": [{"ch": 1}]}\n{"x": 3, "y": 4, "hits": [{"ch": 2}]}\n',
+        '{\n "x": 1.234,\n "y": 2\n}\n{\n "x": 3,\n "y": 4\n}\n',
+        '["y", "x"]\n[2, 1.234]\n[4, 3]\n',
         "[1.234, 2]\n[3, 4]\n",
     ],
 )
 def test_json_forms(text):
     found = read(text)
     assert (points(found), found.warnings) == (XY, [])
+
+
+def test_geojson():
+    point = '{"type": "Point", "coordinates": [5.5, 60, 8]}'
+    feature = f'{{"type": "Feature", "properties": {{"time": 7}}, "geometry": {point}}}'
+    found = read(f'{{"type": "FeatureCollection", "features": [{feature}]}}')
+    assert (points(found), found.events.t.tolist()) == ([[5.5, 60]], [7])
 
 
 def test_bad_json_lines_are_counted_and_their_neighbours_kept():
@@ -74,6 +88,17 @@ def test_a_solid_listing(mark):
     events = found.events
     assert points(found) == [[1.5, -3]]
     assert (events.t[0], events.energy[0], events.load[0]) == (86_402.5, 17, 0.0058)
+
+
+def test_a_listing_after_thousands_of_messages():
+    assert read("211  1.5\t\tThreshold is now 41dB\n" * 3000 + PLANAR).digest == read(PLANAR).digest
+
+
+@pytest.mark.parametrize("split", [str.split, lambda line: [line]], ids=["cells", "one column"])
+def test_a_listing_that_went_through_a_spreadsheet(split):
+    rows = [split(line) for line in PLANAR.splitlines()]
+    csv.writer(text := io.StringIO()).writerows(rows)
+    assert read(text.getvalue()).digest == read(workbook(A=rows)).digest == read(PLANAR).digest
 
 
 def test_a_listing_cut_short_gives_no_wrong_position():

@@ -5,6 +5,7 @@ import gzip
 import io
 import lzma
 import os
+import zipfile
 
 import numpy as np
 import pytest
@@ -16,6 +17,14 @@ from flawmap_service.files.table import CHUNK_ROWS
 
 XY = [[1.5, -20.25], [1234.5, 4.0]]
 PLAIN = "x,y\n1.5,-20.25\n1234.5,4\n"
+
+
+def zipped(*texts):
+    with zipfile.ZipFile(saved := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for number, text in enumerate(texts):
+            archive.writestr(zipfile.ZipInfo(f"{number}.csv"), text, zipfile.ZIP_DEFLATED)
+    return saved.getvalue()
+
 
 FORMS = {
     "plain": PLAIN,
@@ -49,6 +58,12 @@ FORMS = {
     "Fortran": "x y\n1.5D+00 -2.025d1\n1.2345E+03 +4.\n",
     "typed units": "x,y\n1.5 mm,-20.25 mm\n1234.5mm,4 mm\n",
     "hash before ids": "id,x,y\n#1,1.5,-20.25\n#2,1234.5,4\n",
+    "kept as text": 'x,y\n="1.5",="-20.25"\n="1234.5",\'4\n',
+    "a cell a line": '"x,y"\n"1.5,-20.25"\n"1234.5,4"\n',
+    "a cell a line, padded": "x,y;;\n1.5,-20.25;;\n1234.5,4;;\n",
+    "aligned, crowded": "     X      Y Event ID\n   1.5 -20.25 10000001\n1234.5      4 10000002\n",
+    "long preamble": "# gain 40 dB\n" * 1500 + PLAIN,
+    "zip": zipped(PLAIN),
     "sep line": "sep=;\nx;y\n1.5;-20.25\n1234.5;4\n",
     "CR": PLAIN.replace("\n", "\r"),
     "CRLF, DOS end": PLAIN.replace("\n", "\r\n") + "\x1a",
@@ -143,6 +158,15 @@ def test_whole_numbers_beside_grouped_ones_show_that_commas_group():
     assert "--decimal" in str(refusal("x;y\n1,234;5\n987;6\n2,500;7\n45;8\n"))
 
 
+def test_numbers_that_a_spreadsheet_regrouped_are_pointed_out():
+    assert "mixes decimal" in read("x;y\n1.234.567;1\n12.5;2\n123.456;3\n").warnings[0]
+
+
+def test_aligned_events_are_found_among_their_shorter_hits():
+    found = read("Id CH A X Y\n" + "LE 1 60 1.5 2.5\nHt 2 55\nHt 3 50\n" * 2)
+    assert (points(found), found.skipped) == ([[1.5, 2.5]] * 2, 4)
+
+
 def test_a_pipe_reads_like_a_file():
     out, into = os.pipe()
     os.write(into, gzip.compress(PLAIN.encode()))
@@ -162,6 +186,7 @@ def test_a_pipe_reads_like_a_file():
         (bytes(range(256)) * 4, "binary"),
         (gzip.compress(PLAIN.encode())[:-9], "cannot be unpacked"),
         (b"PK\x03\x04 and no more", "damaged"),
+        (zipped(PLAIN, PLAIN), "several files"),
         (b"1," * 100_000, "too long"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

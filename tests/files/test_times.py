@@ -30,6 +30,14 @@ def times(header, *cells, **options):
         ("time", "March 15, 2024 2:05:30 p.m."),
         ("Zeit", "15. März 2024 14:05:30"),
         ("time", "2024年3月15日 14:05:30"),
+        ("time", "2024/3/15 下午 2:05:30"),
+        ("time", "15/03/2024 2:05:30 p. m."),
+        ("time", "2024-03-15 15:05:30 CET"),
+        ("time", "15.3.2024 14.05.30"),
+        ("time", "2024-03-15_14-05-30"),
+        ("Date;Heure", "15/03/2024;14h05m30"),
+        ("Date;Time", "15.03.2024;14.05.30"),
+        ("sec;nsec", "1710511529;999999999"),
         ("time", "2024-075T14:05:30"),
         ("time", "20240315T140530"),
         ("time", "20240315140530"),
@@ -72,6 +80,8 @@ def test_spellings_of_one_moment(header, cell):
         ("time", "30:00:00", 108_000),
         ("time", "1 days 00:00:01", 86_401),
         ("DDD;HH:MM:SS.mmmuuun", "1;00:00:01.5000000", 86_401.5),
+        ("time", "1:00:00:01.5", 86_401.5),
+        ("mm;dd;hh;min", "2;1;0;1", 31 * 86_400 + 60),
         ("Rise time;time", "9;4", 4),
         ("Date;Time (s)", "2024-03-15;12.5", 12.5),
     ],
@@ -97,6 +107,24 @@ def test_times_of_day_pass_midnight():
     clocks = "23:59:58", "23:59:59", "00:00:01", "00:00:02"
     assert np.diff(times("time", *clocks)[0]).tolist() == [1, 2, 1]
     assert np.diff(times("time", *clocks[::-1])[0]).tolist() == [-1, -2, -1]
+
+
+def test_times_cut_to_minutes_by_a_spreadsheet_pass_the_hour_aloud():
+    found, warnings = times("time", "59:58.5", "59:59.5", "00:01.5", "00:02.5")
+    assert np.diff(found).tolist() == [1, 2, 1] and "hours were counted on" in warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "flag"),
+    [
+        ("time", "739326.5", "--time-unit s"),
+        ("decimal year", str(2024 + 74.5 / 366), "--time-unit s"),
+        ("Date;Time", "150324;12:00:00", "--date-order ymd"),
+    ],
+)
+def test_dates_as_bare_numbers_are_read_aloud(header, cell, flag):
+    found, warnings = times(header, cell)
+    assert found == [utc(2024, 3, 15, 12)] and flag in warnings[0]
 
 
 def test_dates_without_a_year_pass_new_year_and_leap_days():

@@ -3,6 +3,7 @@
 import asyncio
 import io
 from dataclasses import fields
+from itertools import pairwise
 from typing import TYPE_CHECKING, Annotated, Any
 
 from fastapi import APIRouter, Query, Request, Response, WebSocket
@@ -11,6 +12,7 @@ from flawmap_service import wire
 from flawmap_service.api import schemas
 from flawmap_service.api.context import Service, StreamName, as_json
 from flawmap_service.errors import Conflict, UnknownStream
+from flawmap_service.files.delivery import Delivery
 from flawmap_service.files.options import Limits, ReadOptions
 from flawmap_service.ingest.messages import BadMessage, sift
 from flawmap_service.ingest.session import Session
@@ -83,29 +85,43 @@ async def post_file(
 ) -> schemas.Upload:
     """Read a file into an empty stream. The reader's options (`x`, `y`, `t`, ...) go in the query.
 
-    Posting the same file again completes an interrupted upload, and doubles nothing.
+    Posting a file again, or after `flawmap send`, stores only the events that the stream lacks.
     """
     options = {field.name: request.query_params.get(field.name) for field in fields(ReadOptions)}
     async with _reading_a_file:
         file = await asyncio.to_thread(_read_file, await request.body(), options, name)
-    sender = Sender(stream, f"file-{file.digest}")
-    sent = await log.highest_seq(service.store, stream, sender.producer)
-    if sent is None and await _size(service, stream):
+        delivery = await asyncio.to_thread(Delivery, file)
+    seqs = [await log.highest_seq(service.store, stream, each) for each in delivery.producers]
+    sent = delivery.resume_at(seqs)
+    if not sent and await _size(service, stream):
         raise Conflict(f"stream {stream!r} already has other events: choose a new name")
-    accepted = refused = 0
-    for start in range(sent or 0, len(file.events), _UPLOAD_BATCH):
-        mask, rows = wire.to_rows(file.events[start : start + _UPLOAD_BATCH])
-        batch = sift(start + len(rows), mask, rows)
-        accepted += (await service.writer.write(sender, batch))["accepted"]
-        refused += batch.rejected_count
+    accepted, refused = await _deliver(service, stream, delivery, sent)
     out_of_range = [f"{refused} events have a value out of range"] if refused else []
+    earlier = [f"{sent:,} of the file's events were in the stream already"] if sent else []
     return schemas.Upload(
         stream=stream,
         accepted=accepted,
         skipped=file.skipped + refused,
-        notes=list(file.notes),
+        notes=[*file.notes, *earlier],
         warnings=[*file.warnings, *out_of_range],
     )
+
+
+async def _deliver(service: Service, stream: str, delivery: Delivery, sent: int) -> tuple[int, int]:
+    """How many events were accepted, and how many refused."""
+    sender, size = Sender(stream, delivery.producer), len(delivery.events)
+    accepted = refused = 0
+    # Fixed boundaries, so that two uploads of one file at once repeat whole batches only.
+    ends = [end for end in (*range(1, size, _UPLOAD_BATCH), size) if end > sent]
+    for start, end in pairwise([sent, *ends]):
+        mask, rows = wire.to_rows(delivery.events[start:end])
+        batch = sift(end, mask, rows)
+        accepted += (await service.writer.write(sender, batch))["accepted"]
+        refused += batch.rejected_count
+        if start == sent:
+            for producer, seq in delivery.marks.items():
+                await service.writer.write(Sender(stream, producer), sift(seq, mask, rows[:0]))
+    return accepted, refused
 
 
 def _read_file(content: bytes, options: dict[str, str | None], name: str) -> "EventFile":

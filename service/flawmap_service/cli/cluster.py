@@ -110,6 +110,8 @@ def _check_outputs(args: argparse.Namespace) -> None:
         real = os.path.realpath(path)
         if real in taken:
             raise UserError(f"{flag} {path} would overwrite {taken[real]}; choose another name")
+        if os.path.isdir(path):
+            raise UserError(f"{flag} {path} is a folder; name a file")
         if not os.path.isdir(path.parent):
             raise UserError(f"{flag} {path}: there is no folder {path.parent}")
         taken[real] = f"the output of {flag}"

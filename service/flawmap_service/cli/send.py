@@ -10,12 +10,14 @@ from typing import TYPE_CHECKING
 
 from flawmap_service.cli.file_options import add_file_options, progress_bar, read_file, say
 from flawmap_service.cli.stream_options import add_stream_options, stream_settings
-from flawmap_service.errors import UserError
+from flawmap_service.errors import Conflict, UserError
 
 if TYPE_CHECKING:
     from flawmap.model.arrays import Floats, Ints
     from flawmap.model.events import Events
     from flawmap_service.client import Client, Totals
+    from flawmap_service.files.delivery import Delivery
+    from flawmap_service.files.sender import FileSender
 
 _BATCH = 8192
 _LONGEST_NAP = 0.25  # s; a replay's idle stretches still notice a failure
@@ -27,6 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--url", default="http://127.0.0.1:8000", help="its address (default: %(default)s)")
     add("--stream", default="default", metavar="NAME", help="the stream (default: %(default)s)")
     add("--speed", type=float, metavar="X", help="replay at X times the file's own clock")
+    add("--as-new", action="store_true", help="add all events, though the stream has a like file")
     add("--token", help="an ingest token; FLAWMAP_TOKEN keeps it out of the process list")
     add("--ca-file", metavar="PEM", help="trust this authority for an https address")
     add_file_options(parser)
@@ -34,62 +37,73 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from flawmap_service.client import Client, DeliveryError
-    from flawmap_service.files.order import in_time_order
+    from flawmap_service.client import DeliveryError
+    from flawmap_service.files.delivery import Delivery
+    from flawmap_service.files.sender import FileSender
 
     if args.speed is not None and not 0 < args.speed < math.inf:
         raise UserError("--speed must be above 0; 1 is the pace of the test, 60 a minute a second")
     if args.ca_file and not os.path.isfile(args.ca_file):
         raise UserError(f"--ca-file {args.ca_file}: there is no such file")
     settings = stream_settings(args)
-    found = read_file(args)
-    events, places = in_time_order(found.events)
-    if args.speed and events.t is None:
+    delivery = Delivery(read_file(args), args.as_new)
+    if args.speed and delivery.events.t is None:
         raise UserError("--speed needs the file's clock, but no time was read; name it with --t")
-    if not isinstance(places, slice):
+    if delivery.reordered:
         say("note: events go in order of time; one without a time takes that of the row before")
 
-    with Client(
+    with FileSender(
         args.url,
         stream=args.stream,
-        producer=f"file-{found.digest[:32]}",
+        producer=delivery.producer,
         token=args.token or os.environ.get("FLAWMAP_TOKEN"),
         retry_seconds=_PATIENCE,
         ca_file=args.ca_file,
     ) as client:
         if settings.model_fields_set:
             client.create_stream(settings.model_dump(mode="json", exclude_unset=True))
-        start = min(client.already_sent(), len(events))
         try:
-            totals = _send(client, events[start:], args.speed)
+            start = client.resume_at(delivery)
+        except Conflict as error:
+            raise UserError(f"{error}, or give --as-new to add all its events") from error
+        try:
+            totals = _send(client, delivery, start, args.speed)
         except DeliveryError as error:
-            raise UserError(f"{error}; {_so_far(client, start, events)}") from error
+            raise UserError(f"{error}; {_so_far(client, start, delivery.events)}") from error
         except KeyboardInterrupt:
-            say(f"stopped; {_so_far(client, start, events)}")
+            say(f"stopped; {_so_far(client, start, delivery.events)}")
             raise
-    _report(args.stream, totals, start, found.lines[places][start:])
+    _report(args.stream, totals, start, delivery.lines[start:])
     return 1 if totals.rejected else 0
 
 
-def _send(client: "Client", events: "Events", speed: float | None) -> "Totals":
-    if speed and events.t is not None and len(events):
+def _send(client: "FileSender", delivery: "Delivery", start: int, speed: float | None) -> "Totals":
+    events = delivery.events[start:]
+    if not len(events):
+        return client.totals
+    if speed and events.t is not None:
         waits = (events.t - events.t[0]) / speed
         say(f"replaying for {timedelta(seconds=round(min(waits[-1], 1e10)))}")
-        parts = _as_due(waits)
+        parts = _as_due(waits, sent=1)
     else:
-        parts = (slice(start, start + _BATCH) for start in range(0, len(events), _BATCH))
+        parts = (slice(first, first + _BATCH) for first in range(1, len(events), _BATCH))
+
+    def send(batch: "Events") -> None:
+        x, y = batch.xy.T
+        client.send(x, y, batch.t, batch.amplitude, batch.energy, batch.load)
+
+    send(events[:1])
+    client.leave_marks(delivery)
     with progress_bar("sending") as show:
         for part in parts:
-            batch = events[part]
-            x, y = batch.xy.T
-            client.send(x, y, batch.t, batch.amplitude, batch.energy, batch.load)
+            send(events[part])
             show(part.stop / len(events))
         return client.flush()
 
 
-def _as_due(waits: "Floats") -> Iterator[slice]:
+def _as_due(waits: "Floats", sent: int) -> Iterator[slice]:
     """The events whose moment has come, measured from one start so that delays never add up."""
-    began, sent = time.monotonic(), 0
+    began = time.monotonic()
     while sent < len(waits):
         time.sleep(min(max(began + waits[sent] - time.monotonic(), 0), _LONGEST_NAP))
         due = min(int(waits.searchsorted(time.monotonic() - began, "right")), sent + _BATCH)

@@ -2,30 +2,43 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from itertools import chain
 
 from flawmap_service.files import names
 from flawmap_service.files.columns import HITS_ONLY
+from flawmap_service.files.delimited import fields_of
 from flawmap_service.files.options import FileError, ReadOptions
 from flawmap_service.files.records import Record, records_table
 from flawmap_service.files.table import Remarks, Table, listed
 
-_EVENT = re.compile(r"\s*\*?\s*Gp#\s*(\d+)")
+_EVENT = re.compile(r"\s*+\*?\s*Gp#\s*(\d+)")
+_EVENT_IN_CELLS = re.compile(r"[,;]?\*([,;])Gp#")  # saved again by a spreadsheet
 _HEADER = re.compile(r"\s*ID\s.{0,40}mmmuuun", re.IGNORECASE)
-_TIME = re.compile(r"\s*\*\s*((?:\d+\s+)?\d+:\d\d:\d\d[.,]\d+|\d+[.,]\d+)\s")
+# An event's hit starts with a star, or with 1, the ID of hits.
+_TIME = re.compile(
+    r"\s*+(?:\*|\*?\s*1\s)\s*((?:[\d/.-]+\s+)?\d+:\d\d:\d\d(?:[.,]\d+)?|\d+[.,]\d+)\s"
+)
 _NUMBER = r"[-+]?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?"
-_POINT = re.compile(r"\b(x\s*,\s*y(?:\s*,\s*z)?)\s*=([^=]*)", re.IGNORECASE)
+_POINT = re.compile(r"\b(x\s*,\s*y(?:\s*,\s*z)?)\s*=((?:[-+\d.,\s]|(?<=\d)e)*)", re.IGNORECASE)
 _FIELD = re.compile(rf"\b(x|y|z|q|Src Amplitude)\s*=\s*({_NUMBER})", re.IGNORECASE)
 _LONGEST = 2000
 
 
+def is_event(line: str) -> bool:
+    return bool(_EVENT.match(line) or _EVENT_IN_CELLS.match(line))
+
+
 def is_listing(head: list[str], options: ReadOptions) -> bool:
-    if any(_EVENT.match(line) for line in head):
+    if any(map(is_event, head)):
         return True
     headers = (line.split() for line in head if _HEADER.match(line))
     return any(not names.name_a_position(header, options) for header in headers)
 
 
-def listing_table(lines: Iterable[str], options: ReadOptions) -> Table:
+def listing_table(head: list[str], rest: Iterable[str], options: ReadOptions) -> Table:
+    lines: Iterable[str] = chain(head, rest)
+    if split := next(filter(None, map(_EVENT_IN_CELLS.match, head)), None):
+        lines = (" ".join(fields_of(line[:_LONGEST], split[1])) + "\n" for line in lines)
     remarks = Remarks()
     return records_table(_events(lines, options.group, remarks), remarks, HITS_ONLY)
 
@@ -64,9 +77,10 @@ def _location(line: str) -> dict[str, str]:
     fields = {}
     if point := _POINT.search(line):
         axes = re.findall("[xyz]", point[1].lower())
-        values = re.split(r",\s+" if re.search(r"\d,\d.*,\s+[-\d]", point[2]) else ",", point[2])
-        fields = {axis: value.strip() for axis, value in zip(axes, values, strict=False)}
-        fields = {axis: (value.split() or [""])[0] for axis, value in fields.items()}
+        text = point[2].strip(", \t\n")
+        decimal_commas = "." not in text and len(text.split()) == len(axes)
+        values = re.split(r",?\s+" if decimal_commas else r"[,\s]+", text)
+        fields = dict(zip(axes, values if len(values) == len(axes) else [""] * 3, strict=False))
         line = line[: point.start()] + line[point.end(1) :]
     for name, value in _FIELD.findall(line):
         fields[name.lower() if len(name) == 1 else name] = value

@@ -10,6 +10,7 @@ from xml.parsers import expat
 from openpyxl.reader.excel import ExcelReader
 
 from flawmap_service.files.options import FileError
+from flawmap_service.files.source import BOUNDED_METHODS
 
 MAX_ROWS = 1 << 20  # Excel's own limit
 TOO_MUCH = "is too large or too intricate a workbook; save the sheet of events as CSV"
@@ -25,9 +26,11 @@ def open_workbook(stream: BinaryIO, max_bytes: int) -> Any:
     archive = _Archive(stream)
     parts = archive.infolist()
     if not any(part.filename.startswith("xl/workbook") for part in parts):
-        raise FileError("is an archive but not an .xlsx workbook; unpack it, or save it as CSV")
-    # With these two methods zipfile stops at the size that a part declares.
-    usual = all(p.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for p in parts)
+        raise FileError(
+            "is an archive of several files, or a workbook but not .xlsx (such as .ods); "
+            "unpack it, or save it as .xlsx or CSV"
+        )
+    usual = all(part.compress_type in BOUNDED_METHODS for part in parts)
     if not usual or len(parts) > _MAX_PARTS or sum(p.file_size for p in parts) > max_bytes:
         raise FileError(TOO_MUCH)
     reader = _Reader(stream, read_only=True, data_only=True, keep_links=False)

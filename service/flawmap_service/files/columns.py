@@ -7,7 +7,7 @@ import numpy as np
 from flawmap_service.files import names, stamps
 from flawmap_service.files.numbers import (
     NumberParser,
-    decimal_mark,
+    decimal_marks,
     is_missing,
     is_number,
     typed_unit,
@@ -25,6 +25,7 @@ NO_NUMBERS = (
     "columns for x and y"
 )
 _ROWS_TO_SHOW_ORDER = 10
+_FRACTIONS = ("millisecond", "microsecond", "nanosecond")
 
 
 class Columns:
@@ -43,7 +44,7 @@ class Columns:
         self.used = list(
             dict.fromkeys([self.x, self.y, *self.time.values(), *self.measures.values()])
         )
-        self._marks = {column: decimal_mark(table.values(column)) for column in self.used}
+        self._marks = {column: decimal_marks(table.values(column)) for column in self.used}
         self._explain()
 
     def unit(self, column: int) -> str:
@@ -51,13 +52,14 @@ class Columns:
         return names.folded(typed) if typed else names.unit_of(self._table.names[column])
 
     def parser(self, column: int) -> NumberParser:
-        proved = set(self._marks.values()) - {None}
+        proved = {marks[0] for marks in self._marks.values() if marks}
         elsewhere = proved.pop() if len(proved) == 1 else None
-        mark = self.options.decimal or self._marks[column] or elsewhere
+        mark = self.options.decimal or next(iter(self._marks[column]), elsewhere)
         values = self._table.values(column)
         if mark is None and sum("," in cell for cell in values) > 0.9 * len(values):
             mark = self._table.decimal  # with commas for thousands, small numbers would have none
-        return NumberParser(self._table.label(column), mark, self.unit(column))
+        compass = column in (self.x, self.y)
+        return NumberParser(self._table.label(column), mark, self.unit(column), compass)
 
     def _position(self) -> tuple[int, int]:
         given = {"x": self.options.x, "y": self.options.y}
@@ -111,6 +113,8 @@ class Columns:
         day = self._only("date")
         if t is None and day is None:
             t = self._stamp_column()
+        if t is not None and day is not None and day != t and self._is_dotted_clock(t):
+            return {"date": day, "t": t}
         if t is None or self._mostly(t, stamps.is_date):
             day, t = day if t is None else t, None
             if day is not None and self._mostly(day + 1, stamps.is_clock):
@@ -123,7 +127,12 @@ class Columns:
         if day is None and self._mostly(t - 1, stamps.is_date):
             day = t - 1
         parts = self._calendar() if day is None else {"date": day}
-        return self._with_half({**parts, "t": t, **self._parts("millisecond")})
+        return self._with_half({**parts, "t": t, **self._parts(*_FRACTIONS)})
+
+    def _is_dotted_clock(self, column: int) -> bool:
+        return self._mostly(
+            column, lambda cell: stamps.is_clock(cell.replace(".", ":", 2)) and cell.count(".") > 1
+        )
 
     def _is_within_a_day(self, column: int) -> bool:
         """A bare fraction of a day or hhmmss, as opposed to a test's own running clock."""
@@ -134,8 +143,8 @@ class Columns:
         return named or (not self.unit(column) and (digits or wholes == {"0"}))
 
     def _split_time(self, day: int | None) -> dict[str, int]:
-        clock = self._parts("hour", "minute", "second", "millisecond")
-        if "hour" in clock and (mm := self._called_mm()):
+        clock = self._parts("hour", "minute", "second", *_FRACTIONS)
+        if "hour" in clock and (mm := self._called_mm()) and mm[-1] > clock["hour"]:
             clock.setdefault("minute", mm[-1])  # of two called MM, the first is the month
         if "hour" not in clock:  # alone, "min" and "ms" are a minimum and a magnitude
             clock = {
@@ -153,8 +162,8 @@ class Columns:
 
     def _calendar(self) -> dict[str, int]:
         parts = self._parts("year", "month", "day")
-        if parts.keys() == {"year", "day"} and (mm := self._called_mm()):
-            parts["month"] = mm[0]
+        if "day" in parts and (mm := self._called_mm()) and abs(mm[0] - parts["day"]) == 1:
+            parts.setdefault("month", mm[0])
         if parts.keys() >= {"month", "day"}:
             return parts
         if self._parts("day of year"):
@@ -235,6 +244,12 @@ class Columns:
         units = self.unit(self.x), self.unit(self.y)
         if units[0] != units[1] and names.LENGTHS.issuperset(units):
             self._warn(f"x is in {units[0]} and y in {units[1]}; neither was converted")
+        for column, marks in self._marks.items():
+            if len(marks) > 1:
+                self._warn(
+                    f"{table.label(column)} mixes decimal points and commas, or points between "
+                    "thousands; a spreadsheet may have altered its numbers, so check them"
+                )
         if names.rank(table.names[self.x], "x") == names.GEOGRAPHIC:
             self._warn(
                 "if x and y are degrees, zones are distorted: away from the equator a degree of "

@@ -3,7 +3,8 @@
 import csv
 import re
 from collections.abc import Callable, Iterable, Iterator
-from itertools import chain, islice
+from itertools import chain, islice, zip_longest
+from statistics import mode
 
 from flawmap_service.files import layout, stamps
 from flawmap_service.files.grid import Dialect, grid_table
@@ -23,12 +24,13 @@ def delimited_table(
     if max(map(len, head)) > _MAX_LINE:
         raise FileError("has lines too long for a table of events; expected a row per event")
     separator = SEPARATORS[options.separator] if options.separator else _find_separator(head)
+    spans = _column_spans(head) if separator == " " else []
 
     def split(row: Row) -> list[list[str]]:
         line, cells = row
         text = head[line - 1] if line <= len(head) else separator.join(cells)
         own = [] if separator == " " else [layout.as_names(cells)]
-        return own + _header_readings(text, separator)
+        return own + _header_readings(text, separator) + _aligned_names(text, spans)
 
     decimal = "comma" if separator == ";" else None
     dialect = Dialect("line", True, separator == " ", decimal, split, is_cut)
@@ -66,7 +68,7 @@ def _spaced_fields(line: str) -> list[str]:
     return [quoted or bare for quoted, bare in _SPACED_FIELD.findall(line)]
 
 
-def _fields(line: str, separator: str) -> list[str]:
+def fields_of(line: str, separator: str) -> list[str]:
     if separator == " ":
         return _spaced_fields(line)
     return next(csv.reader([line.rstrip("\n")], delimiter=separator, skipinitialspace=True), [])
@@ -77,7 +79,7 @@ def _find_separator(head: list[str]) -> str:
     lines = [line for line in head if not layout.is_comment([line])] or head
     lines = lines[:: max(1, len(lines) // 200)]
     data = {
-        separator: [cells for line in lines if layout.is_data(cells := _fields(line, separator))]
+        separator: [cells for line in lines if layout.is_data(cells := fields_of(line, separator))]
         for separator in SEPARATORS.values()
     }
     most = max(map(len, data.values()))
@@ -104,7 +106,27 @@ def _find_separator(head: list[str]) -> str:
 def _header_readings(line: str, separator: str) -> list[list[str]]:
     """Headers are often typed by hand, with spaces in their names or another separator."""
     text = layout.uncommented(line).strip()
-    readings = [_fields(text, other) for other in ",;\t" if other != separator and other in text]
+    readings = [fields_of(text, other) for other in ",;\t" if other != separator and other in text]
     readings.append([quoted or bare for quoted, bare in _SPACED_NAME.findall(text)])
     readings.append(re.split(r"\s{2,}|\t", text))
     return [[" ".join(name.split()) for name in reading] for reading in readings]
+
+
+def _column_spans(head: list[str]) -> list[tuple[int, int]]:
+    """The stretches of a line that the rows of aligned text have something in."""
+    rows = [line for line in head[-50:] if len(line) < 1000 and layout.is_data(line.split())]
+    width = mode(len(line.split()) for line in rows) if rows else 0
+    places = zip_longest(*(line for line in rows if len(line.split()) == width), fillvalue="")
+    inked = "".join("x" if "".join(characters).strip() else " " for characters in places)
+    return [run.span() for run in re.finditer("x+", inked)]
+
+
+def _aligned_names(line: str, spans: list[tuple[int, int]]) -> list[list[str]]:
+    """A header whose words each stand over one column, however many make a name."""
+    words: list[list[str]] = [[] for _ in spans]
+    for word in re.finditer(r"\S+", line[:1000]):
+        under = [i for i, (a, b) in enumerate(spans) if a < word.end() and word.start() < b]
+        if len(under) != 1:
+            return []
+        words[under[0]].append(word[0])
+    return [[" ".join(name) for name in words]] if spans and all(words) else []

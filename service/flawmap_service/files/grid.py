@@ -62,8 +62,9 @@ class _Body:
         plain = [cells for cells in data if not layout.is_comment(cells)]
         self._has_comments = bool(plain) or not data  # otherwise # starts each event's number
         data = plain or data
-        self._usual = mode(map(len, data)) if data else len(self.names)
         fitting = [cells for cells in data if len(cells) == len(self.names)]
+        whole = not data or (dialect.spaced and fitting)
+        self._usual = len(self.names) if whole else mode(map(len, data))
         self.sample = [self._padded(c) for c in (fitting if dialect.spaced and fitting else data)]
         self.remarks.doubt(
             "numbers above the header were not read as events",

@@ -75,6 +75,8 @@ def find_layout(rows: list[Row], options: ReadOptions, split: Splitter, exact: b
                 if fitted := _fitted(reading, body, exact, own=reading == as_names(row[1])):
                     headers[index] = fitted
                     break
+                if exact and len(reading) > width and widths[len(reading)] > 1 + len(data) // 20:
+                    headers[index] = reading  # events, among hits that stop short of x and y
                 misfit = (
                     misfit
                     if is_comment(row[1]) and index > min(data, default=0)

@@ -26,7 +26,9 @@ UNITS = {*SECONDS_IN, *MICROVOLTS_IN, *LENGTHS, *_OTHER_UNITS.split()}
 
 _WHERE = (
     "(?:loc|locn|location|located|pos|posn|position|co?ord|coords|coordinates?|koordinate|"
-    "coordonnee|source|src|event|evt|ev|local|utm|axis|ae|rel|relative|hypo|est|estimated|坐标)*"
+    "coordonnee|coordenada|coordinata|posicion|posizione|ort|ortung|wert|achse|value|source|src|"
+    "event|evt|ev|local|global|grid|mine|utm|axis|ae|rel|relative|hypo|hypocent(?:er|re)|"
+    "epicent(?:er|re)|origin|reloc|relocated|est|estimated|calc|calculated|坐标|座標|位置)*"
 )
 _WHEN = (
     "(?:origin|event|evt|ev|arrival|hit|test|elapsed|relative|rel|abs|absolute|unix|epoch|utc|"
@@ -37,20 +39,21 @@ _PATTERNS = {
     "x": (
         "x",
         f"{_WHERE}x{_WHERE}",
-        f"{_WHERE}(?:east|easting|rechtswert){_WHERE}",
-        f"{_WHERE}(?:lon|long|lng|longitude){_WHERE}",
+        f"{_WHERE}(?:east|eastings?|rechtswert|ostwert|abscisse|x0|xs|xc){_WHERE}",
+        f"{_WHERE}(?:lon|long|lng|longitud(?:|e|ine)|langengrad|evlo|经度|経度){_WHERE}",
     ),
     "y": (
         "y",
         f"{_WHERE}y{_WHERE}",
-        f"{_WHERE}(?:north|northing|hochwert){_WHERE}",
-        f"{_WHERE}(?:lat|latitude){_WHERE}",
+        f"{_WHERE}(?:north|northings?|hochwert|nordwert|ordonnee|y0|ys|yc){_WHERE}",
+        f"{_WHERE}(?:lat|latitud(?:|e|ine)|breitengrad|evla|纬度|緯度){_WHERE}",
     ),
     "z": (f"{_WHERE}(?:z|depth|elevation|altitude){_WHERE}",),
     "t": (
         "t|time|zeit|uhrzeit|temps|heure|tiempo|tempo|hora|время|时间|時間|時刻",
         f"{_WHEN}(?:t|time|timestamp|date(?:and)?time|timeofday|zeitstempel|datumzeit){_WHEN}",
-        r"ts|ot|utc|epoch|elapsed|d*hhmmss\w*|s+mmmuuun",
+        r"ts|ot|t0|origin|utc|epoch|elapsed|d*hhmmss\w*|s+mmmuuun|(?:mess|pruf|versuchs)zeit|"
+        "zeitpunkt|horodatage|dateheure|(?:matlab)?datenum|dec(?:imal)?year",
     ),
     "date": (f"{_WHEN}(?:date|datum|fecha|дата|日期|日付|yyyymmdd){_WHEN}",),
     "year": ("year|yr|yyyy|yy|jahr",),
@@ -61,6 +64,8 @@ _PATTERNS = {
     "minute": ("minutes?|min|mi|mn",),
     "second": ("seconds?|secs?|ss|sc|sekunden?",),
     "millisecond": ("milliseconds?|msec|ms",),
+    "microsecond": ("microseconds?|[uμ]sec",),
+    "nanosecond": ("nanoseconds?|nanosec|nsec",),
     "amplitude": (
         "(?:src|source)(?:amplitude|ampl?)",
         "amplitude|ampl?|amplitud|амплитуда|幅度|幅值|振幅",
@@ -76,7 +81,10 @@ _PATTERNS = {
     ),
     "hit": ("ch|chan|channel|kanal|sensor|rise|risetime|counts?|cnts|coun|thr|threshold",),
 }
+# A letter says too little without its unit.
 _LETTERS = {("a", "db"): "amplitude", ("a", "dbae"): "amplitude", ("e", "eu"): "energy"}
+_LETTERS |= {(letter, unit): axis for letter, axis in ("ex", "ny") for unit in ("m", "km", "ft")}
+_TEMPERATURES = {"°c", "°f", "c", "k", "degc"}
 GEOGRAPHIC = 3  # the rank of longitude and latitude
 _BRACKETS = re.compile(r"[(\[{<]([^)\]}>]*)[)\]}>]")
 _LONGEST = 120
@@ -114,7 +122,9 @@ def rank(name: str, role: str) -> int | None:
     """How well a name fits a role: 0 is best, None is not at all."""
     stem = stem_of(name)
     if _LETTERS.get((stem, unit_of(name))) == role:
-        return 1
+        return 2 if role in ("x", "y") else 1
+    if name == "Ms" or (role == "t" and unit_of(name) in _TEMPERATURES):  # Ms is a magnitude
+        return None
     return next((i for i, p in enumerate(_PATTERNS[role]) if re.fullmatch(p, stem)), None)
 
 

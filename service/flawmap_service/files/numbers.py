@@ -22,6 +22,9 @@ _NUMBER = re.compile(
 )
 _WITH_POINT = re.compile(r"(?:\d*|[1-9]\d{0,2}(?:,\d{3})+)(?:\.\d*)?")
 _WITH_COMMA = re.compile(r"(?:\d*|[1-9]\d{0,2}(?:\.\d{3})+)(?:,\d*)?")
+_BEARING = re.compile(
+    r"(\d+(?:[.,]\d+)?)(?:[°º] ?(?:([\d.,]+)['′] ?(?:([\d.,]+)(?:[\"″]|''))?)?)? ?([NSEW])"
+)
 _SIGNS = str.maketrans("−–’", "--'")
 _LONGEST = 64
 
@@ -32,7 +35,7 @@ def is_missing(cell: str) -> bool:
 
 def is_number(cell: str) -> bool:
     match = _match(cell)
-    return match is not None and bool(_readings(match))
+    return bool(_readings(match)) if match else not math.isnan(_degrees(cell))
 
 
 def as_cell(value: object) -> str:
@@ -43,11 +46,11 @@ def as_cell(value: object) -> str:
     return "" if value is None else str(value)
 
 
-def decimal_mark(cells: Iterable[str]) -> str | None:
-    """The mark that most cells prove, as 12,5 and 1,234.5 do and 1,234 does not."""
+def decimal_marks(cells: Iterable[str]) -> list[str]:
+    """The marks that cells prove, as 12,5 and 1,234.5 do and 1,234 does not; commonest first."""
     readings = (_readings(match) for match in map(_match, cells) if match)
     proofs = Counter(next(iter(each)) for each in readings if len(each) == 1)
-    return proofs.most_common(1)[0][0] if proofs else None
+    return [mark for mark, _ in proofs.most_common()]
 
 
 def typed_unit(cells: list[str]) -> str | None:
@@ -59,10 +62,11 @@ def typed_unit(cells: list[str]) -> str | None:
 class NumberParser:
     """Reads one column. A cell that is no number, or is in another unit, becomes NaN."""
 
-    def __init__(self, label: str, mark: str | None, unit: str = "") -> None:
+    def __init__(self, label: str, mark: str | None, unit: str = "", compass: bool = False) -> None:
         self._label = label
         self._mark = mark
         self._unit = unit.casefold()
+        self._compass = compass  # a final S or W is a sign, not a unit
 
     def __call__(self, cells: list[str]) -> Floats:
         plain = cells
@@ -72,8 +76,8 @@ class NumberParser:
             return np.fromiter(map(float, plain), float, len(plain))
         except ValueError:
             pass
-        if self._mark is None and (mark := decimal_mark(c for c in cells if "," in c)):
-            self._mark = mark
+        if self._mark is None and (marks := decimal_marks(c for c in cells if "," in c)):
+            self._mark = marks[0]
             return self(cells)
         return np.fromiter(map(self._one, plain, cells), float, len(cells))
 
@@ -81,7 +85,11 @@ class NumberParser:
         try:
             return float(plain)
         except ValueError:
-            match = _match(cell)
+            if not cell:
+                return math.nan
+        if self._compass and not math.isnan(degrees := _degrees(cell)):
+            return degrees
+        match = _match(cell)
         if match is None or (match["unit"] or self._unit).casefold() != self._unit:
             return math.nan
         readings = _readings(match)
@@ -102,7 +110,24 @@ def _match(cell: str) -> re.Match[str] | None:
         return None
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).translate(_SIGNS)
-    return _NUMBER.fullmatch(cell.strip().lstrip("'"))
+    return _NUMBER.fullmatch(_as_typed(cell.strip()))
+
+
+def _as_typed(cell: str) -> str:
+    """Without the marks that make a spreadsheet keep a number as text."""
+    return cell[2:-1] if cell.startswith('="') else cell.lstrip("'")
+
+
+def _degrees(cell: str) -> float:
+    """117.5W or 117°30'00"W as -117.5."""
+    match = _BEARING.fullmatch(cell.strip()[:_LONGEST])
+    if match is None:
+        return math.nan
+    try:
+        whole, minutes, seconds = (float(p.replace(",", ".")) for p in match.groups("0")[:3])
+    except ValueError:
+        return math.nan
+    return (whole + minutes / 60 + seconds / 3600) * (-1 if match[4] in "SW" else 1)
 
 
 def _readings(match: re.Match[str]) -> dict[str, str]:

@@ -8,7 +8,7 @@ from flawmap_service.errors import UserError
 
 DECIMAL_MARKS = ("point", "comma")
 DATE_ORDERS = ("dmy", "mdy", "ymd")
-TIME_UNITS = ("s", "ms", "us", "ns", "min", "h", "d", "excel")
+TIME_UNITS = ("s", "ms", "us", "ns", "min", "h", "d", "excel", "matlab", "year")
 SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
 
 

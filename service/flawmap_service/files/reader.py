@@ -1,9 +1,9 @@
 """A file of located events, in whatever form, as arrays and an account of how it was read."""
 
 import hashlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import chain, compress
+from itertools import compress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -11,16 +11,17 @@ import numpy as np
 
 from flawmap.model.arrays import Floats, Ints
 from flawmap.model.events import MAX_COORDINATE, OPTIONAL_COLUMNS, Events
-from flawmap_service.files import aewin, json_lines, names
+from flawmap_service.files import names
 from flawmap_service.files.columns import HITS_ONLY, Columns
-from flawmap_service.files.delimited import delimited_table
 from flawmap_service.files.options import FileError, Limits, ReadOptions
-from flawmap_service.files.source import Lines, opened, peek, size_of
-from flawmap_service.files.table import SAMPLE_ROWS, Table, shown
+from flawmap_service.files.source import ZIP, Lines, opened, peek, size_of
+from flawmap_service.files.table import Table, shown
+from flawmap_service.files.text import text_table
 from flawmap_service.files.times import TimeReader, restarts
 
-_HEAD_CHARACTERS = 1 << 20
 _PLAUSIBLE_DECIBELS = 10, 160
+_NOT_MEASURED = -999, -999.25, -9999, -99999  # as loggers and catalogues write it
+_ROWS_TO_SPREAD = 10
 _UPLOAD_LIMITS = Limits()
 _NO_OPTIONS = ReadOptions()
 
@@ -33,6 +34,7 @@ class EventFile:
     warnings: list[str]
     skipped: int  # rows that gave no event
     digest: str  # of the values read: the same for the same events, however they were saved
+    first_row: list[str]  # its filled cells: the same whichever columns are used
     axis_names: list[str]  # the file's own for x and y
 
 
@@ -63,30 +65,12 @@ def read_events(
 
 
 def _table(stream: BinaryIO, options: ReadOptions, limits: Limits) -> Table:
-    if peek(stream).startswith(b"PK\x03\x04"):
+    if peek(stream).startswith(ZIP):
         from flawmap_service.files.workbook import workbook_table  # openpyxl is slow to import
 
         return workbook_table(stream, options, limits.unpacked_bytes)
     text = Lines(stream, options.encoding, limits)
-    rest = iter(text)
-    head = _head(rest)
-    if not any(line.strip() for line in head):
-        raise FileError("is empty; export the events again")
-    if json_lines.is_json(head):
-        return json_lines.json_table(head, rest)
-    if aewin.is_listing(head, options):
-        return aewin.listing_table(chain(head, rest), options)
-    return delimited_table(head, rest, lambda line: line == text.unfinished, options)
-
-
-def _head(lines: Iterator[str]) -> list[str]:
-    head, size = [], 0
-    for line in lines:
-        head.append(line)
-        size += len(line)
-        if len(head) == SAMPLE_ROWS or (size > _HEAD_CHARACTERS and len(head) > 1):
-            break
-    return head
+    return text_table(iter(text), lambda line: line == text.unfinished, options)
 
 
 def _read(table: Table, options: ReadOptions, on_chunk: Callable[[int], None]) -> EventFile:
@@ -100,8 +84,14 @@ def _read(table: Table, options: ReadOptions, on_chunk: Callable[[int], None]) -
     labels["t"] = " + ".join(map(table.label, named or columns.time.values()))
     labels |= {role: table.label(column) for role, column in columns.measures.items()}
     remarks = table.remarks
+    flat = [axis for axis, values in zip("xy", xy.T, strict=True) if np.ptp(values) == 0]
+    if len(flat) == 1 and len(xy) >= _ROWS_TO_SPREAD:
+        remarks.warnings.append(
+            f"{labels[flat[0]]} is the same in every row; if the events spread along another "
+            f"column, name it with --{flat[0]}"
+        )
     for role, values in list(optional.items()):
-        unknown = ~np.isfinite(values)
+        unknown = ~np.isfinite(values) | np.isin(values, () if role == "t" else _NOT_MEASURED)
         values[unknown] = np.nan
         if unknown.all():
             del optional[role]
@@ -122,7 +112,10 @@ def _read(table: Table, options: ReadOptions, on_chunk: Callable[[int], None]) -
     events = Events(xy, **optional)
     axis_names = [table.names[columns.x] or "x", table.names[columns.y] or "y"]
     warnings = remarks.all_warnings()
-    return EventFile(events, lines, notes, warnings, skipped, digest.hexdigest(), axis_names)
+    first_row = [cell for row in table.sample[:1] for cell in row if cell]
+    return EventFile(
+        events, lines, notes, warnings, skipped, digest.hexdigest(), first_row, axis_names
+    )
 
 
 def _located_rows(

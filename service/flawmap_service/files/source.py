@@ -7,11 +7,12 @@ import io
 import lzma
 import shutil
 import tempfile
+import zipfile
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import IO, Any, BinaryIO
 
 from flawmap_service.files.options import FileError, Limits
 
@@ -20,10 +21,25 @@ _BLOCK = 1 << 20
 _ALWAYS_UNPACKED = 32 << 20
 _MAX_PACKING = 100  # real tables shrink 3 to 20 times
 
+ZIP = b"PK\x03\x04"
+BOUNDED_METHODS = zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED  # others can unpack without limit
+
+
+def _only_member(stream: BinaryIO) -> IO[bytes] | None:
+    """The file in a zip archive of one. Other archives are for the workbook reader to judge."""
+    with suppress(zipfile.BadZipFile, RuntimeError, ValueError, OSError):
+        archive = zipfile.ZipFile(stream)
+        members = [m for m in archive.infolist() if m.file_size and "__MACOSX" not in m.filename]
+        if len(members) == 1 and members[0].compress_type in BOUNDED_METHODS:
+            return archive.open(members[0])
+    return None
+
+
 _UNPACKERS: dict[bytes, Callable[[BinaryIO], Any]] = {
     b"\x1f\x8b": gzip.open,
     **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
     b"\xfd7zXZ": lzma.open,
+    ZIP: _only_member,
 }
 _FOREIGN = {
     b"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected workbook; save it as .xlsx or CSV",
@@ -65,9 +81,9 @@ def opened(source: Path | BinaryIO, max_bytes: int) -> Iterator[BinaryIO]:
         for magic, unpacker in _UNPACKERS.items():
             if start.startswith(magic):
                 limit = unpacked_limit(stream, max_bytes)
-                spool = stack.enter_context(tempfile.TemporaryFile())
-                _unpack(stack.enter_context(unpacker(stream)), spool, limit)
-                stream = spool
+                if packed := unpacker(stream):
+                    stream = stack.enter_context(tempfile.TemporaryFile())
+                    _unpack(stack.enter_context(packed), stream, limit)
         yield stream
 
 
@@ -95,7 +111,7 @@ def _unpack(packed: BinaryIO, target: BinaryIO, limit: int) -> None:
             target.write(block)
             if target.tell() > limit:
                 raise FileError(f"unpacks to more than {limit >> 20} MB; unpack it first")
-    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+    except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
         raise FileError(f"cannot be unpacked ({error}); copy or compress it again") from error
 
 

@@ -13,11 +13,18 @@ from flawmap_service.files.table import Remarks, shown
 
 DAY = 86400.0
 EXCEL_1970 = 25569  # the serial number of 1 January 1970
+# Hours ahead of UTC. CST and IST mean several zones, so they are left out.
+_ZONES = {"z": 0, "utc": 0, "gmt": 0, "bst": 1, "cet": 1, "mez": 1, "cest": 2, "mesz": 2, "jst": 9}
+_ZONES |= {"est": -5, "edt": -4, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
+_HALVES = {"上午": "a", "午前": "a", "오전": "a", "下午": "p", "午後": "p", "오후": "p"}
 _CLOCK = re.compile(
-    r"(?<!\d)(\d{1,5}):(\d\d?)(?::(\d\d?))?(?:[.,:](\d+))?\s*(?:([ap])\.?m\b\.?)?"
-    r"\s*(?:z\b|utc|gmt)?\s*(?:([-+])(\d\d?):?(\d\d)?(?![\d/.-]))?",
+    rf"(?:({'|'.join(_HALVES)})\s*)?(?<!\d)(\d{{1,5}})[:h](\d\d?)(?:[:m](\d\d?))?"
+    rf"(?:[.,:](?P<fraction>\d+))?\s*(?:([ap])\.?\s?m\b\.?)?\s*(?:({'|'.join(_ZONES)})\b)?"
+    r"\s*(?:([-+])(\d\d?):?(\d\d)?(?![\d/.-]))?",
     re.IGNORECASE,
 )
+_DAYS_FIRST = re.compile(r"^(\s*\d+):(?=\d\d:\d\d:\d\d[.,])")  # 1:10:05:30.5
+_DOTTED_CLOCK = re.compile(r"(?<=\d[ T_])(\d\d?)([-.])(\d\d)\2(?=\d\d(?!\d))")  # after a date
 _ISO = re.compile(
     r"\s*\d{4}([-/]\d\d[-/]\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?|\d{4}T\d{6}(\.\d+)?)(Z|[-+][\d:]+)?\s*"
 )
@@ -55,6 +62,7 @@ class StampParser:
         self._dates: dict[str, int] = {}
         self._chunks: list[Floats] = []  # per row: its date's index (-1: none needed), seconds
         self.only_clocks = False  # set by `seconds`: no row had a date
+        self.only_minutes = True  # every clock is a spreadsheet's mm:ss.0
 
     def add(self, cells: list[str]) -> None:
         parsed = np.full((len(cells), 2), [-1.0, math.nan])
@@ -74,8 +82,14 @@ class StampParser:
         return stamps
 
     def _split(self, cell: str) -> tuple[float, float]:
-        clock = _CLOCK.search(cell) if len(cell) <= _LONGEST else None
-        if clock is not None:
+        if len(cell) > _LONGEST:
+            return -1, math.nan
+        if (colons := cell.count(":")) == 0:
+            cell = _DOTTED_CLOCK.sub(r"\1:\3:", cell)
+        elif colons == 3:
+            cell = _DAYS_FIRST.sub(r"\1 ", cell)
+        if clock := _CLOCK.search(cell):
+            self.only_minutes = self.only_minutes and colons == 1 and bool(clock["fraction"])
             day, seconds = cell[: clock.start()] + cell[clock.end() :], _clock_seconds(clock)
         elif is_date(cell) or cell.strip().isdecimal():
             day, seconds = cell, 0.0
@@ -111,20 +125,19 @@ class StampParser:
         return chosen
 
 
-def past_midnight(seconds: Floats, remarks: Remarks) -> Floats:
-    """Times of day with no date: in a file that runs one way, a long step back is a new day."""
+def unwound(seconds: Floats, period: float) -> Floats | None:
+    """In a file that runs one way, a long step back is a new day or hour. None if there is none."""
     known = np.flatnonzero(np.isfinite(seconds))
     steps = np.diff(seconds[known])
     direction = 1 if np.sum(steps > 0) >= np.sum(steps < 0) else -1
     back = direction * steps < 0
-    turns = direction * steps < -DAY / 2
-    if not turns.any() or back.sum() > max(1, len(steps) / 4) or np.nanmax(seconds) > DAY:
-        return seconds
-    days = direction * np.append(0, np.cumsum(turns))
-    remarks.notes.append("the times have no date and pass midnight; days were counted on")
-    unwound = seconds.copy()
-    unwound[known] += (days - days.min()) * DAY
-    return unwound
+    turns = direction * steps < -period / 2
+    if not turns.any() or back.sum() > max(1, len(steps) / 4) or np.nanmax(seconds) > period:
+        return None
+    laps = direction * np.append(0, np.cumsum(turns))
+    running = seconds.copy()
+    running[known] += (laps - laps.min()) * period
+    return running
 
 
 def days_since_1970(year: Floats | None, month: Floats, day: Floats) -> Floats:
@@ -154,13 +167,18 @@ def _iso_seconds(cells: list[str]) -> Floats:
 
 
 def _clock_seconds(clock: re.Match[str]) -> float:
-    hours, minutes, seconds, fraction, half, sign, zone_hours, zone_minutes = clock.groups()
+    before, hours, minutes, seconds, fraction, half, zone, sign, zone_hours, zone_minutes = (
+        clock.groups()
+    )
+    half = half or _HALVES.get(before)
     if seconds is None and fraction:  # a spreadsheet's mm:ss.0
         hours, minutes, seconds = "0", hours, minutes
     if int(minutes) > 59 or int(seconds or 0) > 60:
         return math.nan
     hour = int(hours) % 12 + 12 * (half in "pP") if half else int(hours)
     total = hour * 3600 + int(minutes) * 60 + float(f"{seconds or 0}.{fraction or 0}")
+    if zone and not sign:
+        total -= _ZONES.get(zone.lower(), 0) * 3600
     if sign:
         total -= int(sign + "1") * (int(zone_hours) * 3600 + int(zone_minutes or 0) * 60)
     return total
@@ -183,6 +201,8 @@ def _year_month_day(text: str, order: str) -> tuple[float, float, float]:
     numbers = re.findall(r"\d+", text)
     if len(numbers) == 1 and len(digits := numbers[0]) == 8:
         numbers = [digits[:4], digits[4:6], digits[6:]]
+    elif len(numbers) == 1 and len(digits) == 6:
+        numbers = [digits[:2], digits[2:4], digits[4:]]
     year_first = bool(numbers) and len(numbers[0]) == 4
     fields = {"y": math.nan, "m": math.nan, "d": math.nan}
     if month := named_month(text):

@@ -12,10 +12,17 @@ from flawmap_service.files.numbers import NumberParser, is_missing, is_number
 from flawmap_service.files.stamps import DAY, EXCEL_1970
 from flawmap_service.files.table import Remarks, Table, shown
 
-_SECONDS_IN_PART = {"day": DAY, "hour": 3600.0, "minute": 60.0, "second": 1.0, "millisecond": 1e-3}
-_SERIAL_DATES = 32874, 54789  # 1990 to 2050
+_SECONDS_IN_PART = {"day": DAY, "hour": 3600.0, "minute": 60.0, "second": 1.0}
+_SECONDS_IN_PART |= {"millisecond": 1e-3, "microsecond": 1e-6, "nanosecond": 1e-9}
+_DAY_OF_1970 = {"excel": EXCEL_1970, "matlab": 719529}
+_NUMBERED_DATES = {  # by --time-unit: what such numbers are, and their usual range
+    "excel": ("spreadsheet dates", 32874, 54789),  # 1990 to 2050
+    "matlab": ("MATLAB dates", 719529, 748749),  # 1970 to 2050
+    "year": ("decimal years", 1960, 2050),
+}
 _UNIX_TIMES = 6e8, 4e9  # 1989 to 2096
 _COMPACT = re.compile(r"(?:19|20)\d\d[01]\d[0-3]\d(?:[0-2]\d[0-5]\d[0-5]\d(?:\.\d+)?)?")
+_SHORT_DATE = re.compile(r"\d\d[0-3]\d\d\d")
 _LATEST = 1e12
 
 
@@ -74,15 +81,30 @@ class TimeReader:
         total: Floats = np.sum(terms, axis=0)
         total[~(np.abs(total) <= _LATEST)] = np.nan
         if not dated and (self._stamps.only_clocks if self._texts else "hour" in parts):
-            return stamps.past_midnight(total, remarks)
+            return self._running(total)
         return total
+
+    def _running(self, clock: Floats) -> Floats:
+        hourly = bool(self._texts) and self._stamps.only_minutes
+        running = stamps.unwound(clock, 3600 if hourly else DAY)
+        if running is None:
+            return clock
+        remarks = self._table.remarks
+        if hourly:
+            remarks.warnings.append(
+                "the times are minutes and seconds only, as a spreadsheet cuts them; hours were "
+                "counted on, which is wrong after a silence of over half an hour"
+            )
+        else:
+            remarks.notes.append("the times have no date and pass midnight; days were counted on")
+        return running
 
     def _scaled(self, values: Floats, alone: bool) -> Floats:
         column, remarks = self._columns.time["t"], self._table.remarks
         label, written = self._table.label(column), self._columns.unit(column)
         unit = self._columns.options.time_unit or written
         known = values[np.isfinite(values)]
-        if unit != "excel" and unit not in names.SECONDS_IN and len(known):
+        if unit not in _NUMBERED_DATES and unit not in names.SECONDS_IN and len(known):
             if written not in ("", "utc", "-"):
                 remarks.warnings.append(
                     f"the unit {shown(written)} of {label} is unknown; check it with --time-unit"
@@ -91,15 +113,19 @@ class TimeReader:
                 unit = _unit_by_size(known, self._table.names[column], label, remarks)
             elif known.max() < 1:  # beside a date, a spreadsheet's fraction of a day
                 unit = "d"
-        if unit == "excel":
-            return np.round((values - EXCEL_1970) * DAY, 3)
+        if unit in _DAY_OF_1970:
+            return np.round((values - _DAY_OF_1970[unit]) * DAY, 3)
+        if unit == "year":
+            year, one = np.floor(values), np.ones_like(values)
+            first, following = (stamps.days_since_1970(year + i, one, one) for i in (0, 1))
+            return np.round((first + (values - year) * (following - first)) * DAY, 3)
         return values * names.SECONDS_IN.get(unit, 1.0)
 
 
 def restarts(seconds: Floats) -> Ints:
     """Where a clock that otherwise runs forward falls back most of the way to its start."""
     known = np.flatnonzero(np.isfinite(seconds))
-    elapsed = seconds[known] - seconds[known[0]]
+    elapsed = seconds[known] - seconds[known].min()
     if np.sum(np.diff(elapsed) < 0) > len(known) / 4:
         return known[:0]  # the rows are in some other order
     falls = (elapsed[1:] < elapsed[:-1] / 2) & (elapsed[:-1] > np.ptp(elapsed) / 10)
@@ -113,28 +139,32 @@ def _unit_by_size(values: Floats, name: str, label: str, remarks: Remarks) -> st
         if _UNIX_TIMES[0] < middle * names.SECONDS_IN[unit] < _UNIX_TIMES[1]:
             remarks.notes.append(f"{label} was read as {unit} since 1970")
             return unit
-    if values.min() < _SERIAL_DATES[0] or values.max() > _SERIAL_DATES[1]:
-        return "s"
-    # Seconds since midnight fall in the same range, but a test lasts more than a few minutes.
-    if "dat" in names.stem_of(name) or np.ptp(values) < 400:
+    for unit, (dates, first, last) in _NUMBERED_DATES.items():
+        if values.min() < first or values.max() > last:
+            continue
+        # Seconds can fall in the same range, but a test lasts more than a few minutes.
+        if re.search("dat|year", names.stem_of(name)) or np.ptp(values) < 400:
+            remarks.warnings.append(
+                f"{label} was read as {dates}; if it is in seconds, give --time-unit s"
+            )
+            return unit
         remarks.warnings.append(
-            f"{label} was read as spreadsheet dates; if it is in seconds, give --time-unit s"
+            f"{label} was read as seconds; if it holds {dates}, give --time-unit {unit}"
         )
-        return "excel"
-    remarks.warnings.append(
-        f"{label} was read as seconds; if it holds spreadsheet dates, give --time-unit excel"
-    )
     return "s"
 
 
 def _respelling(
     name: str, values: list[str], part: str, columns: Columns
 ) -> Callable[[str], str] | None:
-    """For dates and times written as bare digits: 20240131, 20240131093000 and 93000."""
+    """For dates and times written as bare digits: 20240131, 240131, 20240131093000, 93000."""
     if columns.options.time_unit or not values:
         return None
     if all(_COMPACT.fullmatch(value) for value in values):
         return _from_compact
+    is_date = part == "date" or names.rank(name, "date") is not None
+    if is_date and all(_SHORT_DATE.fullmatch(value) for value in values):
+        return str.strip
     named = "hhmmss" in (names.stem_of(name), names.unit_of(name))
     six_digits = "date" in columns.time and all(re.fullmatch(r"\d{6}(\.\d+)?", v) for v in values)
     if part == "t" and (named or six_digits) and all(map(is_number, values)):

@@ -6,14 +6,14 @@ from contextlib import contextmanager
 from itertools import islice
 from typing import Any, BinaryIO
 
-from flawmap_service.files import layout, names
+from flawmap_service.files import aewin, layout, names
 from flawmap_service.files.archive import MAX_ROWS, TOO_MUCH, open_workbook
-from flawmap_service.files.delimited import delimited_table
 from flawmap_service.files.grid import Dialect, grid_table
 from flawmap_service.files.numbers import as_cell
 from flawmap_service.files.options import FileError, ReadOptions
 from flawmap_service.files.source import unpacked_limit
 from flawmap_service.files.table import MAX_COLUMNS, SAMPLE_ROWS, Row, Table, listed, shown
+from flawmap_service.files.text import text_table
 
 
 def workbook_table(stream: BinaryIO, options: ReadOptions, max_bytes: int) -> Table:
@@ -22,9 +22,10 @@ def workbook_table(stream: BinaryIO, options: ReadOptions, max_bytes: int) -> Ta
         sheet = _choose_sheet(book.worksheets, options)
     head = _head(sheet)
     width = max((len(cells) for _, cells in head), default=0)
-    if width == 1:  # a CSV that the spreadsheet did not split
-        lines = ("".join(cells) + "\n" for _, cells in _rows(sheet, 1))
-        table = delimited_table(list(islice(lines, SAMPLE_ROWS)), lines, lambda _: False, options)
+    # A text that the spreadsheet did not split, or a listing that it did.
+    if width == 1 or any(aewin.is_event(" ".join(cells)) for _, cells in head):
+        lines = (" ".join(cells) + "\n" for _, cells in _rows(sheet, width))
+        table = text_table(lines, lambda _: False, options)
     else:
         rest = islice(_rows(sheet, width), len(head), None)
         table = grid_table(head, rest, Dialect(), options)
