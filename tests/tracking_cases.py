@@ -1,6 +1,7 @@
 """Streams with a known story, and fits with zones where a test wants them."""
 
 import json
+from itertools import groupby
 
 import numpy as np
 
@@ -28,6 +29,19 @@ def stream(rng, background, *zones, **marks):
         xy[zone == index] = rng.normal(centre(index), SPREAD, (len(times), 2))
     events = Events(xy, t, **{name: mark(t, zone) for name, mark in marks.items()})
     return picked(events, t.argsort())
+
+
+def during(rng, start, end, count):
+    """Poisson times between two shares of an hour."""
+    return rng.uniform(start * HOUR, end * HOUR, rng.poisson(count))
+
+
+def amplitudes(rng, b_value=1.5):
+    return lambda t, zone: 40 + rng.exponential(20 / np.log(10) / b_value, len(t))
+
+
+def energies(rng):
+    return lambda t, zone: rng.lognormal(3, 1.3, len(t))
 
 
 def three_grades(rng, scale=1, duration=HOUR, **marks):
@@ -94,6 +108,11 @@ def evenly(events, reviews, start=80):
 
 def grades(review):
     return [zone.grade for zone in review.zones]
+
+
+def path(reviews):
+    """The grades that the first zone went through."""
+    return [grade for grade, _ in groupby(review.zones[0].grade for review in reviews)]
 
 
 def alerts(reviews):

@@ -18,9 +18,9 @@ class ZoneRecord:
     id: int
     grade: Grade
     grade_reason: str
-    first_t: float | None = None  # s
+    first_t: float | None = None  # s; strays of the background that came before it do not count
     last_t: float | None = None  # s
-    onset_t: float | None = None  # s; when the zone rose above the background
+    onset_t: float | None = None  # s; when it began to emit in earnest, and its life began
     recent_rate: float | None = None  # events/s
     amplitude_mean: float | None = None  # dB
     amplitude_max: float | None = None  # dB

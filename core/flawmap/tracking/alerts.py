@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from functools import partial
 
-from flawmap.model.review import Alert, Grade, ZoneRecord
+from flawmap.model.review import Alert, ZoneRecord
 from flawmap.tracking.identity import Known, Match, Register
 
 PATIENCE = 3  # reviews that a zone must be missing from before an alert says so
@@ -12,25 +12,6 @@ LEAST_GROWTH = 0.03  # in any case it must grow by this share,
 TELLING = 15  # and by enough to have given a small zone this many events,
 MOST_EVENTS = 2000  # but never by more events than this
 BACK_OFF = 3  # each return multiplies that zone's patience by this
-FADING = 0.98  # the share of a zone's unrest that is left after a review
-
-
-def settle(zone: Known, grade: Grade, reason: str) -> tuple[Grade, str]:
-    """The grade to list. A zone that goes to and fro waits ever longer to go back, except up.
-
-    The tests have their own hysteresis; this is for zones whose outline keeps changing.
-    """
-    zone.unrest *= FADING
-    current, going_back = zone.grade, grade == zone.former_grade
-    if current is None or grade == current:
-        zone.waited = 0
-        return grade, reason
-    if going_back and grade != "critical" and zone.waited < int(PATIENCE * zone.unrest):
-        zone.waited += 1
-        return current, f"Stays {current} until this holds for a few reviews. {reason}"
-    zone.former_grade, zone.waited = current, 0
-    zone.unrest += going_back
-    return grade, reason
 
 
 def raise_alerts(
@@ -58,17 +39,16 @@ def _on_listed(
             yield alert("split", message=message, related=related)
         told = zone.announced and record.grade != "critical"
         if zone.grade not in (None, record.grade) and not told:
-            guests = [
-                z.id for z in register.zones if match.hosts.get(z.id) == zone.id and not z.announced
-            ]
-            name = f"Zone {zone.id}"
-            if guests:  # no alert has told of this merger yet, and it may be the cause
-                name += f", now taken together with {', '.join(f'zone {i}' for i in guests)},"
+            # A merger that no alert has told of yet may be the cause.
+            untold = [other.id for other in register.zones if not other.announced]
+            guests = [other for other in untold if match.hosts.get(other) == zone.id]
+            joined = " and ".join(f"zone {guest}" for guest in guests)
+            name = f"Zone {zone.id}" + (f", now joined with {joined}," if guests else "")
             message = f"{name} went from {zone.grade} to {graded}"
             yield alert("grade_changed", message=message, previous_grade=zone.grade, related=guests)
-        zone.listed_n = n
         zone.returns += zone.absent > 0
-        zone.grade, zone.absent, zone.host, zone.announced = record.grade, 0, None, False
+        zone.grade, zone.listed_n = record.grade, n
+        zone.absent, zone.host, zone.announced = 0, None, False
 
 
 def _on_absent(register: Register, match: Match, t: float | None, n: int) -> Iterator[Alert]:

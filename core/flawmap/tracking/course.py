@@ -30,6 +30,7 @@ class Course:
 
     counts: Floats  # the zone's events
     expected: Floats  # those that the background alone would have put in its area
+    sizes: Floats  # events of the stream; any with a wild time count from the start
     ticks: Floats  # different times in the stream
     age: Floats  # s without pauses; where `ordered`, events of the stream
     pace: Clock  # what rates are measured by: the age, or where `ordered` the background
@@ -43,6 +44,11 @@ class Course:
     onset_t: float | None
     onset_n: float  # events of the stream before the onset
 
+    def share_since(self, n: int) -> float:
+        """The share of the zone's life that has passed since the stream had `n` events."""
+        then = np.interp(n - self.onset_n, self.sizes, self.age)
+        return float(1 - then / self.age[-1]) if self.age[-1] > 0 else 0.0
+
 
 def trace_courses(
     timeline: Timeline, background_shares: Floats, critical: Sequence[bool]
@@ -52,7 +58,8 @@ def trace_courses(
     background = sizes - _running(timeline.tallies["count"][timeline.graded, :-1]).sum(axis=0)
     age = sizes if timeline.ordered else timeline.live - timeline.live[0]
     wall = sizes if timeline.ordered else timeline.wall - timeline.wall[0]
-    stream = np.array([sizes, ticks, background, age, wall])
+    # Rounding can make a clock of huge readings step back.
+    stream = np.maximum.accumulate(np.array([sizes, ticks, background, age, wall]), axis=1)
     return [
         _trace(timeline, stream, zone, share, critical[zone])
         for zone, share in enumerate(background_shares)
@@ -79,6 +86,7 @@ def _trace(timeline: Timeline, stream: Floats, zone: int, share: float, critical
     return Course(
         counts=counts,
         expected=share * background,
+        sizes=sizes + timeline.left_out,
         ticks=ticks,
         age=age,
         pace=pace,

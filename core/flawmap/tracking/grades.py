@@ -1,8 +1,10 @@
 """A zone's grade, and the reason in words."""
 
 import math
+import zlib
+from collections.abc import Sequence
 
-from flawmap.model.grading import GaussianBayes, GradeRules
+from flawmap.model.grading import GRADES, GaussianBayes, GradedExample, GradeRules, train_grader
 from flawmap.model.review import Grade
 from flawmap.tracking.course import Course
 from flawmap.tracking.evidence import (
@@ -12,14 +14,51 @@ from flawmap.tracking.evidence import (
     find_rise,
     find_silence,
 )
+from flawmap.tracking.identity import Known
 
+WAIT, LONGEST_WAIT = 0.1, 0.3  # shares of a zone's life that a step down may have to last
 LOYALTY = 4.0  # the odds by which the classifier must prefer another grade, unless critical
 _BY_ORDER = " Graded on the order of events, as they have no usable times."
 _DRIFTS = {-1: "Slower, but not silent", 0: "Steady", 1: "Faster, but not clearly accelerating"}
 _UNITS = ((86_400, "day", "days"), (3600, "h", "h"), (60, "min", "min"), (1, "s", "s"))
 
 
-def grade_by_rules(course: Course, rules: GradeRules, previous: Grade | None) -> tuple[Grade, str]:
+class Grader:
+    """Grades by the examples where there are any, and otherwise by the rules."""
+
+    def __init__(self, rules: GradeRules, examples: Sequence[GradedExample], previous: int) -> None:
+        """`previous` is the `standard` of the grades so far. Those of another carry no weight."""
+        self._rules = rules
+        self._classifier = train_grader(examples) if examples else None
+        thresholds = [value and float(value) for value in vars(rules).values()]
+        self.standard = zlib.crc32(repr([thresholds, *examples]).encode())
+        self._unchanged = self.standard == previous
+
+    def standing(self, zone: Known) -> Grade | None:
+        return zone.grade if self._unchanged else None
+
+    def grade(
+        self, zone: Known, course: Course, features: dict[str, float], n: int
+    ) -> tuple[Grade, str]:
+        """A step up counts at once. One down from critical, or a repeated one, must last."""
+        standing = self.standing(zone)
+        verdict = self._classifier and _by_examples(self._classifier, features, standing)
+        grade, reason = verdict or _by_rules(course, self._rules, standing)
+        if standing is not None and GRADES.index(grade) < GRADES.index(standing):
+            eased = (standing, grade) == ("critical", "active")
+            wait = min(WAIT * (zone.falls + eased), LONGEST_WAIT)
+            if (passed := course.share_since(zone.earned_n)) < wait:
+                left = _stretch(course, (wait - passed) / (1 - wait) * course.age[-1])
+                return (
+                    standing,
+                    f"Stays {standing} for another {left}, to see if this lasts. {reason}",
+                )
+            zone.falls += 1
+        zone.earned_n = n
+        return grade, reason
+
+
+def _by_rules(course: Course, rules: GradeRules, previous: Grade | None) -> tuple[Grade, str]:
     grade, reason = _apply(course, rules, previous)
     return grade, reason + (_BY_ORDER if course.ordered else "")
 
@@ -68,7 +107,7 @@ def _intensity(course: Course, rules: GradeRules, holding: bool) -> str | None:
     return None
 
 
-def grade_by_examples(
+def _by_examples(
     grader: GaussianBayes, features: dict[str, float], previous: Grade | None
 ) -> tuple[Grade, str] | None:
     """None if the zone has none of the features that the classifier was trained on."""

@@ -15,6 +15,7 @@ TAIL = 8192  # events kept one by one
 OPENING = 33  # the first times, whose median tells when the stream began
 LOAD_SAMPLES = 2048
 NO_TIME = -1e30  # for events that came before any clock
+_LEAST_TIME = 1e-100  # s; anything nearer to 0 is 0, so that no rate overflows
 _STRIDE = 65_536  # events folded at once; few enough to stay in the processor's cache
 # A value beyond its limit is an instrument's code for "none", and counts as missing.
 _LIMITS = {"t": 1e20, "amplitude": 300.0, "energy": 1e200, "load": 1e200}
@@ -56,7 +57,7 @@ class History:
                 self.tail[name] = np.full(len(self.tail_cells), np.nan)
             if name in self.tail:
                 columns[name] = np.full(len(events), np.nan) if values is None else values
-        t = columns["t"]
+        t = columns["t"] = np.where(np.abs(columns["t"]) < _LEAST_TIME, 0, columns["t"])
         if np.isnan(t.min()):
             known = np.r_[self.tail["t"][-1] if self.n else NO_TIME, t]
             latest = np.where(np.isnan(known), 0, np.arange(len(known)))

@@ -33,28 +33,28 @@ class Known:
     host: int | None = None  # while absent: the zone that holds its events
     announced: bool = False  # whether an alert has told of this absence
     returns: int = 0  # how often it has come back
-    former_grade: Grade | None = None
-    unrest: float = 0  # a fading count of its returns to a former grade
-    waited: int = 0  # reviews in a row that asked for another such return
+    earned_n: int = 0  # events of the stream when the evidence last gave its grade
+    falls: int = 0  # how often its grade has stepped down
 
 
 @dataclass
 class Register:
     next_id: int = 1
     n: int = 0  # events of the stream at the previous review
+    standard: int = 0  # a checksum of the rules and examples that gave the grades
     zones: list[Known] = field(default_factory=list)
 
     @staticmethod
     def read(memory: dict[str, Any] | None) -> "Register":
         if not memory:
             return Register()
-        return Register(memory["next_id"], memory["n"], [Known(**zone) for zone in memory["zones"]])
+        return Register(**{**memory, "zones": [Known(**zone) for zone in memory["zones"]]})
 
     def write(self) -> dict[str, Any]:
         listed = [zone for zone in self.zones if not zone.absent]
         absent = sorted((zone for zone in self.zones if zone.absent), key=lambda zone: zone.absent)
         zones = [vars(zone) for zone in listed + absent[:MAX_ABSENT]]
-        return {"next_id": self.next_id, "n": self.n, "zones": zones}
+        return {**vars(self), "zones": zones}
 
 
 @dataclass(frozen=True)

@@ -16,29 +16,29 @@ _SAMPLE = 20  # events that give the pace at which a zone set out
 
 def find_beginning(counts: Floats, expected: Floats, age: Floats) -> float:
     """Where the events begin that the `expected` background does not explain."""
-    strays = min(3.0, 100 * expected[-1])
-    return _within(_departure(counts, expected, age, strays), counts, age)
+    return _waking(counts, expected, age, min(100 * expected[-1], 0.2 * counts[-1], STRAYS / 2))
 
 
 def find_onset(counts: Floats, expected: Floats, age: Floats, keep_past: bool) -> float:
     """Where the zone's emission begins in earnest. Grades look no further back."""
-    total = counts[-1]
-    strays = min(STRAYS + (0 if keep_past else 0.02 * total), 0.2 * total, MOST_STRAYS)
-    slot = _departure(counts, expected, age, strays)
-    # A few strays just before the onset would pass for a slow start, and so for acceleration.
-    sure = counts[slot] + min(STRAYS, 0.2 * total)
-    span = np.diff(np.interp([sure, sure + _SAMPLE], counts, age))[0]
-    if span > 0:
-        near = slice(slot, min(int(np.searchsorted(counts, sure, "right")), len(counts) - 1))
-        slot += int(np.argmax(_SAMPLE / span / 4 * age[near] - counts[near]))
-    return _within(slot, counts, age)
+    strays = STRAYS + (0 if keep_past else 0.02 * counts[-1])
+    return _waking(counts, expected, age, min(strays, 0.2 * counts[-1], MOST_STRAYS))
 
 
-def _departure(counts: Floats, expected: Floats, age: Floats, strays: float) -> int:
+def _waking(counts: Floats, expected: Floats, age: Floats, strays: float) -> float:
+    """Where the zone leaves behind what the background and so many more strays can explain."""
     contrast = max(counts[-1] / max(expected[-1], 1e-9), 1.001)
     margin = min((contrast - 1) / math.log(contrast), 4.0)  # likeliest change point, if faint
     lead = (margin * expected + strays * age / age[-1] - counts)[:-1]
-    return len(lead) - 1 - int(np.argmax(lead[::-1]))
+    slot = len(lead) - 1 - int(np.argmax(lead[::-1]))
+
+    # A few strays just before the onset would pass for a slow start, and so for acceleration.
+    sure = counts[slot] + min(STRAYS, strays)
+    span = np.diff(np.interp([sure, sure + _SAMPLE], counts, age))[0]
+    if span > 0:
+        near = slice(slot, min(int(np.searchsorted(counts, sure, "right")), len(counts) - 1))
+        slot += int(np.argmax(_SAMPLE / 4 * age[near] - span * counts[near]))
+    return _within(slot, counts, age)
 
 
 def _within(slot: int, counts: Floats, age: Floats) -> float:

@@ -12,6 +12,7 @@ from flawmap.tracking.history import History
 from flawmap.tracking.timeline import Timeline
 
 LEAST_FOR_B_VALUE = 50  # events above the completeness threshold
+RECENT = 400  # events that give the recent rate, over a hundredth to a tenth of the zone's life
 _BIN_WIDTH = HISTOGRAM_STEP * LEVEL_STEP  # dB
 
 
@@ -41,7 +42,8 @@ def describe(timeline: Timeline, zone: int, course: Course, loads: Floats) -> di
         if (slope := b_value(histogram, amplitude)) is not None:
             fields["b_value"] = features["b_value"] = slope
     if (energy := _mean_level(timeline, "energy", zone)) is not None:
-        fields["energy"] = float(tables["energy_total"][0, zone])
+        # The last digits of the sum depend on how the events were batched.
+        fields["energy"] = float(f"{tables['energy_total'][0, zone]:.9g}")
         features["log_energy"] = energy / 10
     for mark, levels in course.levels.items():
         total = levels.counts[-1]
@@ -65,7 +67,7 @@ def _times(timeline: Timeline, zone: int, course: Course) -> dict[str, float]:
     times = {"first_t": first, "last_t": last, "onset_t": min(max(course.onset_t, first), last)}
     counts, age = course.counts, course.age
     if not course.ordered and age[-1] > 0:
-        start = max(0.9 * age[-1], np.interp(counts[-1] - 100, counts, age))
+        start = np.clip(np.interp(counts[-1] - RECENT, counts, age), 0.9 * age[-1], 0.99 * age[-1])
         if start < age[-1]:
             events = counts[-1] - np.interp(start, age, counts)
             times["recent_rate"] = float(events / (age[-1] - start))

@@ -9,15 +9,15 @@ from flawmap.kernels.history import HIGH
 from flawmap.model.arrays import Floats, NamedArrays
 from flawmap.model.events import Events
 from flawmap.model.fit import BACKGROUND, Fit
-from flawmap.model.grading import GradedExample, GradeRules, train_grader
+from flawmap.model.grading import GradedExample, GradeRules
 from flawmap.model.partition import Partition
 from flawmap.model.review import Review, ZoneRecord
 from flawmap.model.settings import Settings
-from flawmap.tracking.alerts import raise_alerts, settle
+from flawmap.tracking.alerts import raise_alerts
 from flawmap.tracking.course import trace_courses
 from flawmap.tracking.density import draw_density
 from flawmap.tracking.footprints import background_shares
-from flawmap.tracking.grades import grade_by_examples, grade_by_rules
+from flawmap.tracking.grades import Grader
 from flawmap.tracking.history import History, prefixed, section
 from flawmap.tracking.identity import Known, Register, match_zones, renew_landmarks
 from flawmap.tracking.records import describe, load_samples
@@ -72,7 +72,9 @@ class Survey:
         timeline = read_timeline(self._history, fit.cell_zones, zones, 4 * rules.sustain_seconds)
         edges, activity = timeline.activity()
         shares = background_shares(partition, zones)
-        records = self._records(timeline, shares, match.listed, activity, rules, examples)
+        grader = Grader(rules, examples, register.standard)
+        register.standard = grader.standard
+        records = self._records(timeline, shares, match.listed, activity, grader)
         now = float(timeline.slots[timeline.trusted][-1, HIGH]) if timeline.timed else None
         alerts = raise_alerts(register, match, records, now, self.n)
 
@@ -97,17 +99,14 @@ class Survey:
         shares: Floats,
         listed: list[Known],
         activity: list[list[int]],
-        rules: GradeRules,
-        examples: Sequence[GradedExample],
+        grader: Grader,
     ) -> list[ZoneRecord]:
-        grader = train_grader(examples) if examples else None
         loads = load_samples(self._history)
         records = []
-        critical = [known.grade == "critical" for known in listed]
+        critical = [grader.standing(known) == "critical" for known in listed]
         for zone, course in enumerate(trace_courses(timeline, shares, critical)):
             fields, known = describe(timeline, zone, course, loads), listed[zone]
-            verdict = grade_by_examples(grader, fields["features"], known.grade) if grader else None
-            grade, reason = settle(known, *(verdict or grade_by_rules(course, rules, known.grade)))
+            grade, reason = grader.grade(known, course, fields["features"], self.n)
             records.append(ZoneRecord(known.id, grade, reason, activity=activity[zone], **fields))
         return records
 

@@ -38,6 +38,10 @@ class Timeline:
     def timed(self) -> bool:
         return len(self.wall) > 0
 
+    @property
+    def left_out(self) -> int:
+        return round(self.slots[:, SIZE].sum() - self.slots[self.graded, SIZE].sum())
+
     def time_at(self, edge: float) -> float | None:
         """The time this many graded slots into the stream."""
         if not self.timed:
@@ -47,7 +51,7 @@ class Timeline:
 
     def warnings(self) -> list[str]:
         graded, found = self.slots[self.graded], []
-        if wild := round(self.slots[:, SIZE].sum() - graded[:, SIZE].sum()):
+        if wild := self.left_out:
             found.append(f"Events left out of the grades for a time far from all others: {wild:,}.")
         low, high, size, _ = graded[graded[:, SIZE].argmax()]
         crowded = size > max(TAIL, graded[:, SIZE].sum() / 4)
@@ -65,10 +69,11 @@ class Timeline:
         edges = np.unique(np.linspace(start, end, ACTIVITY_BINS + 1 if high[-1] > start else 2))
         slot = np.maximum(np.searchsorted(low, edges) - 1, 0)
         width = (high - low)[slot]
-        passed = np.divide(edges - low[slot], width, out=np.ones(len(edges)), where=width > 0)
+        into = (edges - low[slot]).clip(0, width)
+        passed = np.divide(into, width, out=np.ones(len(edges)), where=width > 0)
         slot += self.trusted.start
         totals = counts.cumsum(axis=1, dtype=np.int64)
-        before = np.rint(totals[:, slot] - counts[:, slot] * (1 - passed.clip(0, 1)))
+        before = np.rint(totals[:, slot] - counts[:, slot] * (1 - passed))
         before[:, 0], before[:, -1] = 0, totals[:, -1]
         return edges.tolist(), np.diff(before).astype(np.int64).tolist()
 

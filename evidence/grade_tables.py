@@ -1,0 +1,146 @@
+"""How well zones are graded, and how often a sound tank raises one."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from itertools import groupby
+
+import numpy as np
+
+from evidence.page import grid, prose, verdict
+from flawmap.model.arrays import Floats
+from flawmap.model.events import Events
+from flawmap.model.partition import Partition
+from flawmap.model.review import Grade, Review
+from flawmap.model.settings import Settings
+from flawmap.simulation import DURATION, SHELL
+from flawmap.tracking.survey import Survey
+
+TESTS, REVIEWS, SIZES = 20, 25, (200, 2000)
+TANKS, TANK_EVENTS, TANK_REVIEWS = 100, 20_000, 30
+
+
+@dataclass(frozen=True)
+class Kind:
+    """A zone's story. Times are shares of the test."""
+
+    name: str
+    grade: Grade
+    times: Callable[[np.random.Generator, int], Floats]
+    louder: float = 0.0  # dB, from `CHANGE` on
+    stronger: float = 1.0  # times the energy, from `CHANGE` on
+    changes: bool = False  # whether it earns its grade at `CHANGE`
+
+
+CHANGE = 0.7
+
+
+def _steady(rng: np.random.Generator, n: int) -> Floats:
+    return rng.random(n)
+
+
+def _one_burst(rng: np.random.Generator, n: int) -> Floats:
+    return np.r_[rng.random(n), rng.uniform(CHANGE, CHANGE + 10 / DURATION, n // 10)]
+
+
+def _in_bursts(rng: np.random.Generator, n: int) -> Floats:
+    starts = np.repeat(rng.random(n // 5), rng.geometric(1 / 5, n // 5))
+    return (starts + rng.exponential(2 / DURATION, len(starts))) % 1
+
+
+def _quadrupling(rng: np.random.Generator, n: int) -> Floats:
+    steady = round(n / (1 + 3 * (1 - CHANGE)))
+    return np.r_[rng.random(steady), rng.uniform(CHANGE, 1, n - steady)]
+
+
+KINDS = (
+    Kind("steady", "active", _steady),
+    Kind("steady, wakes at 90 %", "active", lambda rng, n: rng.uniform(0.9, 1, n)),
+    Kind("steady, one 10 s burst of a tenth more", "active", _one_burst),
+    Kind("steady, in bursts of 5 on average", "active", _in_bursts),
+    Kind("stops at 70 %", "minor", lambda rng, n: rng.uniform(0, CHANGE, n), changes=True),
+    Kind("dies away", "minor", lambda rng, n: rng.exponential(1 / 8, n) % 1),
+    Kind("rate × 4 at 70 %", "critical", _quadrupling, changes=True),
+    Kind("rate grows as t⁴", "critical", lambda rng, n: rng.power(5, n)),
+    Kind("8 dB louder at 70 %", "critical", _steady, louder=8, changes=True),
+    Kind("energy × 10 at 70 %", "critical", _steady, stronger=10, changes=True),
+)
+CENTRES = np.array(
+    [(600 + 1200 * (i % 5), 800 + 1400 * (i // 5)) for i in range(len(KINDS))], float
+)
+
+
+def _simulate(rng: np.random.Generator, size: int) -> tuple[Events, Floats]:
+    """A tank with a zone of each kind over a background, and the events' times."""
+    times = [*(kind.times(rng, size) for kind in KINDS), rng.random(2 * size)]
+    zone = np.repeat(np.arange(len(times)), [len(part) for part in times])
+    shares, flawed = np.concatenate(times), zone < len(KINDS)
+    xy = rng.uniform((0, 0), SHELL, (len(zone), 2))
+    xy[flawed] = rng.normal(CENTRES[zone[flawed]], (70, 25))
+    late = np.where(shares > CHANGE, zone, len(KINDS))
+    louder, stronger = np.array([*((k.louder, k.stronger) for k in KINDS), (0, 1)])[late].T
+    amplitude = 40 + rng.exponential(6, len(zone)) + louder
+    energy = rng.lognormal(3, 1.3, len(zone)) * stronger
+    order = shares.argsort()
+    t = DURATION * shares[order]
+    return Events(xy[order], t, amplitude[order], energy[order]), t
+
+
+def _watch(events: Events, stops: Iterable[int]) -> Iterator[Review]:
+    survey, memory = Survey(Settings()), None
+    for stop in stops:
+        survey.add(events[survey.n : stop])
+        review = survey.review(memory)
+        memory = review.memory
+        yield review
+
+
+def _grades(review: Review) -> list[Grade | None]:
+    """The grade of the zone on each centre, if there is one."""
+    partition = Partition.of(review.bank, review.best_k, review.frame, review.row_ids)
+    by_id = {zone.id: zone.grade for zone in review.zones}
+    return [by_id.get(zone) for zone in partition.label(CENTRES).tolist()]
+
+
+def _grade_rows(size: int) -> Iterator[list[object]]:
+    shares = np.arange(1, REVIEWS + 1) / REVIEWS
+    once, watched = [], []
+    for seed in range(TESTS):
+        events, t = _simulate(np.random.default_rng(seed), size)
+        once.append(_grades(next(_watch(events, [len(events)]))))
+        stops = np.searchsorted(t, DURATION * shares, "right").tolist()
+        watched.append([_grades(review) for review in _watch(events, stops)])
+
+    for i, kind in enumerate(KINDS):
+        lives = [[grades[i] for grades in test] for test in watched]
+        paths = [[grade for grade, _ in groupby(filter(None, life))] for life in lives]
+        flips = sum(max(len(path) - 1 - (kind.grade != "active"), 0) for path in paths)
+        told = [shares[life.index(kind.grade)] for life in lives if kind.grade in life]
+        delay = f"{100 * (np.median(told) - CHANGE):.0f} %" if kind.changes and told else ""
+        right = sum(test[i] == kind.grade for test in once)
+        kept = sum(life[-1] == kind.grade for life in lives)
+        yield [kind.name, kind.grade, f"{size:,}", right, kept, flips, delay]
+
+
+def _raises_a_zone(seed: int) -> bool:
+    xy = np.random.default_rng(seed).uniform((0, 0), SHELL, (TANK_EVENTS, 2))
+    stops = np.geomspace(Settings().warmup, TANK_EVENTS, TANK_REVIEWS).round().astype(int)
+    return any(review.alerts for review in _watch(Events(xy), stops.tolist()))
+
+
+def section() -> str:
+    method = f"""
+        {TESTS} simulated tests of an hour for each size of zone, with default settings. A tank has
+        one zone of each kind, and a background of twice a zone's events. Each test is reviewed
+        once at its end, and also watched by {REVIEWS} reviews at even times. "Flips" counts the
+        changes of grade beyond the one that the story calls for, over all {TESTS} tests. "Delay" is
+        the median time from the change to the review that shows it, as a share of the test;
+        reviews are {100 // REVIEWS} % apart."""
+    header = ["zone", "grade", "events", "right, once", "right, watched", "flips", "delay"]
+    rows = [row for size in SIZES for row in _grade_rows(size)]
+    raised = sum(_raises_a_zone(seed) for seed in range(TANKS))
+    sound = f"""
+        At most one sound tank in {TANKS} may raise a zone: {raised} did. Each has {TANK_EVENTS:,}
+        events of even background, and {TANK_REVIEWS} reviews in geometric steps from the first
+        fit, at {Settings().warmup} events, to the last."""
+    parts = ["## Grades and alerts", prose(method), grid(header, rows), verdict(raised <= 1, sound)]
+    return "\n\n".join(parts)

@@ -1,0 +1,123 @@
+"""Ids from review to review, and the alerts that tell of changes."""
+
+import json
+
+import numpy as np
+import pytest
+
+import tanks
+from flawmap.model.events import Events
+from flawmap.model.settings import Settings
+from flawmap.simulation import DURATION, SOURCES, pressure_test
+from flawmap.tracking.survey import Survey
+from tracking_cases import alerts, during, evenly, fit_at, means, stream, watched
+
+APART, JOINED, ALONE = [0, 1], [0, 0], [0, None]
+BOTH_APPEAR = [("appeared", 1), ("appeared", 2)]
+
+
+def scripted(layouts, step=100):
+    """Reviews of steady zones, `step` events apart, that the search is made to see as `layouts`."""
+    rng = np.random.default_rng(0)
+    events = stream(rng, *(during(rng, 0, 1, count) for count in (2000, 9000, 6000, 500)))
+    survey, memory, reviews = Survey(Settings()), None, []
+    for index, layout in enumerate(layouts):
+        survey.add(events[survey.n : 2000 + index * step])
+        reviews.append(survey.review(memory, fit=fit_at(survey, layout)))
+        memory = json.loads(json.dumps(reviews[-1].memory))
+    return reviews
+
+
+def ids(review):
+    return [zone.id for zone in review.zones]
+
+
+def test_ids_follow_the_place_not_the_numbering():
+    reviews = scripted([[0, 1], [1, 0], [2, 1, 0]])
+    assert [ids(review) for review in reviews] == [[1, 2], [2, 1], [3, 2, 1]]
+    assert alerts(reviews) == [*BOTH_APPEAR, ("appeared", 3)]
+
+
+def test_a_merger_and_the_split_after_it_are_each_told_once():
+    reviews = scripted([APART, *[JOINED] * 8, *[APART] * 3])
+    assert alerts(reviews) == [*BOTH_APPEAR, ("merged", 2), ("split", 2)]
+    assert [a.related for review in reviews[1:] for a in review.alerts] == [[1], [1]]
+    assert ids(reviews[5]) == [1] and ids(reviews[-1]) == [1, 2]
+
+
+def test_in_a_split_the_larger_part_keeps_the_id():
+    reviews = scripted([JOINED, [1, 0]])
+    assert ids(reviews[1]) == [2, 1]
+    assert alerts(reviews) == [*BOTH_APPEAR, ("split", 2)]
+
+
+def test_the_id_of_a_vanished_zone_goes_to_no_other():
+    reviews = scripted([APART, *[ALONE] * 8, [0, None, 1], [0, 1, 2]])
+    assert alerts(reviews) == [*BOTH_APPEAR, ("vanished", 2), ("appeared", 3), ("appeared", 2)]
+    assert ids(reviews[-1]) == [1, 2, 3]
+
+
+@pytest.mark.parametrize("other", [JOINED, ALONE])
+@pytest.mark.parametrize(("step", "spell"), [(100, 1), (100, 2), (2, 20)])
+def test_a_flicker_raises_no_alert(other, step, spell):
+    assert alerts(scripted(([APART] + [other] * spell) * 5, step)) == BOTH_APPEAR
+
+
+def test_a_zone_that_keeps_leaving_is_told_of_once():
+    reviews = scripted(([APART] + [JOINED] * 4) * 8)
+    assert alerts(reviews) == [*BOTH_APPEAR, ("merged", 2), ("split", 2)]
+
+
+@pytest.mark.parametrize("step", [1000, 0])
+def test_many_new_events_or_none_settle_a_merger_at_once(step):
+    assert alerts(scripted([APART, JOINED], step))[-1] == ("merged", 2)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_each_flaw_of_a_tank_appears_once_and_keeps_its_id(seed):
+    tank = tanks.welded(np.random.default_rng(seed), 14_000)
+    stops = np.geomspace(80, 14_000, 40).round().astype(int)
+    reviews = watched(Events(tank.xy), stops)
+    assert sorted(alerts(reviews)) == [("appeared", zone) for zone in range(1, 12)]
+    final = means(reviews[-1])
+    for review in reviews:
+        assert all(np.hypot(*(mean - final[zone])) < 150 for zone, mean in means(review).items())
+
+
+def test_a_zone_on_the_seam_keeps_its_id():
+    zones = (tanks.blob((0, 1500)), 3000), (tanks.blob((3000, 900)), 3000)
+    xy = tanks.mix(np.random.default_rng(0), (tanks.wall, 6000), *zones).xy
+    xy[:, 0] %= 6000
+    reviews = watched(Events(xy), evenly(xy, 15), settings=Settings(circumference=6000))
+    assert sorted(alerts(reviews)) == BOTH_APPEAR
+
+
+def test_a_late_crack_gets_a_new_id_and_an_alert():
+    rng = np.random.default_rng(0)
+    xy = tanks.welded(rng, 201_000, flaws=4, background=0.1).xy
+    xy[200_000 + rng.choice(1000, 100, replace=False)] = rng.normal((5850, 150), (25, 12), (100, 2))
+    before, after = watched(Events(xy), [200_000, 201_000])
+    assert sorted(ids(before)) == [1, 2, 3, 4] and alerts([after]) == [("appeared", 5)]
+    assert all(np.allclose(means(after)[i], mean, atol=5) for i, mean in means(before).items())
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_sound_tank_raises_nothing(seed):
+    events = Events(tanks.wall(np.random.default_rng(seed), 20_000))
+    assert alerts(watched(events, np.geomspace(80, 20_000, 20).round().astype(int))) == []
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_demo_tells_its_story(seed):
+    events = pressure_test(seed)
+    reviews = watched(events, np.searchsorted(events.t, np.arange(1, 26) * DURATION / 25, "right"))
+    told = [alert for review in reviews for alert in review.alerts]
+    assert [(a.cluster, a.grade) for a in told if a.kind == "appeared"] == [
+        (zone, "active") for zone in range(1, 6)
+    ]
+    changes = [(a.kind, a.cluster, a.grade) for a in told if a.kind != "appeared"]
+    assert changes == [("grade_changed", 2, "minor"), ("grade_changed", 4, "critical")]
+    for zone in reviews[-1].zones:
+        source = SOURCES[zone.id - 1]
+        assert means(reviews[-1])[zone.id] == pytest.approx(source.centre, abs=20)
+        assert zone.first_t == pytest.approx(source.wakes * DURATION, abs=0.02 * DURATION)
