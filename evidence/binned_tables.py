@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from evidence.page import grid, prose, verdict
-from flawmap import CEM, BinCEM, BinEM, KMeans, PublishedBinCEM
+from flawmap import CEM, BinCEM, BinEM, FlawMap, KMeans, PublishedBinCEM
 from flawmap.estimators.batch import BatchEstimator
 from flawmap.estimators.mixture import Sample
 from flawmap.model.arrays import Floats, Ints
@@ -52,6 +52,14 @@ def tank(spacing: float, seed: int) -> Floats:
     return np.vstack([rng.normal(centres[zones], deviations[zones]), scattered])
 
 
+def bayes_error(model: str) -> float:
+    """The percentage of points that the true parameters class wrongly."""
+    X, truth = simulate(model, 10**6, seed=0)
+    means, variances = map(np.array, MODELS[model])
+    costs = ((X[:, None] - means) ** 2 / variances + np.log(variances)).sum(axis=2)
+    return float(100 * np.mean(costs.argmin(axis=1) != truth))
+
+
 def errors(samples: int, equal_weights: bool) -> str:
     rows, gaps = [], np.zeros((len(MODELS), len(BINNED), len(BINS)))
     smaller_weights = []
@@ -75,7 +83,7 @@ def errors(samples: int, equal_weights: bool) -> str:
     findings = []
     for name, gap in zip(BINNED, gaps.swapaxes(0, 1), strict=True):
         low, high = np.percentile(gap[:, BINS.index(ENOUGH_BINS) :], [0, 100])
-        text = f"{name}: from {ENOUGH_BINS} bins, {low:+.1f} to {high:+.1f} points from CEM."
+        text = f"{name}: from {ENOUGH_BINS} bins, {low:+z.1f} to {high:+z.1f} points from CEM."
         findings.append(verdict(max(-low, high) <= 1, text))
     if not equal_weights:
         drift = f"""With free weights CEM's own error includes a drift towards one class: where both
@@ -91,11 +99,16 @@ def times(sizes: Sequence[int]) -> str:
         name: [_time(make(2, model="VVI", init=MODELS["B"][0]), n) for n in sizes]
         for name, make in methods.items()
     }
-    rows = [[name, *(f"{b:.1f} + {a:.1f}" for a, b in row)] for name, row in measured.items()]
+    unit = measured["CEM"][0][1]
+    rows = [
+        [name, *(f"{iterating / unit:.2f} + {once / unit:.1f}" for once, iterating in row)]
+        for name, row in measured.items()
+    ]
     growth = {name: row[-1][1] / row[0][1] for name, row in measured.items()}
     method = f"""
-        CPU milliseconds on model B at {ENOUGH_BINS} bins a side, best of three: iterating, plus
-        the one pass that measures and bins the points, which must grow with n."""
+        CPU time on model B at {ENOUGH_BINS} bins a side, best of three, where CEM's iterations on
+        {sizes[0]:,} points take 1. A cell is the time to iterate, plus that of the one pass that
+        measures and bins the points, which must grow with n."""
     finding = f"""
         The paper's claim is that binned time is flat in n, which we take as less than doubling.
         For {sizes[-1] // sizes[0]} times the points, the time to iterate is multiplied by:
@@ -106,7 +119,7 @@ def times(sizes: Sequence[int]) -> str:
 
 
 def _time(estimator: BatchEstimator, n: int) -> tuple[float, float]:
-    """Milliseconds for the two halves of `fit`."""
+    """CPU seconds for the two halves of `fit`."""
     sample = Sample.of(simulate("B", n, seed=0)[0])
     problem = estimator._prepare(sample)
     return _best(lambda: estimator._prepare(sample)), _best(lambda: estimator._solve(problem))
@@ -118,7 +131,7 @@ def _best(work: Callable[[], object]) -> float:
         start = time.process_time()
         work()
         spans.append(time.process_time() - start)
-    return 1000 * min(spans)
+    return min(spans)
 
 
 def tank_disagreements(spacing: float, seed: int) -> Floats:
@@ -131,6 +144,21 @@ def tank_disagreements(spacing: float, seed: int) -> Floats:
         for bins, make in product([*TANK_PUBLISHED, BinCEM.bins], (PublishedBinCEM, BinCEM))
     )
     return np.reshape([disagreement(reference, fit.predict_binned(X)) for fit in fits], (-1, 2))
+
+
+def service_grid(layout: str, count: int) -> str:
+    """The service's cells are a quadtree's, and it chooses K and groups the components itself."""
+    shares, same = [], 0
+    for seed in range(count):
+        X = np.random.default_rng(seed).permutation(tank(LAYOUTS[layout], seed))
+        binned, plain = FlawMap().fit(X), FlawMap(bin_threshold=TANK_EVENTS).fit(X)
+        shares.append(disagreement(plain.labels_, binned.labels_))
+        same += plain.n_components_ == binned.n_components_
+    finding = f"""
+        Zones {layout}: the service's whole search, on its own cells and on the events, chooses the
+        same K on {same} of {count} tanks. The zones that the two predict differ for a median of
+        {np.median(shares):.2f} % of the events, and {max(shares):.2f} % at worst."""
+    return verdict(max(shares) < 0.5, finding)
 
 
 def tanks(count: int) -> str:
@@ -155,6 +183,7 @@ def tanks(count: int) -> str:
             is under 0.5 %, and the worst tank gives {worst:.2f} %."""
         falls = bool((np.diff(published[:-1]) < 0).all())
         findings += [verdict(falls, trend), verdict(worst < 0.5, target)]
+        findings.append(service_grid(layout, count))
     table = grid(header, zip(*columns, strict=True))
     return "\n\n".join(["### A tank of 11 zones", prose(method), table, *findings])
 
@@ -170,5 +199,11 @@ def section(samples: int = 25, sizes: Sequence[int] = (10**4, 10**5, 10**6), cou
         a point takes the class of its bin. The paper finds the error close to CEM's from
         {ENOUGH_BINS} bins, which we take as within 1 point either way. Its algorithm leaves the
         weights free; its models have equal ones."""
+    bayes = {model: bayes_error(model) for model in MODELS}
+    overlap = verdict(
+        all(abs(error - 15) < 1 for error in bayes.values()),
+        f"""The paper gives both models a Bayes error of 15 %. With the printed parameters, a
+        million points give {bayes["A"]:.1f} % for A and {bayes["B"]:.1f} % for B.""",
+    )
     tables = errors(samples, True), errors(samples, False), times(sizes), tanks(count)
-    return "\n\n".join(["## Bin-CEM", prose(source), prose(method), *tables])
+    return "\n\n".join(["## Bin-CEM", prose(source), overlap, prose(method), *tables])
