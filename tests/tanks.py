@@ -307,6 +307,8 @@ FLAWED = {
     "survey coordinates": _changed(lambda xy: xy / 1000 + (4e5, 5e6)),
     "two flaws, no background": _tank(wall, 0, *_TWO),
     "Student t alone": _tank(wall, 0, blob(MIDDLE, freedom=3)),
+    "straight crack alone": _tank(wall, 0, crack([(2000, 1000), (3000, 1000)])),
+    "slanted crack alone": _tank(wall, 0, crack([(2000, 1000), (3000, 1700)])),
     "crack alone": _tank(wall, 0, crack([(2000, 2000), (2000, 1000), (3200, 1000)])),
     "one flaw, 2 % background": _tank(wall, 0.02, blob((2000, 1200))),
     "broad flaw": _tank(wall, 0.4, blob(MIDDLE, (400, 250))),

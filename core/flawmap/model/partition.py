@@ -22,6 +22,18 @@ class Shape:
     covariance: Floats  # (2, 2)
 
 
+def pool_moments(weights: Floats, moments: Floats, frame: Frame) -> Floats:
+    """The x, y, xx, xy and yy of a mixture, from those of its parts."""
+    shares = weights / weights.sum()
+    heaviest = moments[shares.argmax(), :2]
+    offsets = moments[:, :2] - heaviest
+    offsets[:, 0] = frame.wrap(offsets[:, 0])
+    centre = shares @ offsets
+    dx, dy = (offsets - centre).T
+    spread = shares @ (moments[:, 2:] + np.column_stack([dx * dx, dx * dy, dy * dy]))
+    return np.concatenate([heaviest + centre, spread])
+
+
 @dataclass(frozen=True)
 class Partition:
     frame: Frame
@@ -47,18 +59,12 @@ class Partition:
     def shape(self, members: list[int]) -> Shape:
         """The mean and covariance of the mixture of these rows."""
         rows = self.rows[members]
-        shares = rows[:, WEIGHT] / rows[:, WEIGHT].sum()
-        heaviest = rows[shares.argmax(), MEAN_X : MEAN_Y + 1]
-        offsets = rows[:, MEAN_X : MEAN_Y + 1] - heaviest
-        offsets[:, 0] = self.frame.wrap(offsets[:, 0])
-        centre = shares @ offsets
-        dx, dy = (offsets - centre).T
-        xx, xy, yy = shares @ rows[:, COV_XX : COV_YY + 1]
-        xx, xy, yy = xx + shares @ (dx * dx), xy + shares @ (dx * dy), yy + shares @ (dy * dy)
+        moments = pool_moments(rows[:, WEIGHT], rows[:, MEAN_X : COV_YY + 1], self.frame)
+        xx, xy, yy = moments[2:]
         return Shape(
             count=round(rows[:, COUNT].sum()),
             weight=float(rows[:, WEIGHT].sum()) * (1 - self.outside / self.n),
-            mean=self.frame.to_user(heaviest + centre),
+            mean=self.frame.to_user(moments[:2]),
             covariance=np.array([[xx, xy], [xy, yy]]),
         )
 

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from flawmap.model.arrays import Floats
-from flawmap.model.bank import COV_XX, COV_XY, COV_YY, MEAN_X, MEAN_Y
+from flawmap.model.bank import COLUMNS, COUNT, COV_XX, COV_XY, COV_YY, MEAN_X, MEAN_Y
 from flawmap.model.frame import Frame
+from flawmap.model.partition import pool_moments
 
 
 def areas(rows: Floats) -> Floats:
@@ -22,6 +23,15 @@ def distances(row: Floats, x: Floats, y: Floats, frame: Frame) -> Floats:
     xx, xy, yy = row[COV_XX : COV_YY + 1].tolist()
     squares: Floats = (yy * dx * dx - 2 * xy * dx * dy + xx * dy * dy) / (xx * yy - xy * xy)
     return squares
+
+
+def pooled(rows: Floats, frame: Frame) -> Floats:
+    """The one Gaussian with the count, mean and covariance of these together."""
+    row = np.zeros(COLUMNS)
+    row[COUNT] = rows[:, COUNT].sum()
+    moments = rows[:, MEAN_X : COV_YY + 1]
+    row[MEAN_X : COV_YY + 1] = pool_moments(rows[:, COUNT], moments, frame)
+    return row
 
 
 def covariances(rows: Floats) -> Floats:

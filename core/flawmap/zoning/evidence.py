@@ -7,7 +7,7 @@ import numpy as np
 from flawmap.kernels.planar import EVENTS, XX, XY, YY, X, Y
 from flawmap.model.arrays import Bools, Floats, Ints
 from flawmap.model.bank import COUNT, COV_XX, COV_YY, MEAN_X, MEAN_Y
-from flawmap.zoning.ellipses import areas, covariances, distances
+from flawmap.zoning.ellipses import areas, covariances, pooled
 from flawmap.zoning.sample import Sample
 
 LEAST_ZONE = 5  # events
@@ -20,7 +20,8 @@ BROAD = 0.04  # of the area that the bulk of the events covers
 MINOR = 0.05  # of the events: so few must be broad against the whole frame
 FILLING = 0.12  # of that area: a bent crack may span it, but fills less
 SPANNING = 0.7  # of each side of that area
-TAILED = 6.6  # Mardia's kurtosis: 5.6 at most if flat and symmetric, 8 for a Gaussian
+SLENDER = 5.0  # length over width
+UNEVEN = 1.25  # middle over flanks that uneven background reaches
 PEAKED = 1.55  # middle over flanks: 1 if flat, 2.2 for a Gaussian
 
 HAIRLINE = 0.003  # of the span of the events
@@ -82,6 +83,12 @@ def is_plateau(
     the whole structure.
     """
     footprint = 2 * areas(rows[members]).sum()
+    if rows[members, COUNT].sum() >= 0.8 * sample.n:
+        whole = pooled(rows[members], sample.frame)
+        if footprint > 0.8 * 2 * areas(whole):  # they are pieces of one convex patch
+            verdict = _is_whole_structure(sample, whole, footprint > BROAD * core.prod())
+            if verdict is not None:
+                return verdict
     is_minor = rows[members, COUNT].sum() < MINOR * sample.n
     if footprint < BROAD * (math.exp(sample.frame.log_area) if is_minor else core.prod()):
         return False
@@ -89,12 +96,10 @@ def is_plateau(
     middle, flanks = np.sum([_cross_section(sample, table, rows[k]) for k in members], axis=0)
     ratio = math.log((middle + 0.5) / (flanks + 0.5))
     error = math.sqrt(1 / (middle + 0.5) + 1 / (flanks + 0.5))
-    if ratio > math.log(PEAKED) and ratio > 3.5 * error:
+    if ratio > math.log(PEAKED) and ratio > math.log(UNEVEN) + 3 * error:
         return False
     if ratio < math.log(PEAKED) - 2.5 * error:
         return True
-    if len(members) == 1 and _kurtosis(sample, table, rows[members[0]]) > TAILED:
-        return False
     if footprint < FILLING * core.prod():
         return False
     reaches = 2 * np.sqrt(rows[members][:, [COV_XX, COV_YY]])
@@ -102,21 +107,51 @@ def is_plateau(
     return bool(((means + reaches).max(0) - (means - reaches).min(0) > SPANNING * core).all())
 
 
-def _kurtosis(sample: Sample, table: Floats, row: Floats) -> float:
-    """Of all these events, so it is high only for a Gaussian that has no background round it."""
-    squares, events = distances(row, table[X], table[Y], sample.frame), table[EVENTS]
-    if row[COUNT] < 0.9 * events.sum():
-        return 0.0
-    events = events * (squares < 16)
-    return float(4 * (events @ squares**2) * events.sum() / max(events @ squares, 1) ** 2)
+def _is_whole_structure(sample: Sample, row: Floats, is_broad: bool) -> bool | None:
+    """Whether a Gaussian with nearly every event is a structure, which has edges, not tails.
+
+    None if that is for its surroundings to say.
+    """
+    to_standard = _to_standard(row)
+    across, along = to_standard.T @ _offsets(sample, sample.table, row)
+    squares = across**2 + along**2
+    events = sample.table[EVENTS] * (squares < 16)
+    is_alone = sample.table[EVENTS] @ (squares > 25) < LEAST_ZONE
+    if not (is_alone or is_broad) or events.sum() < 0.9 * sample.n:
+        return None
+    floors = sample.frame.variance_floor @ to_standard**2
+    if floors.min() > 0.5:  # one spot
+        return False
+    chance = 1 / math.sqrt(events.sum())
+    width, length = 1 / np.linalg.norm(to_standard, axis=0)
+    if length > SLENDER * width:  # 1.8 if flat, 3 for a Gaussian
+        is_tailed = (
+            _kurtosis((along if floors[0] > 0.5 else across) ** 2, events) > 2.1 + 3 * chance
+        )
+    else:  # Mardia's: 5.6 at most if flat and symmetric, 8 for a Gaussian
+        is_tailed = 4 * _kurtosis(squares, events) > 6.5 + 5 * chance
+    return False if is_tailed else (True if is_alone and not is_broad else None)
+
+
+def _kurtosis(squares: Floats, events: Floats) -> float:
+    return float((events @ squares**2) * events.sum() / max(events @ squares, 1) ** 2)
+
+
+def _to_standard(row: Floats) -> Floats:
+    """Columns that turn an offset into deviations across and along a Gaussian."""
+    variances, axes = np.linalg.eigh(covariances(row))
+    columns: Floats = axes / np.sqrt(np.maximum(variances, 1e-12 * variances[1]))
+    return columns
+
+
+def _offsets(sample: Sample, table: Floats, row: Floats) -> Floats:
+    return np.array([sample.frame.wrap(table[X] - row[MEAN_X]), table[Y] - row[MEAN_Y]])
 
 
 def _cross_section(sample: Sample, table: Floats, row: Floats) -> tuple[float, float]:
     """Events along a Gaussian's spine, and in an equal area on its flanks. The spine may bend."""
-    variances, axes = np.linalg.eigh(covariances(row))
-    to_standard = axes / np.sqrt(np.maximum(variances, 1e-12 * variances[1]))
-    offsets = np.array([sample.frame.wrap(table[X] - row[MEAN_X]), table[Y] - row[MEAN_Y]])
-    across, along = to_standard.T @ offsets
+    to_standard = _to_standard(row)
+    across, along = to_standard.T @ _offsets(sample, table, row)
     near = (abs(along) < 1.2) & (abs(across) < 3)
     across, along, table = across[near], along[near], table.compress(near, axis=1)
     events = table[EVENTS]

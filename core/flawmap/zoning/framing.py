@@ -179,7 +179,11 @@ def _nested_boxes(cloud: _Cloud, turn: float | None, clumps: bool = True) -> lis
     if not clumped.any():
         return [core, extent, extent]
     margin = (extent[1] - extent[0]) / 2
-    return [core, extent, _union(extent, outsiders.only(clumped).hull() + [-margin, margin])]
+    return [
+        core,
+        extent,
+        _union(extent, outsiders.only(clumped).hull() + np.array([-margin, margin])),
+    ]
 
 
 def _dense_box(cloud: _Cloud, tail: float = TAIL) -> Floats:
@@ -218,7 +222,9 @@ def _rim_counts(cloud: _Cloud, box: Floats) -> tuple[Floats, Floats]:
 def _with_room_for_tails(cloud: _Cloud, box: Floats) -> Floats:
     """Widen a box where the events fade out: it hugs a flaw there, not the structure."""
     inner, outer = _rim_counts(cloud, box)
-    fading = (inner - 4 * outer <= 2).all(0) & (inner.sum(0) < RIM * cloud.counts.sum())
+    sides = box[1] - box[0]
+    few = np.where(sides < 0.1 * sides.max(), 6, 2)  # so slender a box is more likely a crack's
+    fading = (inner - 4 * outer <= few).all(0) & (inner.sum(0) < RIM * cloud.counts.sum())
     return np.where(fading, _padded(box, 0.25), box)
 
 

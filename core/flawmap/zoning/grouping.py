@@ -24,8 +24,8 @@ def group(sample: Sample, rows: Floats, labels: Ints, core: Floats) -> tuple[Int
     settings = sample.settings
     clipped = evidence.clipped_rows(sample, rows) & settings.background
     members: list[int] = [k for k in range(1, len(rows)) if rows[k, COUNT] and not clipped[k]]
-    # Such settings say that every flaw has the same shape, so each Gaussian is one.
-    apart = settings.model[0] == "E" and (settings.equal_weights or not settings.background)
+    # These settings say that there is nothing but flaws, all alike, so each Gaussian is one.
+    apart = settings.model[0] == "E" and settings.equal_weights and not settings.background
     ground = _Ground(sample, rows, labels, core)
     if settings.background:
         members = ground.without_plateaus(members)
@@ -33,9 +33,7 @@ def group(sample: Sample, rows: Floats, labels: Ints, core: Floats) -> tuple[Int
     if settings.background and groups:
         groups = ground.significant(groups, clipped)
         kept = ground.without_umbrellas(groups)
-        if not apart and len(kept) < sum(
-            map(len, groups)
-        ):  # what only an umbrella joined falls apart
+        if len(kept) < sum(map(len, groups)):  # what only an umbrella joined falls apart
             groups = ground.significant(ground.concentrations(kept), clipped)
 
     zones = np.full(len(rows), BACKGROUND, dtype=np.int64)
