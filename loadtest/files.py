@@ -1,7 +1,10 @@
 """`flawmap cluster` on a million rows, beside pandas.read_csv and one GaussianMixture(11) fit.
 
-Run `python loadtest/files.py`. Each command is a process of its own, timed from start to exit
+Run `python -m loadtest.files`. Each command is a process of its own, timed from start to exit
 with one thread, and its memory is that process's peak.
+
+The peer's time depends on how soon EM converges, so there are three files: a tank with background,
+the same with 30 columns and dates, and one without background, on which EM stops almost at once.
 """
 
 import json
@@ -16,6 +19,7 @@ import numpy as np
 
 ROWS = 1_000_000
 ZONES = 11
+BACKGROUND = 0.15
 _BLOCK = 50_000
 _FLAWMAP = "import sys; from flawmap_service.cli.main import main; sys.exit(main())"
 _PEER = """
@@ -37,8 +41,8 @@ def measure() -> dict[str, float]:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "events.csv"
 
-        def cluster(rows: int, wide: bool = False) -> Cost:
-            _write_tank(path, rows, wide)
+        def cluster(rows: int, wide: bool = False, background: float = BACKGROUND) -> Cost:
+            _write_tank(path, rows, wide, background)
             cost = _run(_FLAWMAP, "cluster", str(path), "--json")
             found = json.loads(cost.output)
             if (found["n"], len(found["clusters"])) != (rows, ZONES):
@@ -49,6 +53,7 @@ def measure() -> dict[str, float]:
         tenth, tenfold = cluster(ROWS // 10), cluster(ROWS * 10)
         plain, peer = cluster(ROWS), _run(_PEER, str(path))
         wide, wide_peer = cluster(ROWS, wide=True), _run(_PEER, str(path))
+        clean, clean_peer = cluster(ROWS, background=0), _run(_PEER, str(path))
     return {
         "seconds": plain.seconds,
         "peer_seconds": peer.seconds,
@@ -58,14 +63,17 @@ def measure() -> dict[str, float]:
         "wide_peer_seconds": wide_peer.seconds,
         "wide_times_peer": wide.seconds / wide_peer.seconds,
         "wide_megabytes": wide.megabytes,
+        "clean_seconds": clean.seconds,
+        "clean_peer_seconds": clean_peer.seconds,
+        "clean_times_peer": clean.seconds / clean_peer.seconds,
         "growth_to_1_million": plain.seconds / tenth.seconds,
         "growth_to_10_million": tenfold.seconds / plain.seconds,
         "megabytes_at_10_million": tenfold.megabytes,
     }
 
 
-def _write_tank(path: Path, rows: int, wide: bool) -> None:
-    """Eleven zones over 15 % of background: t, x, y and amplitude, or 30 columns with dates."""
+def _write_tank(path: Path, rows: int, wide: bool, background: float) -> None:
+    """Eleven zones over a share of background: t, x, y and amplitude, or 30 columns with dates."""
     rng = np.random.default_rng(0)
     centres = np.array([(1000 + 2000 * (i % 4), 1000 + 2000 * (i // 4)) for i in range(ZONES)])
     spreads = rng.uniform(40, 160, (ZONES, 2))
@@ -77,7 +85,7 @@ def _write_tank(path: Path, rows: int, wide: bool) -> None:
         for start in range(0, rows, _BLOCK):
             zone = rng.integers(ZONES, size=_BLOCK)
             xy = rng.normal(centres[zone], spreads[zone])
-            stray = rng.random(_BLOCK) < 0.15
+            stray = rng.random(_BLOCK) < background
             xy[stray] = rng.uniform(0, (8000, 6000), (stray.sum(), 2))
             seconds = np.arange(start, start + _BLOCK) * 0.237
             events = np.column_stack([seconds, xy, 40 + rng.exponential(9, _BLOCK)]).tolist()

@@ -160,6 +160,12 @@ def test_an_unreadable_time_keeps_its_event(bad):
     assert np.isnan(found[1]) and found[2] == WHEN and warnings[0].endswith("line 3")
 
 
+def test_a_time_reads_the_same_among_usual_and_unusual_ones():
+    rng = np.random.default_rng(0)
+    cells = [f"{d + 13}/3/2024 {h}:{m:02}:{s:02},25" for d, h, m, s in rng.integers(0, 18, (50, 4))]
+    assert times("time", *cells)[0] == times("time", *cells, "soon")[0][:-1]
+
+
 def test_the_columns_of_a_time_can_be_named():
     assert times("a;b;c", "15.03.2024;01:00:00;14:05:30", t="a+c")[0] == [WHEN]
 

@@ -57,7 +57,8 @@ def run(args: argparse.Namespace) -> int:
     from flawmap_service.files.analysis import analyse
     from flawmap_service.files.labels import write_labels
 
-    result = analyse(file_name(args), found.events, settings, args.method, args.criterion)
+    with progress_bar("finding zones") as show:
+        result = analyse(file_name(args), found.events, settings, args.method, args.criterion, show)
     view = result.clusters
     for warning in view["warnings"]:
         say(f"warning: {warning}")

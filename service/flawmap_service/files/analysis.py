@@ -1,5 +1,6 @@
 """A whole file through the service's own search, grading and views."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,6 +17,8 @@ from flawmap_service.errors import UserError
 from flawmap_service.files.order import in_time_order
 from flawmap_service.stream_settings import StreamSettings
 
+_BATCH = 1 << 20
+
 
 @dataclass(frozen=True)
 class Analysis:
@@ -25,16 +28,26 @@ class Analysis:
 
 
 def analyse(
-    name: str, events: Events, settings: StreamSettings, method: str, criterion: str
+    name: str,
+    events: Events,
+    settings: StreamSettings,
+    method: str,
+    criterion: str,
+    progress: Callable[[float], object],
 ) -> Analysis:
     ordered, places = in_time_order(events)
     survey = Survey(settings.core())
-    survey.add(ordered)
+    for start in range(0, len(ordered), _BATCH):
+        part = ordered[start : start + _BATCH]
+        survey.add(part)
+        progress(0.4 * (start + len(part)) / len(ordered))
     try:
         fit, own_zones = cluster_with(survey.summary, ordered.xy, method, criterion)
     except ValueError as error:
         raise UserError(str(error)) from error
+    progress(0.7)
     review = survey.review(rules=settings.grading, fit=fit)
+    progress(0.8)
     view = views.clusters_view(name, len(events), settings, review, review.bank)
     zones = np.empty(len(events), dtype=np.int64)
     if own_zones is None:

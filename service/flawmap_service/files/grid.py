@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain
+from operator import itemgetter
 from statistics import mode
 
 from flawmap_service.files import layout, names, stamps
@@ -12,7 +13,7 @@ from flawmap_service.files.options import FileError, ReadOptions
 from flawmap_service.files.table import CHUNK_ROWS, MAX_COLUMNS, Chunk, Remarks, Row, Table
 
 _SUMMARIES = {"total", "totals", "sum", "mean", "average", "median", "min", "max", "std", "summe"}
-_CHUNK_CELLS = 400_000
+_STARTS = frozenset("-0123456789")  # of a row that can be no comment and no total
 
 
 @dataclass(frozen=True)
@@ -78,27 +79,28 @@ class _Body:
 
     def chunks(self, rows: Iterator[Row], columns: Sequence[int]) -> Iterator[Chunk]:
         x, width = columns[0], len(self.names)
-        size = min(CHUNK_ROWS, _CHUNK_CELLS // width)
+        pick = itemgetter(*columns)
         self._last_used = max(columns)
         self._text_from = self._first_text_column()
         lines: list[int] = []
-        kept: list[list[str]] = []
+        kept: list[str] = []  # one flat list: a list per row would keep the garbage collector busy
         for line, cells in rows:
-            ordinary = len(cells) == width and cells[x][-1:].isdigit() and cells[0][:1].isdigit()
+            ordinary = len(cells) == width and cells[x][-1:].isdigit() and cells[0][:1] in _STARTS
             if not ordinary:
                 mended = self._mended(line, cells, x)
                 if mended is None:
                     continue
                 cells = mended
-            if len(kept) == size:
+            if len(lines) == CHUNK_ROWS:
                 yield _chunk(lines, kept, columns)
                 lines, kept = [], []
             lines.append(line)
-            kept.append(cells)
+            kept += pick(cells)
         if kept:
+            chunk = _chunk(lines, kept, columns)
             if self._dialect.is_cut(lines[-1]) and width - 1 in columns:
-                self._check_last_number(lines[-1], [cells[width - 1] for cells in kept[-50:]])
-            yield _chunk(lines, kept, columns)
+                self._check_last_number(lines[-1], chunk.cells[width - 1][-50:])
+            yield chunk
 
     def _mended(self, line: int, cells: list[str], x: int) -> list[str] | None:
         """An unusual row, as wide as the header; None if it is no event."""
@@ -184,5 +186,5 @@ def _key(cells: list[str]) -> tuple[str, ...]:
     return tuple(cell.strip().casefold() for cell in layout.trimmed(cells))
 
 
-def _chunk(lines: list[int], rows: list[list[str]], columns: Sequence[int]) -> Chunk:
-    return Chunk(lines, {column: [cells[column] for cells in rows] for column in columns})
+def _chunk(lines: list[int], cells: list[str], columns: Sequence[int]) -> Chunk:
+    return Chunk(lines, {column: cells[i :: len(columns)] for i, column in enumerate(columns)})

@@ -9,6 +9,7 @@ from flawmap_service.files.options import FileError
 from flawmap_service.files.table import (
     CHUNK_ROWS,
     MAX_COLUMNS,
+    SAMPLE_ROWS,
     Chunk,
     Remarks,
     Table,
@@ -17,18 +18,18 @@ from flawmap_service.files.table import (
 )
 
 Record = tuple[int, Mapping[str, object]]  # a line number and that line's fields
-_SAMPLE_RECORDS = 1000
+_NAMING_RECORDS = 20_000  # whose fields become the columns
 _OPTIONAL_ROLES = ("t", "amplitude", "energy", "load")
 
 
 def records_table(records: Iterator[Record], remarks: Remarks, if_none: str) -> Table:
-    head = list(islice(records, CHUNK_ROWS))
+    head = list(islice(records, _NAMING_RECORDS))
     keys = list(dict.fromkeys(key for _, fields in head for key in fields))
     if not keys:
         raise FileError(if_none)
     if len(keys) > MAX_COLUMNS:
         raise FileError(f"has more than {MAX_COLUMNS} different fields; save the events' alone")
-    sample = [[as_cell(fields.get(key)) for key in keys] for _, fields in head[:_SAMPLE_RECORDS]]
+    sample = [[as_cell(fields.get(key)) for key in keys] for _, fields in head[:SAMPLE_ROWS]]
 
     def chunks(columns: Sequence[int]) -> Iterator[Chunk]:
         late: set[str] = set()
@@ -40,7 +41,7 @@ def records_table(records: Iterator[Record], remarks: Remarks, if_none: str) -> 
             yield Chunk(list(lines), cells)
         if missed := [k for k in late if any(names.best_for([k], r) for r in _OPTIONAL_ROLES)]:
             remarks.warnings.append(
-                f"not read, as none of the first {CHUNK_ROWS:,} events has it: "
+                f"not read, as none of the first {_NAMING_RECORDS:,} events has it: "
                 + listed(map(shown, sorted(missed)))
             )
 

@@ -23,6 +23,7 @@ _CLOCK = re.compile(
     r"\s*(?:([-+])(\d\d?):?(\d\d)?(?![\d/.-]))?",
     re.IGNORECASE,
 )
+_USUAL = re.compile(r"^([\d/.-]{1,10} |)(\d\d?:[0-5]\d:[0-5]\d(?:[.,]\d{1,9})?)$", re.MULTILINE)
 _DAYS_FIRST = re.compile(r"^(\s*\d+):(?=\d\d:\d\d:\d\d[.,])")  # 1:10:05:30.5
 _DOTTED_CLOCK = re.compile(r"(?<=\d[ T_])(\d\d?)([-.])(\d\d)\2(?=\d\d(?!\d))")  # after a date
 _ISO = re.compile(
@@ -68,6 +69,8 @@ class StampParser:
         parsed = np.full((len(cells), 2), [-1.0, math.nan])
         if cells and _ISO.fullmatch(cells[0]):
             parsed[:, 1] = _iso_seconds(cells)
+        elif (usual := self._split_usual(cells)) is not None:
+            parsed = usual
         if len(rest := np.flatnonzero(np.isnan(parsed[:, 1]))):
             parsed[rest] = [self._split(cells[row]) for row in rest.tolist()]
         self._chunks.append(parsed)
@@ -80,6 +83,20 @@ class StampParser:
         days = np.append(self._days(texts, counting=not whole), 0.0)
         stamps: Floats = days[index.astype(np.int64)] * DAY + seconds
         return stamps
+
+    def _split_usual(self, cells: list[str]) -> Floats | None:
+        """`_split` for many cells at once, if each is a plain time of day after any date."""
+        found = _USUAL.findall("\n".join(cells))
+        if not found or len(found) != len(cells) or any("\n" in cell for cell in cells):
+            return None
+        days, clocks = zip(*found, strict=True)
+        if len(self._dates) + len(cells) > _MAX_DATES:
+            return None
+        self.only_minutes = False
+        numbers = np.fromiter(map(float, ":".join(clocks).replace(",", ".").split(":")), float)
+        hours, minutes, seconds = numbers.reshape(-1, 3).T
+        index = [self._dates.setdefault(day, len(self._dates)) for day in days]
+        return np.column_stack([index, hours * 3600 + minutes * 60 + seconds])
 
     def _split(self, cell: str) -> tuple[float, float]:
         if len(cell) > _LONGEST:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 SAMPLE_ROWS = 1000  # the top of a file, from which its layout is learnt
-CHUNK_ROWS = 20_000
+CHUNK_ROWS = 5000  # few enough for their cells to stay in the processor's cache
 MAX_COLUMNS = 1024
 _LINES_SHOWN = 10
 
