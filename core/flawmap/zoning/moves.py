@@ -33,15 +33,17 @@ class Moves:
         patches = np.empty((2 * len(sample.keys), 9))
         found = seeding.list_patches(sample.table, sample.keys, sample.rules, sample.n, patches)
         self.patches = patches[:found]
-        self.events, self.starts, self.stops = self.patches.T[[0, seeding.START, seeding.STOP]]
+        self.events = self.patches[:, planar.EVENTS].copy()
+        self.starts, self.stops = self.patches.T[[seeding.START, seeding.STOP]].astype(np.int64)
         self.sharp_cost = SHARP_GAIN * self.events  # infinite once tried in vain
         self.plain_cost = self.events.copy()  # the weight that the other rows would lose
+        self.faint_cost = self.events.copy()
         self.split_rules = sample.rules.copy()
         self.split_rules[planar.SHARED :] = 0
         self.known_splits: dict[tuple[float, ...], tuple[float, Floats]] = {}
 
     def births(self, model: Mixture) -> list[Move]:
-        """Gaussians grown from the sharpest unexplained patches, and from the most valuable."""
+        """Gaussians grown from the sharpest patches, the best in the background, and the best."""
         if not len(self.patches):
             return []
         gains = np.empty(len(self.patches))
@@ -56,6 +58,16 @@ class Moves:
             if moves[-1].is_newcomer:
                 return moves
             self._bar(seed, self.sharp_cost)
+        # A faint newcomer would otherwise lose every K to better fits of the busy zones.
+        claimed = np.r_[0, np.cumsum(model.labels > 0)]
+        faint_gains = np.where(claimed[self.starts] == claimed[self.stops], gains, 0) - self.faint_cost
+        seed = int(faint_gains.argmax())
+        if faint_gains[seed] > self.price / 8 and seed not in tried:
+            tried.append(seed)
+            moves.append(self._grow(model, seed))
+            if moves[-1].is_newcomer:
+                return moves
+            self._bar(seed, self.faint_cost)
         seed = int((gains - self.plain_cost).argmax())
         if seed not in tried and self.plain_cost[seed] < math.inf:
             moves.append(self._grow(model, seed))
