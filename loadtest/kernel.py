@@ -66,6 +66,7 @@ def measure(events: int = 50_000, repeats: int = 15) -> dict[str, float]:
         "cached": lambda: _per_k(_cached_loop, bank, xy),
         "cylinder": lambda: _in_batches(bank, cylinder, xy, BATCH),
         "small": lambda: _in_batches(bank, FRAME, xy[:2000], 5),
+        "em": lambda: advance(bank, FRAME, replace(SETTINGS, online_rule="em"), xy[:2000]).rows,
     }
     results = {name: run() for name, run in runs.items()}
     compared = [WEIGHT, *range(MEAN_X, SUM_YY + 1)]
@@ -73,7 +74,7 @@ def measure(events: int = 50_000, repeats: int = 15) -> dict[str, float]:
         if not np.allclose(results[name][:, compared], results["kernel"][:, compared], atol=1e-6):
             raise RuntimeError(f"the {name} loop and the kernel disagree")
     times = np.array([[_cpu_seconds(run) for run in runs.values()] for _ in range(repeats)])
-    ours, plain, cached, round_cylinder, small = times.T
+    ours, plain, cached, round_cylinder, small, online_em = times.T
     figures = {
         "events_per_second": events / ours,
         "plain_events_per_second": events / plain,
@@ -81,6 +82,7 @@ def measure(events: int = 50_000, repeats: int = 15) -> dict[str, float]:
         "cached_events_per_second": events / cached,
         "ratio_to_cached": cached / ours,
         "cylinder_events_per_second": events / round_cylinder,
+        "online_em_events_per_second": len(xy[:2000]) / online_em,
         "microseconds_per_call_of_5": small / 400 * 1e6,
     }
     medians = {name: float(np.median(values)) for name, values in figures.items()}

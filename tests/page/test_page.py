@@ -106,7 +106,11 @@ def test_a_dropped_file_becomes_a_new_stream(page, service, stream):
         f"{x:.1f};{y:.1f};{x + y:.1f}" for x, y in tank(1000)
     ).replace(".", ",")
     page.goto(service.url)
-    make = "([text, name]) => { const d = new DataTransfer(); d.items.add(new File([text], name)); return d }"
+    make = """([text, name]) => {
+        const dropped = new DataTransfer();
+        dropped.items.add(new File([text], name));
+        return dropped;
+    }"""
     page.dispatch_event(
         "body", "drop", {"dataTransfer": page.evaluate_handle(make, [text, f"{stream}.csv"])}
     )

@@ -169,8 +169,7 @@ def test_a_store_that_may_lose_events_draws_a_warning(tmp_path):
 
 
 def test_a_partition_says_when_it_is_stale(tmp_path):
-    with Service(tmp_path, "--workers", 0) as service:
-        with Worker(tmp_path / "worker", service.redis_url) as worker:
+    with Service(tmp_path, "--workers", 0) as service, Worker(tmp_path / "worker", service.redis_url) as worker:
             service.send("default", tank(1000))
             service.settled("default")
             worker.process.suspend()

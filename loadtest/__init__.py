@@ -1,0 +1,1 @@
+"""Benchmarks and a soak. Each starts its own service on loopback and stops by itself."""

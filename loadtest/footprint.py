@@ -1,0 +1,110 @@
+"""What the service costs: as a stream grows, when idle, per structure, and to start."""
+
+import re
+import statistics
+import time
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from flawmap.model.arrays import Floats
+from loadtest.sensors import Sensor, binary_frames, push, tank
+from tests.running import Service
+
+IDLE_STREAMS, BUSY_STREAMS = 100, 20
+BUSY_RATE = 10  # events a second in each busy stream, a message each
+
+
+def cpu_seconds(processes: Iterable[psutil.Process]) -> Floats:
+    return np.array([sum(process.cpu_times()[:2]) for process in processes])
+
+
+def resident_bytes(processes: Iterable[psutil.Process]) -> float:
+    return float(sum(process.memory_info().rss for process in processes))
+
+
+def metric(service: Service, name: str) -> float:
+    """The first sample of that name."""
+    text = service.http.get("/metrics").text
+    return float(re.findall(rf"^flawmap_{name}(?:{{.*}})? (\S+)$", text, re.MULTILINE)[0])
+
+
+def measure(folder: Path) -> dict[str, float]:
+    return _growth(folder / "growth") | _streams(folder / "streams") | _start(folder / "start")
+
+
+def _growth(folder: Path) -> dict[str, float]:
+    rows = tank(10_000_000)
+    with Service(folder) as service:
+
+        def after(part: Floats) -> tuple[float, ...]:
+            push([Sensor(service.port, "default")], binary_frames(part))
+            service.settled("default")
+            times = []
+            for _ in range(9):
+                service.http.post("/recluster")
+                times.append(metric(service, "recluster_seconds"))
+            own = resident_bytes([service.process]), resident_bytes(service.workers())
+            return statistics.median(times), *own, metric(service, "store_memory_bytes")
+
+        small, large = np.array([after(rows[:1_000_000]), after(rows[1_000_000:])])
+    recluster_growth, api_growth, worker_growth, _ = (large / small).tolist()
+    return {
+        "recluster_ms": 1000 * large[0],
+        "recluster_growth": recluster_growth,
+        "api_megabytes": large[1] / 1e6,
+        "api_growth": api_growth,
+        "worker_megabytes": large[2] / 1e6,
+        "worker_growth": worker_growth,
+        "store_bytes_per_event": large[3] / len(rows),
+    }
+
+
+def _streams(folder: Path) -> dict[str, float]:
+    rows, seconds = tank(19_000), 15
+    with Service(folder) as service:
+        family, workers = [service.process, *service.children()], service.workers()
+
+        def idle_share() -> float:
+            before = cpu_seconds(family).sum()
+            time.sleep(seconds)
+            return float(cpu_seconds(family).sum() - before) / seconds
+
+        def memory() -> Floats:
+            return np.array([metric(service, "store_memory_bytes"), resident_bytes(workers)])
+
+        figures, empty = {"idle_percent": 100 * idle_share()}, memory()
+        for stream in map(str, range(IDLE_STREAMS)):
+            push([Sensor(service.port, stream)], binary_frames(rows[:18_000]))
+        for stream in map(str, range(IDLE_STREAMS)):
+            service.settled(stream)
+        stored, held = (memory() - empty) / IDLE_STREAMS
+        figures |= {
+            "idle_streams_percent": 100 * idle_share(),
+            "stream_store_megabytes": (stored - rows[:18_000].nbytes) / 1e6,
+            "stream_worker_megabytes": held / 1e6,
+        }
+
+        sensors = [Sensor(service.port, str(stream)) for stream in range(BUSY_STREAMS)]
+        frames = binary_frames(rows[18_000:][: seconds * BUSY_RATE], 1)
+        before, start = cpu_seconds(family).sum(), time.monotonic()
+        for tick, (frame, sensor) in enumerate((f, s) for f in frames for s in sensors):
+            time.sleep(max(0, start + tick / BUSY_RATE / BUSY_STREAMS - time.monotonic()))
+            sensor.send(frame)
+        for sensor in sensors:
+            sensor.finish()
+        cores = (cpu_seconds(family).sum() - before) / (time.monotonic() - start)
+        return figures | {"stream_cores": float(cores) / BUSY_STREAMS}
+
+
+def _start(folder: Path) -> dict[str, float]:
+    times = []
+    for _ in range(3):
+        service, start = Service(folder), time.perf_counter()
+        with service:
+            times.append(time.perf_counter() - start)
+            service.send("default", tank(18_843))
+            service.settled("default")
+    return {"start_seconds": statistics.median(times)}
