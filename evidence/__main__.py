@@ -3,15 +3,29 @@
 import os
 import platform
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from pathlib import Path
 
 import flawmap
-from evidence import binned_tables, grade_tables, online_tables, poisson_tables, stochastic_tables, zone_tables
+from evidence import (
+    binned_tables,
+    grade_tables,
+    online_tables,
+    poisson_tables,
+    stochastic_tables,
+    zone_tables,
+)
 from evidence.page import prose
 
 PAGE = Path(__file__).parents[1] / "docs" / "evidence.md"
-TABLES = (zone_tables, grade_tables, online_tables, binned_tables, stochastic_tables, poisson_tables)
+TABLES = (
+    zone_tables,
+    grade_tables,
+    online_tables,
+    binned_tables,
+    stochastic_tables,
+    poisson_tables,
+)
 
 
 def page(sections: Iterable[str]) -> str:

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 import psutil
+from tests.running import Service
 
 from flawmap.model.arrays import Floats
 from loadtest.sensors import Sensor, binary_frames, push, tank
-from tests.running import Service
 
 IDLE_STREAMS, BUSY_STREAMS = 100, 20
 BUSY_RATE = 10  # events a second in each busy stream, a message each

@@ -12,10 +12,10 @@ from pathlib import Path
 
 import numpy as np
 from river.cluster import DBSTREAM
+from tests.running import Process, Service, eventually, free_port
 
 from loadtest.footprint import cpu_seconds
 from loadtest.sensors import Sensor, Watcher, binary_frames, json_frames, push, tank
-from tests.running import Process, Service, eventually, free_port
 
 REPEATS = 3
 _START = 18_843  # events that a stream holds before it is timed
@@ -83,7 +83,10 @@ class _Bench:
         return _compared("binary", pairs) | {"least_worker_share": float(used.min() / used.sum())}
 
     def json(self) -> dict[str, float]:
-        batches, singles = json_frames(self._rows[:2_000_000], 1000), json_frames(self._rows[:60_000], 1)
+        batches, singles = (
+            json_frames(self._rows[:2_000_000], 1000),
+            json_frames(self._rows[:60_000], 1),
+        )
         in_batches = [
             (self._our_rate(batches, 2_000_000, 1, 8), self._bare_rate(batches[:500], 500_000, 8))
             for _ in range(REPEATS)

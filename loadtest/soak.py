@@ -6,11 +6,11 @@ import time
 from pathlib import Path
 
 import numpy as np
+from tests.running import Service, eventually
 
 from flawmap_service import Client
 from loadtest.footprint import resident_bytes
 from loadtest.sensors import tank
-from tests.running import Service, eventually
 
 STREAMS, RATE = 4, 5000  # events a second in each
 _TICKS_PER_SECOND = 20

@@ -169,14 +169,17 @@ def test_a_store_that_may_lose_events_draws_a_warning(tmp_path):
 
 
 def test_a_partition_says_when_it_is_stale(tmp_path):
-    with Service(tmp_path, "--workers", 0) as service, Worker(tmp_path / "worker", service.redis_url) as worker:
-            service.send("default", tank(1000))
-            service.settled("default")
-            worker.process.suspend()
-            time.sleep(0.2)
-            assert not service.get("/clusters")["stale"]
-            service.send("default", tank(10))
-            view = service.wait("default", lambda view: view["stale"])
-            assert (view["n"], view["accepted"]) == (1000, 1010) and "stale" in view["warnings"][0]
-            worker.process.resume()
-            assert not service.settled("default")["stale"]
+    with (
+        Service(tmp_path, "--workers", 0) as service,
+        Worker(tmp_path / "worker", service.redis_url) as worker,
+    ):
+        service.send("default", tank(1000))
+        service.settled("default")
+        worker.process.suspend()
+        time.sleep(0.2)
+        assert not service.get("/clusters")["stale"]
+        service.send("default", tank(10))
+        view = service.wait("default", lambda view: view["stale"])
+        assert (view["n"], view["accepted"]) == (1000, 1010) and "stale" in view["warnings"][0]
+        worker.process.resume()
+        assert not service.settled("default")["stale"]

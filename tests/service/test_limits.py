@@ -58,12 +58,12 @@ def test_a_sender_that_never_reads_is_stalled_in_bounded_memory(service, stream)
 def test_a_sender_far_ahead_of_the_workers_is_slowed_but_loses_nothing(tmp_path):
     message = binary(tank(50_000))
     with Service(tmp_path, "--workers", 0, "--max-lag", 1000) as service, service.socket() as link:
-            link.send(message)
-            link.recv(30)
-            link.send(message)
-            with pytest.raises(TimeoutError):
-                link.recv(0.4)
-            assert json.loads(link.recv(30))["n"] == 100_000
+        link.send(message)
+        link.recv(30)
+        link.send(message)
+        with pytest.raises(TimeoutError):
+            link.recv(0.4)
+        assert json.loads(link.recv(30))["n"] == 100_000
 
 
 def test_a_flooded_stream_does_not_starve_another(service, stream):

@@ -53,8 +53,11 @@ def test_a_backup_restores_events_zones_and_producers(tmp_path):
 
 
 def test_a_store_of_a_later_format_is_refused(tmp_path):
-    with Service(tmp_path, "--workers", 0) as service, redis.Redis.from_url(service.redis_url) as store:
-            assert store.set("flawmap:format", 99, get=True) == b"1"
+    with (
+        Service(tmp_path, "--workers", 0) as service,
+        redis.Redis.from_url(service.redis_url) as store,
+    ):
+        assert store.set("flawmap:format", 99, get=True) == b"1"
     done = flawmap("serve", "--port", 0, "--data-dir", service.data)
     (line,) = done.stderr.splitlines()
     assert done.returncode == 1 and "format 99" in line

@@ -8,7 +8,6 @@ from flawmap.kernels.jit import kernel
 from flawmap.kernels.planar import BLOCK, EVENTS, TURN, XX, XY, YY, X, Y, misses, wrap
 from flawmap.model.arrays import Floats, Ints
 
-
 SECTORS = 8
 
 

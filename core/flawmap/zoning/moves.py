@@ -60,7 +60,9 @@ class Moves:
             self._bar(seed, self.sharp_cost)
         # A faint newcomer would otherwise lose every K to better fits of the busy zones.
         claimed = np.r_[0, np.cumsum(model.labels > 0)]
-        faint_gains = np.where(claimed[self.starts] == claimed[self.stops], gains, 0) - self.faint_cost
+        faint_gains = (
+            np.where(claimed[self.starts] == claimed[self.stops], gains, 0) - self.faint_cost
+        )
         seed = int(faint_gains.argmax())
         if faint_gains[seed] > self.price / 8 and seed not in tried:
             tried.append(seed)
