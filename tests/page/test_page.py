@@ -31,7 +31,8 @@ def centre(locator):
 def test_the_demo_tells_its_story_and_its_report_stands_alone(page, tmp_path):
     with Service(tmp_path, "--seconds", 6, "--workers", 1, command="demo") as demo:
         eventually(lambda: "Open " in demo.output)
-        page.goto(demo.output.split("Open ")[1].split()[0])
+        page.goto(demo.url)  # it finds the only stream with events
+        expect(page).to_have_url(demo.output.split("Open ")[1].split()[0])
         eventually(lambda: "is over" in demo.output)
         expect(page.locator("#verdict span")).to_have_text(
             ["▲ 1 critical", "● 3 active", "○ 1 minor"]

@@ -14,9 +14,9 @@ const RECENT_EVENTS = 100, RECENT_ALERTS = 200;
 let watched; // all that is known of the stream on show
 const map = new ZoneMap(choose);
 
-function watch(stream) {
-  watched = { stream, data: null, chosen: null, listedAt: -Infinity, heardAt: null };
-  history.replaceState(null, "", `?${new URLSearchParams({ stream })}`);
+function watch(stream, guessed = false) {
+  watched = { stream, guessed, data: null, chosen: null, listedAt: -Infinity, heardAt: null };
+  if (!guessed) history.replaceState(null, "", `?${new URLSearchParams({ stream })}`);
   document.querySelector("main").hidden = byId("empty").hidden = true;
   for (const id of ["verdict", "coverage", "warnings"]) update(byId(id), []);
   showStreams([...byId("streams").options].map((option) => option.value));
@@ -28,7 +28,11 @@ async function poll(own) {
   if (own !== watched) return;
   try {
     if (performance.now() - own.listedAt > LIST_MS) {
-      showStreams((await get("streams")).streams.map((stream) => stream.name));
+      const { streams } = await get("streams");
+      showStreams(streams.map((stream) => stream.name));
+      // With two tests to choose from, showing the wrong one would be worse than showing none.
+      const used = streams.filter((stream) => stream.accepted);
+      if (own === watched && own.guessed && used.length === 1) return watch(used[0].name);
       own.listedAt = performance.now();
     }
     const data = await fetchChanges(own.stream, own.data);
@@ -146,8 +150,9 @@ byId("enter-token").onclick = askForToken;
 byId("token-dialog").onclose = ({ target }) => {
   if (target.returnValue !== "use") return;
   token.set(byId("token").value.trim());
-  watch(watched.stream);
+  watch(watched.stream, watched.guessed);
 };
 addEventListener("resize", draw);
 acceptFiles(watch);
-watch(new URLSearchParams(location.search).get("stream") || "default");
+const named = new URLSearchParams(location.search).get("stream");
+watch(named || "default", !named);
