@@ -107,7 +107,8 @@ def _lasting(course: Course, rules: GradeRules, starts: Ints) -> Bools:
 def _quarters(totals: Floats, along: Floats, starts: Ints) -> Floats:
     """(stretches, 4): what each quarter of a stretch adds to the totals."""
     cuts = along[starts, None] + (along[-1] - along[starts, None]) * np.arange(5) / 4
-    return np.diff(np.interp(cuts, along, totals))
+    added: Floats = np.diff(np.interp(cuts, along, totals))
+    return added
 
 
 def _lesser_half(quarters: Floats) -> Floats:

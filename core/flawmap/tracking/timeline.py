@@ -40,7 +40,7 @@ class Timeline:
 
     @property
     def left_out(self) -> int:
-        return round(self.slots[:, SIZE].sum() - self.slots[self.graded, SIZE].sum())
+        return round(float(self.slots[:, SIZE].sum() - self.slots[self.graded, SIZE].sum()))
 
     def time_at(self, edge: float) -> float | None:
         """The time this many graded slots into the stream."""

@@ -134,7 +134,7 @@ def _is_whole_structure(sample: Sample, row: Floats, is_broad: bool) -> bool | N
 
 
 def _kurtosis(squares: Floats, events: Floats) -> float:
-    return float((events @ squares**2) * events.sum() / max(events @ squares, 1) ** 2)
+    return float((events @ squares**2) * events.sum() / max(float(events @ squares), 1) ** 2)
 
 
 def _to_standard(row: Floats) -> Floats:
@@ -191,4 +191,5 @@ def clipped_rows(sample: Sample, rows: Floats) -> Bools:
             hugging = abs(gaussians[:, MEAN_X + axis] - edge) < reaches
             if (hugging & lines).any():
                 clipped[1:] |= hugging
-    return clipped & (rows[clipped, COUNT].sum() < sample.n / 2)
+    clipped &= rows[clipped, COUNT].sum() < sample.n / 2
+    return clipped

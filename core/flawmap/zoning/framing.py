@@ -230,7 +230,8 @@ def _with_room_for_tails(cloud: _Cloud, box: Floats) -> Floats:
 
 def _faint_clumps(outsiders: _Cloud, box: Floats, n: float) -> list[Floats]:
     """Boxes round far, tight clumps that ICL would miss against the background of `box`."""
-    sides, clumps = box[1] - box[0], []
+    sides = box[1] - box[0]
+    clumps: list[Floats] = []
     if len(outsiders.counts):
         outsiders = outsiders.only(~outsiders.within(_padded(box, 0.25)))
     while len(outsiders.counts) and len(clumps) < MAX_PILES and sides.all():
@@ -293,7 +294,7 @@ def _spacing(distinct: Floats) -> float:
 
 def _padded(box: Floats, share: float) -> Floats:
     margin = share * (box[1] - box[0])
-    return box + np.array([-margin, margin])
+    return np.array([box[0] - margin, box[1] + margin])
 
 
 def _union(box: Floats, other: Floats) -> Floats:

@@ -62,7 +62,7 @@ def activity_rows(activity: View, zones: list[View]) -> str:
     edges, parts = activity["edges"], []
     if len(edges) < 2 or edges[-1] <= edges[0] or not zones:
         return ""
-    xs = np.interp(edges, (edges[0], edges[-1]), (_LEFT, _WIDTH - _LEFT))
+    xs = np.interp(np.array(edges), (edges[0], edges[-1]), (_LEFT, _WIDTH - _LEFT))
     for row, zone in enumerate(zones, 1):
         rates = np.divide(counts[zone["id"]], np.diff(edges).clip(min=1e-12))
         base = row * _ROW_HEIGHT
