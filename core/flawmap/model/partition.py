@@ -24,6 +24,8 @@ class Shape:
 
 def pool_moments(weights: Floats, moments: Floats, frame: Frame) -> Floats:
     """The x, y, xx, xy and yy of a mixture, from those of its parts."""
+    if len(moments) == 1:  # most zones, on every read of the partition
+        return moments[0, :].copy()
     shares = weights / weights.sum()
     heaviest = moments[shares.argmax(), :2]
     offsets = moments[:, :2] - heaviest
