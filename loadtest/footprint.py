@@ -26,9 +26,9 @@ def resident_bytes(processes: Iterable[psutil.Process]) -> float:
 
 
 def metric(service: Service, name: str) -> float:
-    """The first sample of that name."""
+    """The sample of that name, with its labels if it has any."""
     text = service.http.get("/metrics").text
-    return float(re.findall(rf"^flawmap_{name}(?:{{.*}})? (\S+)$", text, re.MULTILINE)[0])
+    return float(re.findall(rf"^flawmap_{re.escape(name)} (\S+)$", text, re.MULTILINE)[0])
 
 
 def measure(folder: Path) -> dict[str, float]:
@@ -39,26 +39,32 @@ def _growth(folder: Path) -> dict[str, float]:
     rows = tank(10_000_000)
     with Service(folder) as service:
 
-        def after(part: Floats) -> tuple[float, ...]:
-            push([Sensor(service.port, "default")], binary_frames(part))
-            service.settled("default")
-            times = []
-            for _ in range(9):
-                service.http.post("/recluster")
-                times.append(metric(service, "recluster_seconds"))
+        def memory_after(stream: str, part: Floats) -> Floats:
+            push([Sensor(service.port, stream)], binary_frames(part))
+            service.settled(stream)
             own = resident_bytes([service.process]), resident_bytes(service.workers())
-            return statistics.median(times), *own, metric(service, "store_memory_bytes")
+            return np.array([*own, metric(service, "store_memory_bytes")])
 
-        small, large = np.array([after(rows[:1_000_000]), after(rows[1_000_000:])])
-    recluster_growth, api_growth, worker_growth, _ = (large / small).tolist()
+        def recluster_seconds(stream: str) -> float:
+            service.http.post("/recluster", params={"stream": stream})
+            return metric(service, f'recluster_seconds{{stream="{stream}"}}')
+
+        small = memory_after("long", rows[:1_000_000])
+        large = memory_after("long", rows[1_000_000:])
+        memory_after("short", rows[:1_000_000])
+        # In turn, so that a change in the machine's speed falls on both.
+        short, long = np.array(
+            [[recluster_seconds("short"), recluster_seconds("long")] for _ in range(21)]
+        ).T
+    api_growth, worker_growth, _ = (large / small).tolist()
     return {
-        "recluster_ms": 1000 * large[0],
-        "recluster_growth": recluster_growth,
-        "api_megabytes": large[1] / 1e6,
+        "recluster_ms": 1000 * float(np.median(long)),
+        "recluster_growth": float(np.median(long / short)),
+        "api_megabytes": large[0] / 1e6,
         "api_growth": api_growth,
-        "worker_megabytes": large[2] / 1e6,
+        "worker_megabytes": large[1] / 1e6,
         "worker_growth": worker_growth,
-        "store_bytes_per_event": large[3] / len(rows),
+        "store_bytes_per_event": large[2] / len(rows),
     }
 
 
