@@ -4,6 +4,7 @@ import json
 import math
 import random
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -29,6 +30,22 @@ def test_every_form_of_message_is_stored_in_order(service, stream):
     assert before - 1 < events[0]["t"] < time.time() + 1
     assert events[1] == full | {"index": 1, "t": 1767323045, "cluster": None}
     assert [events[2][name] for name in FIELDS] == [5, 6, 0.5, None, None, 8]
+
+
+def test_lone_events_that_share_a_write_each_learn_their_own_place(service, stream):
+    def sensor(y):
+        events = [{"x": x, "y": y} | ({"load": 1} if x == 90 else {}) for x in range(200)]
+        return service.exchange(events, stream=stream)
+
+    with ThreadPoolExecutor(4) as pool:
+        replies = list(pool.map(sensor, range(4)))
+    stored = service.get("/events", stream=stream)["events"]
+    assert len(stored) == 800
+    for y, own in enumerate(replies):
+        found = [stored[reply["n"] - 1] for reply in own]
+        assert [(e["x"], e["y"], e["load"]) for e in found] == [
+            (x, y, 1 if x == 90 else None) for x in range(200)
+        ]
 
 
 @pytest.mark.parametrize(

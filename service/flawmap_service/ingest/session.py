@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+from collections import deque
 
 import msgspec
 from starlette.websockets import WebSocket, WebSocketDisconnect
@@ -19,12 +20,16 @@ _encode = msgspec.json.Encoder().encode
 class Session:
     def __init__(self, socket: WebSocket, sender: Sender, writer: Writer) -> None:
         self._socket, self._sender, self._writer = socket, sender, writer
-        self._unanswered: asyncio.Queue[tuple[asyncio.Future[Reply], int]] = asyncio.Queue()
+        self._loop = asyncio.get_running_loop()
+        # Per message, its cost and the reply to the next. A reply's future thus exists before its
+        # message does, and answering takes one wake-up where a queue would take two.
+        self._unanswered: deque[tuple[int, asyncio.Future[Reply]]] = deque()
         self._held = 0
         self._has_room = asyncio.Event()
 
     async def run(self) -> None:
-        halves = asyncio.create_task(self._listen()), asyncio.create_task(self._answer())
+        first = self._loop.create_future()
+        halves = asyncio.create_task(self._listen(first)), asyncio.create_task(self._answer(first))
         try:
             done, _ = await asyncio.wait(halves, return_when=asyncio.FIRST_COMPLETED)
             with contextlib.suppress(WebSocketDisconnect):
@@ -33,27 +38,27 @@ class Session:
             for half in halves:
                 half.cancel()
 
-    async def _listen(self) -> None:
+    async def _listen(self, reply: asyncio.Future[Reply]) -> None:
         while (frame := await self._socket.receive())["type"] == "websocket.receive":
             message = frame["text"] if frame.get("bytes") is None else frame["bytes"]
             cost = len(message) + _MESSAGE_OVERHEAD
             try:
                 batch = await self._writer.read(self._sender, message)
-                reply = self._writer.submit(self._sender, batch)
+                self._writer.submit(self._sender, batch, reply)
                 cost += 256 * len(batch.rejected)
             except BadMessage as error:
-                reply = asyncio.get_running_loop().create_future()
                 reply.set_result({"error": str(error)})
-            self._unanswered.put_nowait((reply, cost))
+            reply = self._loop.create_future()
+            self._unanswered.append((cost, reply))
             self._held += cost
             while self._held > _WINDOW_BYTES:
                 self._has_room.clear()
                 await self._has_room.wait()
 
-    async def _answer(self) -> None:
+    async def _answer(self, pending: asyncio.Future[Reply]) -> None:
         while True:
-            pending, cost = await self._unanswered.get()
             reply = await pending
+            cost, pending = self._unanswered.popleft()
             await self._socket.send_text(_encode(reply).decode())
             if self._sender.failure and reply == error_reply(self._sender.failure):
                 await self._socket.close(

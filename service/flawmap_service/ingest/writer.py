@@ -73,9 +73,8 @@ class Writer:
             raise
         return batch
 
-    def submit(self, sender: Sender, batch: Batch) -> asyncio.Future[Reply]:
-        """The reply, once the batch is on disk; or an error reply, with `sender.failure` set."""
-        reply: asyncio.Future[Reply] = asyncio.get_running_loop().create_future()
+    def submit(self, sender: Sender, batch: Batch, reply: asyncio.Future[Reply]) -> None:
+        """Sets `reply` once the batch is on disk; or to an error, with `sender.failure` set."""
         queue = self._queues.get(sender.stream)
         if queue is None:
             queue = self._queues[sender.stream] = deque()
@@ -83,10 +82,11 @@ class Writer:
             self._tasks.add(task)
             task.add_done_callback(self._tasks.discard)
         queue.append(_Waiting(sender, batch, reply, time.perf_counter()))
-        return reply
 
     async def write(self, sender: Sender, batch: Batch) -> Reply:
-        reply = await self.submit(sender, batch)
+        pending: asyncio.Future[Reply] = asyncio.get_running_loop().create_future()
+        self.submit(sender, batch, pending)
+        reply = await pending
         if sender.failure:
             raise sender.failure
         return reply

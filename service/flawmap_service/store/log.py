@@ -88,11 +88,25 @@ async def append(
     store: Store, name: str, messages: Sequence[Append], most_producers: int
 ) -> Appended | None:
     """Returns once the messages are on disk, or None if there is no such stream."""
-    args: list[object] = [most_producers]
-    for producer, seq, mask, events, rows in messages:
-        args += (producer, b"%020d" % (seq or 0) if producer else b"", mask, events, rows)
+    if _are_lone_events(messages):  # as one message, which is far less work for the script
+        count, rows = len(messages), b"".join(message.rows for message in messages)
+        args: list[object] = [most_producers, "", "", messages[0].mask, count, rows]
+        reply = await store.run_on(name, scripts.APPEND, *args)
+        if reply is None:
+            return None
+        lag, total, outcome = reply
+        return Appended(lag, list(range(total - count + 1, total + 1)), [outcome] * count)
+    args = [most_producers]
+    for producer, seq, mask, events, packed in messages:
+        args += (producer, b"%020d" % (seq or 0) if producer else b"", mask, events, packed)
     reply = await store.run_on(name, scripts.APPEND, *args)
     return None if reply is None else Appended(reply[0], reply[1::2], reply[2::2])
+
+
+def _are_lone_events(messages: Sequence[Append]) -> bool:
+    """One event each, with the same columns and no producer to check."""
+    mask = messages[0].mask
+    return all(m.events == 1 and m.mask == mask and not m.producer for m in messages)
 
 
 async def highest_seq(store: Store, name: str, producer: str) -> int | None:

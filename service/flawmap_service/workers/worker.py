@@ -25,7 +25,7 @@ from flawmap_service.workers.shares import Share, share_of
 _BEAT_SECONDS = 1.0
 _SILENT_SECONDS = 5.0  # then the others take over
 _SWEEP_SECONDS = 30.0  # wake-ups are hints; a sweep finds the work that one missed
-_ROUND_SECONDS = 0.005  # the least time between a stream's rounds, each of which is a synced write
+_ROUND_SECONDS = 0.01  # the least time between a stream's rounds, each of which is a synced write
 _KEEP_SECONDS = 120.0  # how long an idle stream's survey stays in memory
 
 
