@@ -1,7 +1,7 @@
 """`flawmap cluster` on a million rows, beside pandas.read_csv and one GaussianMixture(11) fit.
 
-Run `python -m loadtest.files`. Each command is a process of its own, timed from start to exit
-with one thread, and its memory is that process's peak.
+Each command is a process of its own, timed from start to exit with one thread, and its memory is
+that process's peak.
 
 The peer's time depends on how soon EM converges, so there are three files: a tank with background,
 the same with 30 columns and dates, and one without background, on which EM stops almost at once.
@@ -27,6 +27,13 @@ import sys, pandas
 from sklearn.mixture import GaussianMixture
 xy = pandas.read_csv(sys.argv[1])[["x", "y"]].to_numpy()
 GaussianMixture(11, random_state=0).fit(xy)
+"""
+# A process inherits its parent's peak memory, so its parent must be a small one.
+_LAUNCHER = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True)
+usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss, file=sys.stderr)
 """
 
 
@@ -101,19 +108,9 @@ def _write_tank(path: Path, rows: int, wide: bool, background: float) -> None:
 
 def _run(program: str, *arguments: str) -> Cost:
     one_thread = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-    with tempfile.TemporaryFile() as out, tempfile.TemporaryFile() as errors:
-        command = [sys.executable, "-c", program, *arguments]
-        process = subprocess.Popen(command, stdout=out, stderr=errors, env=one_thread)
-        _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = os.waitstatus_to_exitcode(status)
-        out.seek(0)
-        errors.seek(0)
-        if process.returncode:
-            raise RuntimeError(errors.read().decode(errors="replace"))
-        peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-        return Cost(usage.ru_utime + usage.ru_stime, peak / 1e6, out.read())
-
-
-if __name__ == "__main__":
-    for name, value in measure().items():
-        print(f"{name:30}{value:14,.2f}")
+    command = [sys.executable, "-c", _LAUNCHER, sys.executable, "-c", program, *arguments]
+    done = subprocess.run(command, capture_output=True, env=one_thread)
+    if done.returncode:
+        raise RuntimeError(done.stderr.decode(errors="replace"))
+    seconds, peak = map(float, done.stderr.split()[-2:])
+    return Cost(seconds, peak * (1 if sys.platform == "darwin" else 1024) / 1e6, done.stdout)

@@ -1,6 +1,6 @@
 """The online kernel for K = 0..20 on one core, beside scalar Numba loops that run one K at a time.
 
-Run `python loadtest/kernel.py`. All three do the same work, which is checked.
+All three do the same work, which is checked.
 """
 
 import math
@@ -203,8 +203,3 @@ def _update(model: Floats, j: int, x: float, y: float, step: float) -> None:
         if b * b > room:
             b = math.copysign(math.sqrt(room), b)
         model[j, COV_XX], model[j, COV_XY], model[j, COV_YY] = a, b, d
-
-
-if __name__ == "__main__":
-    for name, value in measure().items():
-        print(f"{name:30}{value:14,.1f}")

@@ -117,6 +117,8 @@ def _method(kernel: Figures, sent: Figures, cost: Figures) -> list[str]:
         {sent["least_worker_share"]:.0%} of the workers' work.""",
         """**Delay.** One JSON event a millisecond for 20 s, with reclustering on, each timed from
         when it was due until a poll of `/clusters` covered it.""",
+        """**Growth.** Reclustering is timed on two streams in turn, and memory is resident size.
+        The aim of 1.05 stands for flat.""",
         f"""**Idle.** All processes together use {cost["idle_percent"]:.1f} % of a core with no
         stream, and {cost["idle_streams_percent"]:.1f} % with {footprint.IDLE_STREAMS} idle
         streams.""",

@@ -1,6 +1,6 @@
 """The search for zones beside scikit-learn and river, and at 1 and 10 million events.
 
-Run `python -m loadtest.search` in the root of the repository. Times are CPU seconds on one core.
+Times are CPU seconds on one core.
 """
 
 import time
@@ -159,13 +159,3 @@ def _dbstream(xy: Floats) -> list[tuple[Ints, float]]:
         is_few = np.bincount(labels, ~is_far)[labels] < 0.01 * len(xy)
         runs.append((np.where(is_far | is_few, -1, labels), seconds))
     return runs
-
-
-if __name__ == "__main__":
-    for name, value in measure().items():
-        print(f"{name:30}{value:18,.3f}", flush=True)
-    for row in peers():
-        print(
-            "{tank:22}{method:17}{zones:3} zones of {flaws:2}, "
-            "adjusted Rand {adjusted_rand:.3f}, {seconds:.3f} s".format(**row)
-        )
