@@ -1,0 +1,47 @@
+"""The manual's links lead somewhere, and it names every route, setting and metric."""
+
+import re
+
+import pytest
+
+from flawmap.model.grading import GradeRules
+from flawmap_service.config import Config
+from flawmap_service.stream_settings import StreamSettings
+from programs import ROOT
+from streams import tank
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def text_of(*names):
+    return "".join((ROOT / "docs" / f"{name}.md").read_text(encoding="utf-8") for name in names)
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.+)$", page.read_text(encoding="utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_resolve(page):
+    links = re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", page.read_text(encoding="utf-8"))
+    for path, anchor in links:
+        target = page.parent / (path or page.name)
+        assert target.exists(), path
+        assert not anchor or anchor in anchors(target), anchor
+
+
+def test_every_setting_is_described():
+    names = [*Config.model_fields, *StreamSettings.model_fields, *vars(GradeRules())]
+    assert [name for name in names if f"`{name}`" not in text_of("configuration", "grades")] == []
+
+
+def test_every_route_and_metric_is_described(service, stream):
+    service.send(stream, tank(500))
+    service.settled(stream)
+    routes = set(service.get("/openapi.json")["paths"]) - {"/"}
+    assert [route for route in routes if route not in text_of("api")] == []
+    metrics = re.findall(r"^# TYPE flawmap_(\w+)", service.http.get("/metrics").text, re.MULTILINE)
+    own = [name for name in metrics if not name.endswith("_created")]
+    assert own
+    assert [name for name in own if f"`{name}`" not in text_of("operations")] == []
