@@ -1,6 +1,7 @@
 """Starting points for a model with one Gaussian more, or one fewer."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -49,27 +50,13 @@ class Moves:
         gains = np.empty(len(self.patches))
         seeding.patch_gains(self.sample.table, model.scores, self.patches, gains)
         moves, tried = [], []
-        for _ in range(SHARP_SEEDS):
-            seed = int((gains - self.sharp_cost).argmax())
-            if gains[seed] - self.sharp_cost[seed] < self.price / 8:
-                break
-            tried.append(seed)
-            moves.append(self._grow(model, seed))
-            if moves[-1].is_newcomer:
-                return moves
-            self._bar(seed, self.sharp_cost)
-        # A faint newcomer would otherwise lose every K to better fits of the busy zones.
-        claimed = np.r_[0, np.cumsum(model.labels > 0)]
-        faint_gains = (
-            np.where(claimed[self.starts] == claimed[self.stops], gains, 0) - self.faint_cost
-        )
-        seed = int(faint_gains.argmax())
-        if faint_gains[seed] > self.price / 8 and seed not in tried:
-            tried.append(seed)
-            moves.append(self._grow(model, seed))
-            if moves[-1].is_newcomer:
-                return moves
-            self._bar(seed, self.faint_cost)
+        for seed, costs in self._hopeful_seeds(model, gains):
+            if seed not in tried:
+                tried.append(seed)
+                moves.append(self._grow(model, seed))
+                if moves[-1].is_newcomer:
+                    return moves
+                self._bar(seed, costs)
         seed = int((gains - self.plain_cost).argmax())
         if seed not in tried and self.plain_cost[seed] < math.inf:
             moves.append(self._grow(model, seed))
@@ -117,6 +104,21 @@ class Moves:
         mean = x[i] + q[i, j] * dx[i, j], y[i] + q[i, j] * dy[i, j]
         fewer[i + 1, ELLIPSE] = *mean, a[i, j], b[i, j], c[i, j]
         return Move(float(gains[i, j]), np.delete(fewer, j + 1, axis=0))
+
+    def _hopeful_seeds(self, model: Mixture, gains: Floats) -> Iterator[tuple[int, Floats]]:
+        """Patches that may hold a newcomer, each with the costs in which to bar it if not."""
+        for _ in range(SHARP_SEEDS):
+            seed = int((gains - self.sharp_cost).argmax())
+            if gains[seed] - self.sharp_cost[seed] < self.price / 8:
+                break
+            yield seed, self.sharp_cost
+        # A faint newcomer would otherwise lose every K to better fits of the busy zones.
+        claimed = np.r_[0, np.cumsum(model.labels > 0)]
+        in_background = claimed[self.starts] == claimed[self.stops]
+        faint_gains = np.where(in_background, gains, 0) - self.faint_cost
+        seed = int(faint_gains.argmax())
+        if faint_gains[seed] > self.price / 8:
+            yield seed, self.faint_cost
 
     def _bar(self, seed: int, costs: Floats) -> None:
         """Rule out a patch and its larger parts."""
