@@ -88,17 +88,23 @@ async def append(
     store: Store, name: str, messages: Sequence[Append], most_producers: int
 ) -> Appended | None:
     """Returns once the messages are on disk, or None if there is no such stream."""
-    if _are_lone_events(messages):  # as one message, which is far less work for the script
-        count, rows = len(messages), b"".join(message.rows for message in messages)
-        args: list[object] = [most_producers, "", "", messages[0].mask, count, rows]
-        reply = await store.run_on(name, scripts.APPEND, *args)
-        if reply is None:
-            return None
-        lag, total, outcome = reply
-        return Appended(lag, list(range(total - count + 1, total + 1)), [outcome] * count)
-    args = [most_producers]
-    for producer, seq, mask, events, packed in messages:
-        args += (producer, b"%020d" % (seq or 0) if producer else b"", mask, events, packed)
+    if not _are_lone_events(messages):
+        return await _append_each(store, name, messages, most_producers)
+    # As one message, which is far less work for the script.
+    count, rows = len(messages), b"".join(message.rows for message in messages)
+    joined = Append("", None, messages[0].mask, count, rows)
+    if (done := await _append_each(store, name, [joined], most_producers)) is None:
+        return None
+    first = done.totals[0] - count + 1
+    return Appended(done.lag, list(range(first, first + count)), done.outcomes * count)
+
+
+async def _append_each(
+    store: Store, name: str, messages: Sequence[Append], most_producers: int
+) -> Appended | None:
+    args: list[object] = [most_producers]
+    for producer, seq, mask, events, rows in messages:
+        args += (producer, b"%020d" % (seq or 0) if producer else b"", mask, events, rows)
     reply = await store.run_on(name, scripts.APPEND, *args)
     return None if reply is None else Appended(reply[0], reply[1::2], reply[2::2])
 
