@@ -1,6 +1,5 @@
 """What the service costs: as a stream grows, when idle, per structure, and to start."""
 
-import re
 import statistics
 import time
 from collections.abc import Iterable
@@ -8,10 +7,11 @@ from pathlib import Path
 
 import numpy as np
 import psutil
+from prometheus_client.parser import text_string_to_metric_families
 from tests.running import Service
 
 from flawmap.model.arrays import Floats
-from loadtest.sensors import Sensor, binary_frames, push, tank
+from loadtest.sensors import TANK_EVENTS, TANK_FLAWS, Sensor, binary_frames, push, tank
 
 IDLE_STREAMS, BUSY_STREAMS = 100, 20
 BUSY_RATE = 10  # events a second in each busy stream, a message each
@@ -25,10 +25,10 @@ def resident_bytes(processes: Iterable[psutil.Process]) -> float:
     return float(sum(process.memory_info().rss for process in processes))
 
 
-def metric(service: Service, name: str) -> float:
-    """The sample of that name, with its labels if it has any."""
-    text = service.http.get("/metrics").text
-    return float(re.findall(rf"^flawmap_{re.escape(name)} (\S+)$", text, re.MULTILINE)[0])
+def metric(service: Service, name: str, **labels: str) -> float:
+    families = text_string_to_metric_families(service.http.get("/metrics").text)
+    samples = (sample for family in families for sample in family.samples)
+    return next(s.value for s in samples if (s.name, s.labels) == (f"flawmap_{name}", labels))
 
 
 def measure(folder: Path) -> dict[str, float]:
@@ -41,13 +41,15 @@ def _growth(folder: Path) -> dict[str, float]:
 
         def memory_after(stream: str, part: Floats) -> Floats:
             push([Sensor(service.port, stream)], binary_frames(part))
-            service.settled(stream)
+            view = service.settled(stream)
+            if (found := len(view["clusters"])) != TANK_FLAWS:
+                raise RuntimeError(f"{found} zones of {TANK_FLAWS} at {view['n']:,} events")
             own = resident_bytes([service.process]), resident_bytes(service.workers())
             return np.array([*own, metric(service, "store_memory_bytes")])
 
         def recluster_seconds(stream: str) -> float:
             service.http.post("/recluster", params={"stream": stream})
-            return metric(service, f'recluster_seconds{{stream="{stream}"}}')
+            return metric(service, "recluster_seconds", stream=stream)
 
         small = memory_after("long", rows[:1_000_000])
         large = memory_after("long", rows[1_000_000:])
@@ -111,6 +113,6 @@ def _start(folder: Path) -> dict[str, float]:
         service, start = Service(folder), time.perf_counter()
         with service:
             times.append(time.perf_counter() - start)
-            service.send("default", tank(18_843))
+            service.send("default", tank(TANK_EVENTS))
             service.settled("default")
     return {"start_seconds": statistics.median(times)}

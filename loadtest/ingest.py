@@ -3,7 +3,6 @@
 import socket
 import statistics
 import sys
-import threading
 import time
 import uuid
 from collections.abc import Sequence
@@ -15,10 +14,10 @@ from river.cluster import DBSTREAM
 from tests.running import Process, Service, eventually, free_port
 
 from loadtest.footprint import cpu_seconds
-from loadtest.sensors import Sensor, Watcher, binary_frames, json_frames, push, tank
+from loadtest.sensors import TANK_EVENTS, Sensor, Watcher, binary_frames, json_frames, push, tank
 
 REPEATS = 3
-_START = 18_843  # events that a stream holds before it is timed
+_START = TANK_EVENTS  # events that a stream holds before it is timed
 
 
 class _Bare(Process):
@@ -125,13 +124,14 @@ class _Bench:
     def reads_under_load(self) -> dict[str, float]:
         stream, port = self._started_stream(), self._service.port
         frames, watcher, waits = binary_frames(self._rows) * 3, Watcher(port, stream), []
-        sender = threading.Thread(target=push, args=([Sensor(port, stream)], frames))
-        sender.start()
-        while sender.is_alive():
-            start = time.perf_counter()
-            watcher.look()
-            waits.append(time.perf_counter() - start)
-            time.sleep(0.005)
+        with ThreadPoolExecutor(1) as thread:
+            sending = thread.submit(push, [Sensor(port, stream)], frames)
+            while not sending.done():
+                start = time.perf_counter()
+                watcher.look()
+                waits.append(time.perf_counter() - start)
+                time.sleep(0.005)
+            sending.result()
         return _quantiles("read", np.array(waits))
 
 

@@ -11,6 +11,7 @@ import psutil
 from evidence.page import grid, prose
 
 from loadtest import footprint, ingest, search, soak
+from loadtest.sensors import TANK_EVENTS, TANK_FLAWS
 
 Figures = Mapping[str, float]
 
@@ -128,7 +129,7 @@ def _method(kernel: Figures, sent: Figures, cost: Figures) -> list[str]:
 
 def _peers(peers: Sequence[Mapping[str, str | float]]) -> list[str]:
     text = f"""
-        One simulated tank of {search.TANK_EVENTS:,} events of each kind. The adjusted Rand index
+        One simulated tank of {TANK_EVENTS:,} events of each kind. The adjusted Rand index
         compares each event's zone with the truth, and 1 is perfect. Times are CPU seconds on one
         core. We wrote the simulators, and flawmap was developed on them."""
     cells = "{tank}|{flaws}|{method}|{zones}|{adjusted_rand:.3f}|{seconds:.2f}"
@@ -159,7 +160,7 @@ def _soak(run: Figures) -> list[str]:
         {soak.STREAMS} streams took {soak.RATE:,} events/s each for {run["minutes"]:.0f} minutes,
         while the store and a worker were killed in turn, {soak.KILLS} times in all. Of the
         {run["events"]:,.0f} events, as many were stored and counted in the partitions as were sent.
-        The tanks have {search.TANK_FLAWS * soak.STREAMS} steady flaws; there were
+        The tanks have {TANK_FLAWS * soak.STREAMS} steady flaws; there were
         {run["zones"]:.0f} zones and {run["alerts"]:.0f} alerts. API and workers held
         {run["first_megabytes"]:.0f} MB at the first kill and {run["last_megabytes"]:.0f} MB at the
         end."""

@@ -1,4 +1,4 @@
-"""The search for zones beside scikit-learn and river, and at 1 and 10 million events.
+"""The search for zones beside scikit-learn and river.
 
 Times are CPU seconds on one core.
 """
@@ -20,14 +20,12 @@ from tests import tanks
 from threadpoolctl import threadpool_limits
 
 from flawmap.model.arrays import Floats, Ints
-from flawmap.model.settings import Settings
 from flawmap.zoning.search import search
 from flawmap.zoning.summary import Summary
+from loadtest.sensors import TANK_EVENTS, TANK_FLAWS
 
 Result = TypeVar("Result")
 
-TANK_EVENTS, TANK_FLAWS = 18_843, 11
-BATCH = 100_000
 PEER_KINDS = ("eleven flaws", "Student t, 3 degrees", "L-shaped crack", "even background")
 PEER_SETTINGS = {
     "flawmap": "Default settings; the time covers the summary, the search and the labels.",
@@ -41,7 +39,7 @@ PEER_SETTINGS = {
 }
 
 
-def measure(repeats: int = 9, largest: int = 10_000_000) -> dict[str, float]:
+def measure(repeats: int = 9) -> dict[str, float]:
     """Our times are medians; the reference runs once, as it takes seconds.
 
     `seconds` runs from raw positions to zones, so it includes the summary.
@@ -51,21 +49,11 @@ def measure(repeats: int = 9, largest: int = 10_000_000) -> dict[str, float]:
     with threadpool_limits(1):
         ours = np.median([_timed(lambda: search(tanks.summarised(xy)))[1] for _ in range(repeats)])
         reference = _timed(partial(_best_mixture, xy))[1]
-        small, large, adding = _long_stream(largest)
-        times = [[_timed(partial(search, s))[1] for s in (small, large)] for _ in range(repeats)]
-    at_small, at_large = np.median(times, axis=0)
-    figures = {
-        "seconds": ours,
+    return {
+        "seconds": float(ours),
         "scikit_learn_seconds": reference,
-        "ratio": reference / ours,
-        "seconds_at_1_million": at_small,
-        "seconds_at_10_million": at_large,
-        "time_growth": at_large / at_small,
-        "summary_bytes_at_1_million": _size(small),
-        "summary_bytes_at_10_million": _size(large),
-        "summary_events_per_second": largest / adding,
+        "ratio": float(reference / ours),
     }
-    return {name: float(value) for name, value in figures.items()}
 
 
 def peers(events: int = TANK_EVENTS) -> list[dict[str, str | float]]:
@@ -104,21 +92,6 @@ def _timed(run: Callable[[], Result]) -> tuple[Result, float]:
 def _check(summary: Summary) -> None:
     if (found := tanks.zone_count(search(summary))) != TANK_FLAWS:
         raise RuntimeError(f"{found} zones of {TANK_FLAWS} at {summary.n:,} events")
-
-
-def _size(summary: Summary) -> int:
-    return sum(array.nbytes for array in summary.to_arrays().values())
-
-
-def _long_stream(events: int) -> tuple[Summary, Summary, float]:
-    """One tank's summary after a tenth of the events and after all, and the time to add them."""
-    xy = tanks.welded(np.random.default_rng(0), events, TANK_FLAWS).xy
-    small, large = tanks.summarised(xy[: events // 10]), Summary(Settings())
-    batches = np.array_split(xy, max(events // BATCH, 1))
-    seconds = sum(_timed(partial(large.add, batch))[1] for batch in batches)
-    _check(small)
-    _check(large)
-    return small, large, seconds
 
 
 def _best_mixture(xy: Floats) -> GaussianMixture:

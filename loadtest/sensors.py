@@ -16,12 +16,14 @@ from websockets.uri import parse_uri
 from flawmap.model.arrays import Floats
 from flawmap_service import wire
 
+TANK_EVENTS, TANK_FLAWS = 18_843, 11
 _PATIENCE_SECONDS = 60
 
 
 def tank(n: int) -> Floats:
     """Rows of x, y and t: eleven zones over 15 % of background, at 1,000 events a second."""
-    return np.column_stack([welded(np.random.default_rng(0), n).xy, np.arange(n) / 1000])
+    xy = welded(np.random.default_rng(0), n, TANK_FLAWS).xy
+    return np.column_stack([xy, np.arange(n) / 1000])
 
 
 def binary_frames(rows: Floats, size: int = 4096) -> list[bytes]:
