@@ -38,6 +38,6 @@ $(BIN)/pip:
 	@touch $@
 
 # Numba's cache misses a change to a function that is inlined from another file.
-.venv/fresh-kernels: $(wildcard core/flawmap/kernels/*.py core/flawmap/model/*.py) | $(BIN)/pip
+.venv/fresh-kernels: $(wildcard core/flawmap/kernels/*.py core/flawmap/online/*.py core/flawmap/model/*.py) | $(BIN)/pip
 	@find core -name '*.nb[ic]' -delete
 	@touch $@

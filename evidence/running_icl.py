@@ -6,7 +6,7 @@ from evidence.binned_tables import LAYOUTS, tank
 from evidence.page import grid
 from flawmap.model.arrays import Floats
 from flawmap.model.settings import Settings
-from flawmap.online import advance
+from flawmap.online.advance import advance
 from flawmap.zoning.method_models import Models, localise, summarise
 from flawmap.zoning.methods import recluster
 

@@ -14,8 +14,6 @@ import numba
 import numpy as np
 
 from flawmap.kernels.jit import inlined, kernel
-from flawmap.kernels.online_terms import MAX_CORRELATION_SQUARED, MAX_RATE, MAX_STEP
-from flawmap.kernels.online_vector import advance_together
 from flawmap.model.arrays import Floats
 from flawmap.model.bank import (
     ANCHOR_X,
@@ -37,7 +35,9 @@ from flawmap.model.bank import (
 )
 from flawmap.model.frame import Frame
 from flawmap.model.settings import Settings
-from flawmap.online import advance
+from flawmap.online.advance import advance
+from flawmap.online.terms import MAX_CORRELATION_SQUARED, MAX_RATE, MAX_STEP
+from flawmap.online.vector import advance_together
 
 SHELL = (0.0, 0.0, 6000.0, 3000.0)
 LOG_AREA = math.log(SHELL[2] * SHELL[3])

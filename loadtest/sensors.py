@@ -14,7 +14,7 @@ from websockets.frames import Frame, Opcode
 from websockets.uri import parse_uri
 
 from flawmap.model.arrays import Floats
-from flawmap_service import wire
+from flawmap_service.sensor import wire
 
 TANK_EVENTS, TANK_FLAWS = 18_843, 11
 _PATIENCE_SECONDS = 60

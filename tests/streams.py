@@ -6,9 +6,9 @@ import struct
 
 import numpy as np
 
-from flawmap.online import advance
+from flawmap.online.advance import advance
 from flawmap.tracking.survey import Survey
-from flawmap_service.config import Config
+from flawmap_service.settings.service import Config
 from flawmap_service.store import log
 from flawmap_service.store.connection import Store
 from flawmap_service.store.results import Snapshots

@@ -5,8 +5,8 @@ import re
 import pytest
 
 from flawmap.model.grading import GradeRules
-from flawmap_service.config import Config
-from flawmap_service.stream_settings import StreamSettings
+from flawmap_service.settings.service import Config
+from flawmap_service.settings.stream import StreamSettings
 from programs import ROOT
 from streams import tank
 

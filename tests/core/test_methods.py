@@ -9,7 +9,7 @@ import pytest
 import tanks
 from flawmap.model.partition import Partition
 from flawmap.model.settings import ReclusterMethod, Settings
-from flawmap.online import advance
+from flawmap.online.advance import advance
 from flawmap.zoning.method_models import Models, localise
 from flawmap.zoning.method_names import settings_for
 from flawmap.zoning.methods import CRITERIA, METHODS, cluster_with, recluster

@@ -11,7 +11,7 @@ import pytest
 from flawmap.model import bank as b
 from flawmap.model.bank import Bank
 from flawmap.model.settings import MAX_K, Settings
-from flawmap.online import advance, advance_rows
+from flawmap.online.advance import advance, advance_rows
 from online_cases import MODELS, RULES, SIDE, assert_sound, events, frame, start
 
 every_rule = pytest.mark.parametrize("rule", RULES)
@@ -147,7 +147,7 @@ ON_ANOTHER_PROCESSOR = """
 import sys
 import numpy as np
 from flawmap.model.settings import Settings
-from flawmap.online import advance
+from flawmap.online.advance import advance
 from online_cases import events, frame, start
 np.save(sys.argv[1], advance(start(Settings(), range(21)), frame(True), Settings(), events()).rows)
 """

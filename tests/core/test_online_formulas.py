@@ -6,7 +6,7 @@ from scipy import special, stats
 
 from flawmap.model import bank as b
 from flawmap.model.settings import Settings
-from flawmap.online import advance
+from flawmap.online.advance import advance
 from online_cases import MODELS, RULES, events, frame, start
 
 

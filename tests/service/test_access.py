@@ -7,8 +7,8 @@ import pytest
 from websockets.exceptions import InvalidStatus
 
 from flawmap_service import Client, DeliveryError
-from flawmap_service.config import Config, load_config
-from flawmap_service.errors import UserError
+from flawmap_service.settings.errors import UserError
+from flawmap_service.settings.service import Config, load_config
 from programs import ROOT, Redis, certificate
 from running import Service, flawmap, free_port
 from streams import finds, tank

@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 from websockets.exceptions import ConnectionClosed
 
-from flawmap_service import wire
 from flawmap_service.ingest.messages import FIELDS, BadMessage, read_message
+from flawmap_service.sensor import wire
 from streams import binary, stored_positions, tank
 
 

@@ -9,13 +9,13 @@ from flawmap.estimators.cem import CEM
 from flawmap.estimators.checks import LARGEST
 from flawmap.estimators.mixture import Mixture
 from flawmap.estimators.scales import background_level, bulk_box, variance_floor
-from flawmap.kernels.online_terms import LEAST_WEIGHT
 from flawmap.model import bank as columns
 from flawmap.model.arrays import Floats
 from flawmap.model.bank import Bank
 from flawmap.model.frame import Frame
 from flawmap.model.settings import Settings, free_parameters
-from flawmap.online import advance_rows
+from flawmap.online.advance import advance_rows
+from flawmap.online.terms import LEAST_WEIGHT
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,7 @@ from flawmap.model.fit import BACKGROUND, Cells, Fit
 from flawmap.model.frame import Frame
 from flawmap.model.partition import Partition
 from flawmap.model.settings import Settings
-from flawmap.online import advance
+from flawmap.online.advance import advance
 from flawmap.zoning.method_names import LINKAGES, ONLINE_RULES, settings_for
 from flawmap.zoning.search import fit_from_models, frame_of, search
 from flawmap.zoning.summary import Summary

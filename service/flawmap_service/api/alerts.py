@@ -7,11 +7,10 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Response, WebSocket, WebSocketDisconnect
 
 from flawmap.model.grading import GradedExample, train_grader
-from flawmap_service import views
-from flawmap_service.api import schemas
+from flawmap_service.api import schemas, views
 from flawmap_service.api.context import Service, StreamName, as_json
-from flawmap_service.errors import StoreUnavailable, UnknownStream, UserError
-from flawmap_service.limits import MAX_EXAMPLES, MAX_PAGE
+from flawmap_service.settings.errors import StoreUnavailable, UnknownStream, UserError
+from flawmap_service.settings.limits import MAX_EXAMPLES, MAX_PAGE
 from flawmap_service.store import codec, results, streams
 from flawmap_service.store.streams import State
 

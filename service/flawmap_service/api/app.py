@@ -10,8 +10,8 @@ import flawmap
 from flawmap_service.api import alerts, clusters, events, ingest, page, status, streams
 from flawmap_service.api.context import PROBLEMS, Context
 from flawmap_service.api.guard import Guard, Refused, problem
-from flawmap_service.errors import UserError
-from flawmap_service.stream_settings import describe_one
+from flawmap_service.settings.errors import UserError
+from flawmap_service.settings.stream import describe_one
 
 
 def create_app(context: Context) -> FastAPI:

@@ -9,10 +9,9 @@ from fastapi import APIRouter, Response
 from flawmap.model.arrays import Ints
 from flawmap.model.fit import BACKGROUND
 from flawmap.model.partition import Partition
-from flawmap_service import freshness, views
-from flawmap_service.api import schemas
+from flawmap_service.api import schemas, views
 from flawmap_service.api.context import Service, StreamName, as_json
-from flawmap_service.store import streams
+from flawmap_service.store import freshness, streams
 from flawmap_service.store.results import Snapshot
 
 router = APIRouter()

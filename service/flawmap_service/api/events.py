@@ -15,8 +15,8 @@ from flawmap.model.partition import Partition
 from flawmap_service.api import schemas
 from flawmap_service.api.clusters import cluster_ids, partition_of
 from flawmap_service.api.context import Service, StreamName, as_json
-from flawmap_service.errors import UserError
-from flawmap_service.limits import MAX_PAGE
+from flawmap_service.settings.errors import UserError
+from flawmap_service.settings.limits import MAX_PAGE
 from flawmap_service.store import log
 from flawmap_service.store.streams import State
 

@@ -10,11 +10,11 @@ from starlette.datastructures import Headers
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from flawmap_service.config import Config, is_loopback
-from flawmap_service.errors import TooLarge, UserError
+from flawmap_service.api.metrics import Meters
 from flawmap_service.ingest.messages import check_nesting
-from flawmap_service.limits import MAX_MESSAGE_BYTES, MAX_UPLOAD_BYTES
-from flawmap_service.metrics import Meters
+from flawmap_service.settings.errors import TooLarge, UserError
+from flawmap_service.settings.limits import MAX_MESSAGE_BYTES, MAX_UPLOAD_BYTES
+from flawmap_service.settings.service import Config, is_loopback
 
 _OPEN_PATHS = {"/", "/healthz", "/readyz", "/docs", "/openapi.json"}
 _INGEST_ROUTES = {("WS", "/ingest"), ("POST", "/events"), ("POST", "/files"), ("GET", "/producer")}

@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from fastapi import APIRouter, Query, Request, Response, WebSocket
 
-from flawmap_service import wire
 from flawmap_service.api import schemas
 from flawmap_service.api.context import Service, StreamName, as_json
-from flawmap_service.errors import Conflict, UnknownStream
 from flawmap_service.files.delivery import Delivery
 from flawmap_service.files.options import Limits, ReadOptions
 from flawmap_service.ingest.messages import BadMessage, sift
 from flawmap_service.ingest.session import Session
 from flawmap_service.ingest.writer import Sender
-from flawmap_service.limits import MAX_UPLOAD_BYTES
+from flawmap_service.sensor import wire
+from flawmap_service.settings.errors import Conflict, UnknownStream
+from flawmap_service.settings.limits import MAX_UPLOAD_BYTES
 from flawmap_service.store import keys, log, streams
 
 if TYPE_CHECKING:

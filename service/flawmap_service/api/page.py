@@ -6,11 +6,12 @@ from pathlib import Path
 from fastapi import APIRouter, Response
 from fastapi.responses import FileResponse, HTMLResponse
 
-from flawmap_service import page, views
+from flawmap_service import page
+from flawmap_service.api import views
 from flawmap_service.api.alerts import alerts_of
 from flawmap_service.api.clusters import clusters_of
 from flawmap_service.api.context import Service, StreamName
-from flawmap_service.limits import MAX_PAGE
+from flawmap_service.settings.limits import MAX_PAGE
 
 router = APIRouter()
 

@@ -5,10 +5,10 @@ from fastapi.responses import PlainTextResponse
 from prometheus_client import CONTENT_TYPE_LATEST
 
 import flawmap
-from flawmap_service import metrics
+from flawmap_service.api import metrics
 from flawmap_service.api.context import Service, as_json
 from flawmap_service.api.schemas import Health, Readiness
-from flawmap_service.errors import StoreUnavailable
+from flawmap_service.settings.errors import StoreUnavailable
 from flawmap_service.store import health
 
 router = APIRouter()

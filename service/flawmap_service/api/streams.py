@@ -7,9 +7,9 @@ from fastapi import APIRouter, Depends
 
 from flawmap_service.api.context import Service
 from flawmap_service.api.schemas import StreamInfo, StreamList
-from flawmap_service.errors import Conflict, UnknownStream, UserError
+from flawmap_service.settings.errors import Conflict, UnknownStream, UserError
+from flawmap_service.settings.stream import SettingsChange, StreamSettings
 from flawmap_service.store import keys, streams
-from flawmap_service.stream_settings import SettingsChange, StreamSettings
 
 router = APIRouter()
 

@@ -18,11 +18,11 @@ from flawmap_service.cli.file_options import (
     say,
 )
 from flawmap_service.cli.stream_options import add_stream_options, stream_settings
-from flawmap_service.errors import UserError
+from flawmap_service.settings.errors import UserError
 
 if TYPE_CHECKING:
     from flawmap_service.files.analysis import Analysis
-    from flawmap_service.stream_settings import StreamSettings
+    from flawmap_service.settings.stream import StreamSettings
 
 _PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 
@@ -88,7 +88,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _report(result: "Analysis", settings: "StreamSettings") -> str:
-    from flawmap_service import views
+    from flawmap_service.api import views
     from flawmap_service.page.report import render_report
 
     review = result.review

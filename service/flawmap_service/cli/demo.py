@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from flawmap_service.cli import service
-from flawmap_service.errors import UserError
+from flawmap_service.settings.errors import UserError
 
 if TYPE_CHECKING:
-    from flawmap_service.config import Config
+    from flawmap_service.settings.service import Config
 
 _TICK_SECONDS = 0.1
 
@@ -51,7 +51,7 @@ def _play(url: str, stream: str, config: "Config", seconds: float, seed: int) ->
     import numpy as np
 
     from flawmap.simulation import pressure_test
-    from flawmap_service.client import Client
+    from flawmap_service.sensor.client import Client
 
     events = pressure_test(seed)
     assert events.t is not None

@@ -8,7 +8,6 @@ from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from flawmap_service.errors import UserError
 from flawmap_service.files.options import (
     DATE_ORDERS,
     DECIMAL_MARKS,
@@ -17,6 +16,7 @@ from flawmap_service.files.options import (
     TIME_UNITS,
     ReadOptions,
 )
+from flawmap_service.settings.errors import UserError
 
 if TYPE_CHECKING:
     from flawmap_service.files.reader import EventFile

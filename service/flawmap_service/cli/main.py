@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import flawmap
 from flawmap_service.cli import cluster, demo, send, service
-from flawmap_service.errors import UserError
+from flawmap_service.settings.errors import UserError
 
 _COMMANDS = {
     "demo": ("serve a simulated tank test", demo.add_arguments, demo.run),

@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING
 
 from flawmap_service.cli.file_options import add_file_options, progress_bar, read_file, say
 from flawmap_service.cli.stream_options import add_stream_options, stream_settings
-from flawmap_service.errors import Conflict, UserError
+from flawmap_service.settings.errors import Conflict, UserError
 
 if TYPE_CHECKING:
     from flawmap.model.arrays import Floats, Ints
     from flawmap.model.events import Events
-    from flawmap_service.client import Client, Totals
     from flawmap_service.files.delivery import Delivery
     from flawmap_service.files.sender import FileSender
+    from flawmap_service.sensor.client import Client, Totals
 
 _BATCH = 8192
 _LONGEST_NAP = 0.25  # s; a replay's idle stretches still notice a failure
@@ -37,9 +37,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from flawmap_service.client import DeliveryError
     from flawmap_service.files.delivery import Delivery
     from flawmap_service.files.sender import FileSender
+    from flawmap_service.sensor.client import DeliveryError
 
     if args.speed is not None and not 0 < args.speed < math.inf:
         raise UserError("--speed must be above 0; 1 is the pace of the test, 60 a minute a second")

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from flawmap_service.config import Config
+    from flawmap_service.settings.service import Config
 
 _MORE_SETTINGS = (
     "Each flag is also a FLAWMAP_* variable and a key of the TOML file. Tokens "
@@ -66,7 +66,7 @@ def copy_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def config_from(args: argparse.Namespace) -> "Config":
-    from flawmap_service.config import Config, load_config
+    from flawmap_service.settings.service import Config, load_config
 
     flags = {key: getattr(args, key, None) for key in Config.model_fields}
     return load_config(args.config, {key: v for key, v in flags.items() if v is not None})

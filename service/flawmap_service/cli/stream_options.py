@@ -4,10 +4,10 @@ import argparse
 from typing import TYPE_CHECKING, Any, get_args
 
 from flawmap.model.settings import CovarianceModel, OnlineRule, ReclusterMethod, Settings
-from flawmap_service.errors import UserError
+from flawmap_service.settings.errors import UserError
 
 if TYPE_CHECKING:
-    from flawmap_service.stream_settings import StreamSettings
+    from flawmap_service.settings.stream import StreamSettings
 
 
 def add_stream_options(parser: argparse.ArgumentParser) -> None:
@@ -40,7 +40,7 @@ def add_stream_options(parser: argparse.ArgumentParser) -> None:
 def stream_settings(args: argparse.Namespace) -> "StreamSettings":
     from pydantic import ValidationError
 
-    from flawmap_service.stream_settings import StreamSettings, describe
+    from flawmap_service.settings.stream import StreamSettings, describe
 
     given = {key: getattr(args, key, None) for key in StreamSettings.model_fields}
     if args.circumference is not None:

@@ -12,10 +12,10 @@ from flawmap.model.partition import Partition
 from flawmap.model.review import Review
 from flawmap.tracking.survey import Survey
 from flawmap.zoning.methods import cluster_with
-from flawmap_service import views
-from flawmap_service.errors import UserError
+from flawmap_service.api import views
 from flawmap_service.files.order import in_time_order
-from flawmap_service.stream_settings import StreamSettings
+from flawmap_service.settings.errors import UserError
+from flawmap_service.settings.stream import StreamSettings
 
 _BATCH = 1 << 20
 

@@ -16,8 +16,8 @@ import zlib
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from flawmap_service.errors import Conflict
 from flawmap_service.files.order import in_time_order
+from flawmap_service.settings.errors import Conflict
 
 if TYPE_CHECKING:
     from flawmap_service.files.reader import EventFile

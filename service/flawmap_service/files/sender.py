@@ -2,8 +2,8 @@
 
 from urllib.parse import urlencode
 
-from flawmap_service.client import Client
 from flawmap_service.files.delivery import Delivery
+from flawmap_service.sensor.client import Client
 
 
 class FileSender(Client):

@@ -14,9 +14,9 @@ import numpy as np
 
 from flawmap.model.arrays import Floats
 from flawmap.model.events import MAX_COORDINATE, OPTIONAL_COLUMNS
-from flawmap_service import wire
-from flawmap_service.errors import UserError
-from flawmap_service.limits import MAX_LISTED_REJECTIONS, MAX_NESTING, MAX_SEQ
+from flawmap_service.sensor import wire
+from flawmap_service.settings.errors import UserError
+from flawmap_service.settings.limits import MAX_LISTED_REJECTIONS, MAX_NESTING, MAX_SEQ
 
 FIELDS = wire.COLUMNS_OF_MASK[wire.FULL_MASK]
 _LARGEST = dict.fromkeys(FIELDS, 1e15) | {"x": MAX_COORDINATE, "y": MAX_COORDINATE, "energy": 1e30}

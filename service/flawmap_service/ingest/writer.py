@@ -6,13 +6,13 @@ from collections import deque
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from flawmap_service.config import Config
-from flawmap_service.errors import Conflict, StoreUnavailable, UserError
+from flawmap_service.api.metrics import Meters
 from flawmap_service.ingest.messages import BadMessage, Batch, read_message
-from flawmap_service.metrics import Meters
+from flawmap_service.settings.errors import Conflict, StoreUnavailable, UserError
+from flawmap_service.settings.service import Config
+from flawmap_service.settings.stream import StreamSettings
 from flawmap_service.store import log, streams
 from flawmap_service.store.connection import Store
-from flawmap_service.stream_settings import StreamSettings
 
 Reply = dict[str, Any]
 

@@ -7,8 +7,8 @@ import math
 import numpy as np
 from PIL import Image
 
+from flawmap_service.api.views import View
 from flawmap_service.page.wording import MARKS, grade_text, length, moment, number
-from flawmap_service.views import View
 
 _WIDTH, _LEFT, _EDGE, _BOTTOM = 960, 84, 24, 28
 _MAP_HEIGHT, _CURVE_HEIGHT, _ROW_HEIGHT = 620, 170, 36

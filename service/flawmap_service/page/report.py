@@ -7,9 +7,9 @@ from html import escape
 from pathlib import Path
 
 import flawmap
+from flawmap_service.api.views import View
 from flawmap_service.page import figures
 from flawmap_service.page.wording import GRADES, grade_text, length, moment, number
-from flawmap_service.views import View
 
 _STYLE = Path(__file__).parent / "static" / "common.css"
 _PRINT_STYLE = (

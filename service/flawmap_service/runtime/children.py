@@ -13,9 +13,9 @@ from typing import Self
 
 from pydantic import SecretStr
 
-from flawmap_service.config import Config
-from flawmap_service.errors import UserError
 from flawmap_service.runtime.process import READY
+from flawmap_service.settings.errors import UserError
+from flawmap_service.settings.service import Config
 from flawmap_service.store.embedded import EmbeddedStore
 
 _WATCH_SECONDS = 0.25

@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING
 
 import uvicorn
 
-from flawmap_service.config import Config
-from flawmap_service.errors import UserError
-from flawmap_service.limits import MAX_MESSAGE_BYTES
 from flawmap_service.runtime.children import Children
 from flawmap_service.runtime.process import logger, prepare_process, run
+from flawmap_service.settings.errors import UserError
+from flawmap_service.settings.limits import MAX_MESSAGE_BYTES
+from flawmap_service.settings.service import Config
 
 if TYPE_CHECKING:
     from fastapi import FastAPI
@@ -69,12 +69,12 @@ async def _run_api(
     # Imported only now, so that the children start up meanwhile.
     from flawmap_service.api.app import create_app
     from flawmap_service.api.context import Context
+    from flawmap_service.api.metrics import Meters
     from flawmap_service.ingest.writer import Writer
-    from flawmap_service.metrics import Meters
     from flawmap_service.store import health
     from flawmap_service.store.connection import Store
     from flawmap_service.store.results import Snapshots
-    from flawmap_service.webhook import Webhook
+    from flawmap_service.workers.webhook import Webhook
 
     config, meters = children.config, Meters()
     await children.wait_for_store()

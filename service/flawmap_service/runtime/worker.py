@@ -13,9 +13,9 @@ import time
 import uuid
 from collections.abc import Callable
 
-from flawmap_service.config import Config
-from flawmap_service.errors import StoreUnavailable, UserError
 from flawmap_service.runtime.process import READY, logger, prepare_process, run
+from flawmap_service.settings.errors import StoreUnavailable, UserError
+from flawmap_service.settings.service import Config
 from flawmap_service.store.connection import Store
 
 

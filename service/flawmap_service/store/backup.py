@@ -7,7 +7,7 @@ from typing import Any
 
 import redis
 
-from flawmap_service.errors import UserError
+from flawmap_service.settings.errors import UserError
 from flawmap_service.store.embedded import LOG_FOLDER, claim_folder
 
 _SNAPSHOT_MAGIC = (b"REDIS", b"VALKEY")

@@ -12,8 +12,8 @@ from redis.asyncio import Redis, RedisCluster
 from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
 
-from flawmap_service.config import Config
-from flawmap_service.errors import StoreUnavailable, UserError
+from flawmap_service.settings.errors import StoreUnavailable, UserError
+from flawmap_service.settings.service import Config
 from flawmap_service.store import keys
 from flawmap_service.store.codec import FORMAT_VERSION
 from flawmap_service.store.scripts import Script

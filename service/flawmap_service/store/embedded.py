@@ -17,7 +17,7 @@ import redis
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
-from flawmap_service.errors import UserError
+from flawmap_service.settings.errors import UserError
 
 LOG_FOLDER = "appendonlydir"
 _LONGEST_SOCKET_PATH = 100

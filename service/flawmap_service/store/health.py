@@ -1,6 +1,6 @@
 """How the store and the workers are doing."""
 
-from flawmap_service.errors import StoreUnavailable
+from flawmap_service.settings.errors import StoreUnavailable
 from flawmap_service.store import keys, scripts
 from flawmap_service.store.connection import Store
 

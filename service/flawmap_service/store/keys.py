@@ -4,8 +4,8 @@ from functools import lru_cache
 from typing import NamedTuple
 from urllib.parse import quote
 
-from flawmap_service.errors import UserError
-from flawmap_service.limits import MAX_NAME_LENGTH
+from flawmap_service.settings.errors import UserError
+from flawmap_service.settings.limits import MAX_NAME_LENGTH
 
 FORMAT = "flawmap:format"
 STREAMS = "flawmap:streams"

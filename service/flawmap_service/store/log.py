@@ -10,8 +10,8 @@ import numpy as np
 
 from flawmap.model.arrays import Floats
 from flawmap.model.events import OPTIONAL_COLUMNS, Events
-from flawmap_service import wire
-from flawmap_service.errors import Conflict
+from flawmap_service.sensor import wire
+from flawmap_service.settings.errors import Conflict
 from flawmap_service.store import keys, scripts
 from flawmap_service.store.connection import Store
 

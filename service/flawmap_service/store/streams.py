@@ -6,10 +6,10 @@ from functools import lru_cache
 
 import msgspec
 
-from flawmap_service.errors import Conflict, UnknownStream
+from flawmap_service.settings.errors import Conflict, UnknownStream
+from flawmap_service.settings.stream import StreamSettings
 from flawmap_service.store import keys, scripts
 from flawmap_service.store.connection import Store
-from flawmap_service.stream_settings import StreamSettings
 
 
 class State(msgspec.Struct, frozen=True):

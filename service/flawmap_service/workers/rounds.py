@@ -2,7 +2,7 @@
 
 from flawmap.model.bank import Bank
 from flawmap.model.frame import Frame
-from flawmap.online import advance
+from flawmap.online.advance import advance
 from flawmap_service.store import codec, log, results, streams
 from flawmap_service.store.connection import Store
 from flawmap_service.store.streams import State

@@ -10,13 +10,13 @@ import numpy as np
 
 from flawmap.model.events import Events
 from flawmap.model.settings import Settings
-from flawmap.online import advance
+from flawmap.online.advance import advance
 from flawmap.tracking.survey import Survey
-from flawmap_service.chores import Chores, Step, repeat
-from flawmap_service.errors import StoreUnavailable, UnknownStream
+from flawmap_service.settings.errors import StoreUnavailable, UnknownStream
 from flawmap_service.store import health, results, streams
 from flawmap_service.store.connection import Store
 from flawmap_service.store.log import MissingEvents
+from flawmap_service.workers.chores import Chores, Step, repeat
 from flawmap_service.workers.compute import Lane
 from flawmap_service.workers.reviews import Reviews
 from flawmap_service.workers.rounds import Rounds

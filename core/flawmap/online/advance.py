@@ -4,23 +4,33 @@ from functools import lru_cache
 
 import numpy as np
 
-from flawmap.kernels import online_terms
-from flawmap.kernels.lanes import WIDTH
-from flawmap.kernels.online_events import schedule
-from flawmap.kernels.online_layout import block_starts
-from flawmap.kernels.online_rules import WORKING_COLUMNS, advance_each
-from flawmap.kernels.online_terms import DIAGONAL, FIXED, FULL, NATURAL, SPHERICAL, Terms
-from flawmap.kernels.online_vector import advance_together
 from flawmap.model.arrays import Floats, Ints
 from flawmap.model.bank import COLUMNS, Bank
 from flawmap.model.frame import Frame
 from flawmap.model.settings import Settings
+from flawmap.online.events import schedule
+from flawmap.online.lanes import WIDTH
+from flawmap.online.layout import block_starts
+from flawmap.online.rules import WORKING_COLUMNS, advance_each
+from flawmap.online.terms import (
+    DIAGONAL,
+    EM,
+    EVENT_COLUMNS,
+    FIXED,
+    FULL,
+    KMEANS,
+    NATURAL,
+    PRINTED,
+    SPHERICAL,
+    Terms,
+)
+from flawmap.online.vector import advance_together
 
 _RULES = {
     "natural": NATURAL,
-    "printed": online_terms.PRINTED,
-    "em": online_terms.EM,
-    "kmeans": online_terms.KMEANS,
+    "printed": PRINTED,
+    "em": EM,
+    "kmeans": KMEANS,
 }
 _SHAPES = {"II": SPHERICAL, "EI": DIAGONAL, "VI": DIAGONAL, "EE": FULL, "VV": FULL}
 
@@ -58,7 +68,7 @@ def advance_rows(
     if rows.shape != (row_count, COLUMNS):  # the kernels check no bounds
         raise ValueError(f"K = {ks} needs rows of shape {(row_count, COLUMNS)}, not {rows.shape}")
     terms = _terms(frame, settings, fixed_covariance)
-    events = np.empty((len(xy), online_terms.EVENT_COLUMNS))
+    events = np.empty((len(xy), EVENT_COLUMNS))
     kept, n = schedule(
         xy,
         np.ones(len(xy)) if weights is None else np.array(weights, dtype=np.float64),

@@ -7,11 +7,11 @@ import urllib.request
 import uuid
 from http.client import HTTPException
 
-from flawmap_service import views
-from flawmap_service.chores import Chores, Step, repeat
-from flawmap_service.metrics import Meters
+from flawmap_service.api import views
+from flawmap_service.api.metrics import Meters
 from flawmap_service.store import codec, results, streams
 from flawmap_service.store.connection import Store
+from flawmap_service.workers.chores import Chores, Step, repeat
 
 _POST_SECONDS = 5
 _CLAIM_SECONDS = 15

@@ -10,7 +10,7 @@ import numpy as np
 from flawmap.model.bank import Bank
 from flawmap.model.partition import Partition, Shape
 from flawmap.model.review import Alert, Review, ZoneRecord
-from flawmap_service.stream_settings import StreamSettings
+from flawmap_service.settings.stream import StreamSettings
 
 View = dict[str, Any]
 

@@ -9,23 +9,6 @@ import numpy as np
 from numba import carray
 
 from flawmap.kernels.jit import inlined, kernel
-from flawmap.kernels.lanes import aligned
-from flawmap.kernels.online_terms import (
-    EM,
-    EVENT_WEIGHT,
-    FIXED,
-    FULL,
-    KMEANS,
-    LEAST_WEIGHT,
-    MAX_CORRELATION_SQUARED,
-    MAX_STEP,
-    PRINTED,
-    RATE,
-    SPHERICAL,
-    Terms,
-    X,
-    Y,
-)
 from flawmap.model.arrays import Floats, Ints
 from flawmap.model.bank import (
     ANCHOR_X,
@@ -44,6 +27,23 @@ from flawmap.model.bank import (
     SUM_Y,
     SUM_YY,
     WEIGHT,
+)
+from flawmap.online.lanes import aligned
+from flawmap.online.terms import (
+    EM,
+    EVENT_WEIGHT,
+    FIXED,
+    FULL,
+    KMEANS,
+    LEAST_WEIGHT,
+    MAX_CORRELATION_SQUARED,
+    MAX_STEP,
+    PRINTED,
+    RATE,
+    SPHERICAL,
+    Terms,
+    X,
+    Y,
 )
 
 # Working columns: the inverse covariance, the log of the density's peak, log(π·density) of the

@@ -3,8 +3,8 @@
 import numpy as np
 
 from flawmap.kernels.jit import kernel
-from flawmap.kernels.online_terms import EVENT_WEIGHT, MAX_RATE, RATE, X, Y
 from flawmap.model.arrays import Bools, Floats
+from flawmap.online.terms import EVENT_WEIGHT, MAX_RATE, RATE, X, Y
 
 
 @kernel

@@ -8,9 +8,9 @@ from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, gene
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
 from flawmap.model.review import AlertKind, Grade
-from flawmap_service import freshness, views
-from flawmap_service.errors import StoreUnavailable, UnknownStream
-from flawmap_service.store import health, scripts, streams
+from flawmap_service.api import views
+from flawmap_service.settings.errors import StoreUnavailable, UnknownStream
+from flawmap_service.store import freshness, health, scripts, streams
 from flawmap_service.store.connection import Store
 from flawmap_service.store.results import Snapshot, Snapshots
 from flawmap_service.workers.shares import ks_of_band

@@ -9,10 +9,10 @@ import math
 import numpy as np
 
 from flawmap.kernels.jit import inlined
-from flawmap.kernels.lanes import WIDTH, Pointer, shift
-from flawmap.kernels.online_terms import LEAST_WEIGHT, Terms
 from flawmap.model import bank
 from flawmap.model.arrays import Floats, Ints
+from flawmap.online.lanes import WIDTH, Pointer, shift
+from flawmap.online.terms import LEAST_WEIGHT, Terms
 
 # A row starts with what scoring reads, by field: each of these is one vector across the models.
 # COST is -2·log(mass·peak density) up to a constant, and CROSS is twice the inverse's xy.

@@ -10,8 +10,8 @@ from pydantic import ByteSize, Field, SecretStr, ValidationError, field_validato
 from pydantic_settings import BaseSettings, EnvSettingsSource, NoDecode, SettingsConfigDict
 
 from flawmap.model.settings import MAX_K
-from flawmap_service.errors import UserError
-from flawmap_service.stream_settings import describe
+from flawmap_service.settings.errors import UserError
+from flawmap_service.settings.stream import describe
 
 _LEAST_TOKEN_LENGTH = 16
 

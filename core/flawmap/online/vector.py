@@ -9,7 +9,8 @@ import math
 import numpy as np
 
 from flawmap.kernels.jit import inlined, kernel
-from flawmap.kernels.lanes import (
+from flawmap.model.arrays import Floats, Ints
+from flawmap.online.lanes import (
     WIDTH,
     Lanes,
     Pointer,
@@ -31,7 +32,7 @@ from flawmap.kernels.lanes import (
     transpose,
     where,
 )
-from flawmap.kernels.online_layout import (
+from flawmap.online.layout import (
     ANCHOR_X,
     ANCHOR_Y,
     CENTRE_X,
@@ -56,7 +57,7 @@ from flawmap.kernels.online_layout import (
     fill_records,
     read_records,
 )
-from flawmap.kernels.online_terms import (
+from flawmap.online.terms import (
     FULL,
     LEAST_WEIGHT,
     MAX_CORRELATION_SQUARED,
@@ -67,7 +68,6 @@ from flawmap.kernels.online_terms import (
     X,
     Y,
 )
-from flawmap.model.arrays import Floats, Ints
 
 
 @kernel

@@ -20,8 +20,8 @@ from websockets.sync.client import ClientConnection, connect
 
 from flawmap.model.arrays import Floats
 from flawmap.model.events import Events
-from flawmap_service import wire
-from flawmap_service.errors import UserError
+from flawmap_service.sensor import wire
+from flawmap_service.settings.errors import UserError
 
 _BATCH = 8192  # events per message
 _WINDOW = 8  # messages in flight

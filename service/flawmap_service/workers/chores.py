@@ -5,7 +5,7 @@ import contextlib
 import logging
 from collections.abc import Awaitable, Callable
 
-from flawmap_service.errors import StoreUnavailable, UnknownStream
+from flawmap_service.settings.errors import StoreUnavailable, UnknownStream
 
 Step = Callable[[], Awaitable[float | None]]
 """Does what there is to do. Returns the seconds until it wants to run again, or None."""

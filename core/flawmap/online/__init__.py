@@ -1,0 +1,1 @@
+"""The per-K online models: a bank of mixtures carried forward, event by event."""

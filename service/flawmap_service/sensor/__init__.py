@@ -1,0 +1,1 @@
+"""The Client and the wire format: all that a sensor's computer needs."""

@@ -1,0 +1,1 @@
+"""Service and stream settings, limits, and the errors that enforce them."""
