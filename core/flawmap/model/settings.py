@@ -7,6 +7,8 @@ CovarianceModel = Literal["EII", "VII", "EEI", "VVI", "EEE", "VVV"]
 OnlineRule = Literal["natural", "printed", "em", "kmeans"]
 ReclusterMethod = Literal["auto", "em", "sem", "caem", "bin-cem-published", "bin-em"]
 
+Polygon = tuple[tuple[float, float], ...]
+
 MAX_K = 64
 MAX_BIN_THRESHOLD = 100_000
 
@@ -25,6 +27,9 @@ class Settings:
     bin_threshold: int = 10_000
     online_rule: OnlineRule = "natural"
     recluster_method: ReclusterMethod = "auto"  # CEM on events, then Bin-CEM with moments
+    false_alarm_rate: float = 0.001  # the chance that a sound structure raises any zone in a test
+    vessel: tuple[float, float] | None = None  # the shell's length and the depth of its heads
+    excluded: tuple[Polygon, ...] = ()  # events in these areas join no zone
 
     @property
     def ks(self) -> range:
