@@ -10,8 +10,8 @@ from fastapi import APIRouter, Query, Request, Response, WebSocket
 
 from flawmap_service.api import schemas
 from flawmap_service.api.context import Service, StreamName, as_json
-from flawmap_service.files.delivery import Delivery
 from flawmap_service.files.options import Limits, ReadOptions
+from flawmap_service.ingest.delivery import Delivery
 from flawmap_service.ingest.messages import BadMessage, sift
 from flawmap_service.ingest.session import Session
 from flawmap_service.ingest.writer import Sender

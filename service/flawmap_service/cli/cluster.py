@@ -21,7 +21,7 @@ from flawmap_service.cli.stream_options import add_stream_options, stream_settin
 from flawmap_service.settings.errors import UserError
 
 if TYPE_CHECKING:
-    from flawmap_service.files.analysis import Analysis
+    from flawmap_service.cli.analysis import Analysis
     from flawmap_service.settings.stream import StreamSettings
 
 _PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
@@ -53,9 +53,9 @@ def run(args: argparse.Namespace) -> int:
     _check_outputs(args)
     found = read_file(args)
 
+    from flawmap_service.cli.analysis import analyse
+    from flawmap_service.cli.labels import write_labels
     from flawmap_service.cli.table import zone_table
-    from flawmap_service.files.analysis import analyse
-    from flawmap_service.files.labels import write_labels
 
     with progress_bar("finding zones") as show:
         result = analyse(file_name(args), found.events, settings, args.method, args.criterion, show)

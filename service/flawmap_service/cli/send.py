@@ -15,8 +15,8 @@ from flawmap_service.settings.errors import Conflict, UserError
 if TYPE_CHECKING:
     from flawmap.model.arrays import Floats, Ints
     from flawmap.model.events import Events
-    from flawmap_service.files.delivery import Delivery
-    from flawmap_service.files.sender import FileSender
+    from flawmap_service.cli.file_sender import FileSender
+    from flawmap_service.ingest.delivery import Delivery
     from flawmap_service.sensor.client import Client, Totals
 
 _BATCH = 8192
@@ -37,8 +37,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from flawmap_service.files.delivery import Delivery
-    from flawmap_service.files.sender import FileSender
+    from flawmap_service.cli.file_sender import FileSender
+    from flawmap_service.ingest.delivery import Delivery
     from flawmap_service.sensor.client import DeliveryError
 
     if args.speed is not None and not 0 < args.speed < math.inf:

@@ -1,8 +1,8 @@
-"""A client that can also read and leave a file's marks (see `delivery`)."""
+"""A client that can also read and leave a file's marks (see `ingest.delivery`)."""
 
 from urllib.parse import urlencode
 
-from flawmap_service.files.delivery import Delivery
+from flawmap_service.ingest.delivery import Delivery
 from flawmap_service.sensor.client import Client
 
 
