@@ -5,7 +5,8 @@ from typing import Literal, Self
 from pydantic import BaseModel, Field, model_validator
 
 from flawmap.model.review import AlertKind, Grade
-from flawmap_service.settings.stream import Checked, Coordinate, StreamSettings
+from flawmap_service.settings.stream import StreamSettings
+from flawmap_service.settings.structure import Checked, Coordinate
 
 
 class Problem(BaseModel):

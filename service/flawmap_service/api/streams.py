@@ -8,10 +8,16 @@ from fastapi import APIRouter, Depends
 from flawmap_service.api.context import Service
 from flawmap_service.api.schemas import StreamInfo, StreamList
 from flawmap_service.settings.errors import Conflict, UnknownStream, UserError
-from flawmap_service.settings.stream import SettingsChange, StreamSettings
+from flawmap_service.settings.stream import LiveSettings, StreamSettings
 from flawmap_service.store import keys, streams
 
 router = APIRouter()
+
+# A PUT that leaves one of these out means its default. The others describe the test: a sender that
+# repeats its PUT has no opinion on what an inspector entered since, and may fill in what is blank.
+_ALWAYS = {"recluster_seconds", "retain_events", "grading"} | (
+    StreamSettings.model_fields.keys() - LiveSettings.model_fields.keys()
+)
 
 
 async def _name(name: str) -> str:
@@ -50,17 +56,25 @@ async def put_stream(
     # `default` always exists, so it takes new settings for as long as it is empty.
     replace = name == keys.DEFAULT_STREAM
     actual = await streams.create(service.store, name, wanted, service.config.max_streams, replace)
-    if different := [key for key, value in wanted if value != getattr(actual, key)]:
+    asked = {
+        key: value for key, value in wanted if key in wanted.model_fields_set or key in _ALWAYS
+    }
+    added = {key: asked[key] for key in asked.keys() - _ALWAYS if not getattr(actual, key)}
+    if different := [
+        key for key in asked if key not in added and asked[key] != getattr(actual, key)
+    ]:
         raise Conflict(
             f"stream {name!r} exists with a different {', '.join(different)}: "
             "use another name, or delete it first"
         )
+    if any(added.values()):
+        return await patch_stream(service, name, LiveSettings(**added))
     return await get_stream(service, name)
 
 
 @router.patch("/streams/{name}")
-async def patch_stream(service: Service, name: Name, change: SettingsChange) -> StreamInfo:
-    """Change the period, the retention or the grading rules of a stream in use."""
+async def patch_stream(service: Service, name: Name, change: LiveSettings) -> StreamInfo:
+    """Change settings of a stream in use. Those left out stay as they are."""
     state = await streams.state_of(service.store, name)
     uid = await service.stored_uid(name, state)
     changed = {key: getattr(change, key) for key in change.model_fields_set}

@@ -2,9 +2,8 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import Field, ValidationError, model_validator
 
-from flawmap.model.events import MAX_COORDINATE
 from flawmap.model.grading import GradeRules
 from flawmap.model.settings import (
     MAX_BIN_THRESHOLD,
@@ -14,8 +13,17 @@ from flawmap.model.settings import (
     ReclusterMethod,
     Settings,
 )
+from flawmap_service.settings.structure import (
+    Areas,
+    Checked,
+    Coordinate,
+    Line,
+    Plane,
+    Sensors,
+    Surface,
+    Unit,
+)
 
-Coordinate = Annotated[float, Field(ge=-MAX_COORDINATE, le=MAX_COORDINATE)]
 Period = Annotated[float, Field(gt=0, le=1e9, description="Seconds between reclusterings")]
 Retention = Annotated[
     int | None,
@@ -23,28 +31,38 @@ Retention = Annotated[
 ]
 
 
-class Checked(BaseModel):
-    """Refuses a misspelt key rather than ignore it."""
+class LiveSettings(Checked):
+    """The settings that can change once a stream has events."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+    recluster_seconds: Period = 2.0
+    retain_events: Retention = None
+    grading: GradeRules = GradeRules()
+    silence_seconds: float | None = Field(
+        None, gt=0, le=1e9, description="A longer silence raises an alert"
+    )
+    excluded: Areas = Field((), description="Events in these areas join no zone")
+
+    unit: Unit | None = Field(None, description="Of all lengths, such as mm")
+    load_unit: Unit | None = Field(None, description="Of the load, such as bar")
+    sensors: Sensors = ()
+    wave_speed: Annotated[float, Field(gt=0, le=1e6)] | Literal["auto"] | None = Field(
+        None, description="m/s, for locating a file of hits"
+    )
+    timing: Literal["threshold", "peak"] = Field("threshold", description="When a hit arrived")
+
+    title: Line | None = Field(None, description="The test's name")
+    asset: Line | None = None
+    client: Line | None = None
+    inspector: Line | None = None
 
 
-class Plane(Checked):
-    kind: Literal["plane"] = "plane"
-
-
-class Cylinder(Checked):
-    kind: Literal["cylinder"] = "cylinder"
-    circumference: float = Field(ge=1e-12, le=MAX_COORDINATE, description="x wraps at this length")
-
-
-class StreamSettings(Checked):
+class StreamSettings(LiveSettings):
     k_min: int = Field(Settings.k_min, ge=0, le=MAX_K, description="Fewest components")
     k_max: int = Field(Settings.k_max, ge=1, le=MAX_K, description="Most components")
     model: CovarianceModel = Field(Settings.model, description="Covariance model")
     equal_weights: bool = Field(Settings.equal_weights, description="Components share one weight")
     background: bool = Field(Settings.background, description="Model scattered events as uniform")
-    surface: Plane | Cylinder = Field(Plane(), discriminator="kind")
+    surface: Surface = Plane()
     bounds: tuple[Coordinate, Coordinate, Coordinate, Coordinate] | None = Field(
         None, description="x_min, y_min, x_max, y_max; events outside are background"
     )
@@ -59,9 +77,6 @@ class StreamSettings(Checked):
     recluster_method: ReclusterMethod = Field(
         Settings.recluster_method, description="How reclustering refines its models"
     )
-    recluster_seconds: Period = 2.0
-    retain_events: Retention = None
-    grading: GradeRules = GradeRules()
 
     @model_validator(mode="after")
     def _ranges_are_not_empty(self) -> Self:
@@ -75,16 +90,13 @@ class StreamSettings(Checked):
 
     def core(self) -> Settings:
         shared = self.__dict__.keys() & Settings.__dataclass_fields__.keys()
-        circumference = self.surface.circumference if self.surface.kind == "cylinder" else None
-        return Settings(circumference=circumference, **{key: self.__dict__[key] for key in shared})
-
-
-class SettingsChange(Checked):
-    """The settings that can change once a stream has events. Those left out stay as they are."""
-
-    recluster_seconds: Period = 2.0
-    retain_events: Retention = None
-    grading: GradeRules = GradeRules()
+        given = {key: self.__dict__[key] for key in shared}
+        given["excluded"] = tuple(area.polygon for area in self.excluded)
+        if self.surface.kind != "plane":
+            given["circumference"] = self.surface.circumference
+        if self.surface.kind == "vessel":
+            given["vessel"] = self.surface.length, self.surface.head_depth
+        return Settings(**given)
 
 
 def describe(error: ValidationError) -> str:
