@@ -4,13 +4,13 @@ BIN := .venv/bin
 
 .PHONY: demo serve test lint bench evidence
 
-demo: .venv/has-service .venv/fresh-kernels
+demo: .venv/has-service
 	$(BIN)/flawmap demo $(ARGS)
 
-serve: .venv/has-service .venv/fresh-kernels
+serve: .venv/has-service
 	$(BIN)/flawmap serve $(ARGS)
 
-test: .venv/has-test .venv/fresh-kernels
+test: .venv/has-test
 	$(BIN)/python -c "from flawmap_service.workers.worker import compile_kernels as run; run()"
 	$(BIN)/pytest -n 2 $(ARGS)
 
@@ -19,10 +19,10 @@ lint: .venv/has-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: .venv/has-bench .venv/fresh-kernels
+bench: .venv/has-bench
 	$(BIN)/python -m loadtest $(ARGS)
 
-evidence: .venv/has-test .venv/fresh-kernels
+evidence: .venv/has-test
 	$(BIN)/python -m evidence
 
 $(BIN)/pip:
@@ -35,9 +35,4 @@ $(BIN)/pip:
 
 .venv/has-%: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[$*]"
-	@touch $@
-
-# Numba's cache misses a change to a function that is inlined from another file.
-.venv/fresh-kernels: $(wildcard core/flawmap/kernels/*.py core/flawmap/online/*.py core/flawmap/model/*.py) | $(BIN)/pip
-	@find core -name '*.nb[ic]' -delete
 	@touch $@

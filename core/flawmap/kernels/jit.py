@@ -1,22 +1,60 @@
 """The one way that flawmap compiles a function."""
 
+import contextlib
+import hashlib
+import re
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+_PACKAGE = Path(__file__).parents[1]
+_IMPORT = re.compile(rb"^ *(?:from|import) flawmap\.([\w.]+)(?: import (\([^)]*|.*))?", re.M)
 
 
 def kernel(function: Function) -> Function:
     """Compile on first use and cache on disk. Releases the GIL, so workers can use threads."""
-    options = {"nogil": True, "error_model": "numpy"}
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # no writable cache folder: compile at every start instead
-        return cast(Function, numba.njit(**options)(function))
+    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    with contextlib.suppress(RuntimeError, OSError):  # no writable folder: compile at each start
+        compiled._cache = _cache_of(function)
+    return cast(Function, compiled)
 
 
 def inlined(function: Function) -> Function:
     """A helper for kernels only, expanded where it is called."""
     return cast(Function, numba.njit(inline="always", error_model="numpy")(function))
+
+
+def _cache_of(function: Callable[..., Any]) -> Any:
+    """Numba's own cache looks at the kernel's file alone, though its machine code also holds the
+    helpers and constants that the file imports."""
+    kept = FunctionCache(function)
+    stamp = _digest_of_sources(Path(function.__code__.co_filename))
+    kept._cache_file = IndexDataCacheFile(kept.cache_path, kept._impl.filename_base, stamp)
+    return kept
+
+
+@cache
+def _digest_of_sources(file: Path) -> str:
+    """Of a file and all of flawmap that it imports, however indirectly."""
+    sources, waiting = {}, [file]
+    while waiting:
+        if (path := waiting.pop()) not in sources:
+            sources[path], imported = _read(path)
+            waiting += imported
+    return hashlib.sha256(b"".join(sources.values())).hexdigest()
+
+
+@cache
+def _read(file: Path) -> tuple[bytes, list[Path]]:
+    source, candidates = file.read_bytes(), []
+    for module, names in _IMPORT.findall(source):
+        place = _PACKAGE.joinpath(*module.decode().split("."))
+        candidates += [place.with_suffix(".py"), place / "__init__.py"]
+        candidates += [place / f"{name}.py" for name in re.findall(r"\w+", names.decode())]
+    return source, [path for path in candidates if path.is_file()]
