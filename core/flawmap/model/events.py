@@ -1,4 +1,4 @@
-"""A batch of located events, by column."""
+"""A batch of located events, or of load samples, by column."""
 
 from dataclasses import dataclass
 
@@ -24,3 +24,17 @@ class Events:
     def __getitem__(self, rows: slice) -> "Events":
         columns = (getattr(self, name) for name in OPTIONAL_COLUMNS)
         return Events(self.xy[rows], *(None if c is None else c[rows] for c in columns))
+
+
+@dataclass(frozen=True)
+class Loads:
+    """Samples of the load gauge, in any order."""
+
+    t: Floats  # seconds, on the events' clock
+    load: Floats  # the rig's unit
+
+    def __len__(self) -> int:
+        return len(self.t)
+
+    def __getitem__(self, rows: slice) -> "Loads":
+        return Loads(self.t[rows], self.load[rows])

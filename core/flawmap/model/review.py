@@ -3,12 +3,45 @@
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from flawmap.model.arrays import Floats, Ints
+from flawmap.model.arrays import Floats, Ints, Singles
 from flawmap.model.bank import Bank
 from flawmap.model.frame import Frame
 
 Grade = Literal["minor", "active", "critical"]
-AlertKind = Literal["appeared", "merged", "split", "vanished", "grade_changed"]
+AlertKind = Literal["appeared", "merged", "split", "vanished", "grade_changed", "silent"]
+PhaseKind = Literal["rise", "reload", "hold", "fall", "rest", "cycles", "clipped"]
+
+
+@dataclass(frozen=True)
+class Phase:
+    """A stretch of the load curve. A rise is above every earlier load, and a reload is not."""
+
+    kind: PhaseKind
+    start_t: float
+    end_t: float
+    start_load: float
+    end_load: float
+
+
+@dataclass(frozen=True)
+class LoadCurve:
+    """The load against time, at bounded size and as the gauge gave it."""
+
+    t: Floats  # s; event numbers unless `timed`
+    load: Floats
+    phases: list[Phase]  # the latest, in time order
+    peak: float  # the heaviest load, which on an inverted gauge is the lowest reading
+    latest: float
+    timed: bool = True
+
+
+@dataclass(frozen=True)
+class LoadPlots:
+    """The zones against load, at P points in time order, so a reload doubles back."""
+
+    load: Singles  # (P,)
+    events: Singles  # (zones, P): so far. Rows follow `Review.zones`
+    amplitude: Singles  # (zones, P): dB of the loudest event since the point before, or NaN
 
 
 @dataclass(frozen=True)
@@ -29,12 +62,15 @@ class ZoneRecord:
     b_value: float | None = None
     features: dict[str, float] = field(default_factory=dict)  # what a trained grader sees
     activity: list[int] = field(default_factory=list)  # events between `Review.activity_edges`
+    worst_grade: Grade | None = None  # the gravest that it has had
+    felicity_ratio: float | None = None  # load at which it emits again / the earlier peak
+    hold_events: int | None = None  # in holds, after the time allowed for settling
 
 
 @dataclass(frozen=True)
 class Alert:
     kind: AlertKind
-    cluster: int
+    cluster: int | None  # None for a silent stream
     t: float | None  # event time, s
     n: int  # events seen when it was raised
     message: str
@@ -66,3 +102,6 @@ class Review:
     warnings: list[str]
     alerts: list[Alert]  # raised by this review
     memory: dict[str, Any]  # what the next review needs of this one, to keep ids and not flap
+    t: float | None = None  # s; the time of the latest event or load sample
+    load: LoadCurve | None = None
+    load_plots: LoadPlots | None = None

@@ -7,14 +7,14 @@ from collections.abc import Sequence
 from flawmap.model.grading import GRADES, GaussianBayes, GradedExample, GradeRules, train_grader
 from flawmap.model.review import Grade
 from flawmap.tracking.course import Course
-from flawmap.tracking.evidence import (
+from flawmap.tracking.identity import Known
+from flawmap.tracking.trends import (
     Change,
     find_drift,
     find_intensifying,
     find_rise,
     find_silence,
 )
-from flawmap.tracking.identity import Known
 
 WAIT, LONGEST_WAIT = 0.1, 0.3  # shares of a zone's life that a step down may have to last
 LOYALTY = 4.0  # the odds by which the classifier must prefer another grade, unless critical

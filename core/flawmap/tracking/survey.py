@@ -7,11 +7,11 @@ import numpy as np
 
 from flawmap.kernels.history import HIGH
 from flawmap.model.arrays import Floats, NamedArrays
-from flawmap.model.events import Events
+from flawmap.model.events import Events, Loads
 from flawmap.model.fit import BACKGROUND, Fit
 from flawmap.model.grading import GradedExample, GradeRules
 from flawmap.model.partition import Partition
-from flawmap.model.review import Review, ZoneRecord
+from flawmap.model.review import LoadCurve, Review, ZoneRecord
 from flawmap.model.settings import Settings
 from flawmap.tracking.alerts import raise_alerts
 from flawmap.tracking.course import trace_courses
@@ -43,12 +43,20 @@ class Survey:
         if len(events):
             self._history.add(events, *self.summary.add(events.xy))
 
+    def add_loads(self, loads: Loads) -> None:
+        """Take samples of the gauge, before or after the events of their time."""
+
+    def load_curve(self, rules: GradeRules = _DEFAULT_RULES) -> LoadCurve | None:
+        """What a review gives as `load`. It needs no events."""
+        return None
+
     def review(
         self,
         memory: dict[str, Any] | None = None,
         rules: GradeRules = _DEFAULT_RULES,
         examples: Sequence[GradedExample] = (),
         fit: Fit | None = None,
+        load_unit: str | None = None,
     ) -> Review:
         """Find the zones, unless `fit` has them, then name, describe and grade them.
 
@@ -91,6 +99,7 @@ class Survey:
             warnings=[*fit.warnings, *timeline.warnings()],
             alerts=alerts,
             memory=register.write(),
+            t=now,
         )
 
     def _records(
