@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from flawmap_service.files import names, stamps
+from flawmap_service.files import names, stamps, time_parts
 from flawmap_service.files.numbers import (
     NumberParser,
     decimal_marks,
@@ -14,6 +14,7 @@ from flawmap_service.files.numbers import (
 )
 from flawmap_service.files.options import FileError, ReadOptions
 from flawmap_service.files.table import Table, listed, shown
+from flawmap_service.files.time_parts import FRACTIONS
 
 MEASURES = ("amplitude", "energy", "load")
 HITS_ONLY = (
@@ -25,7 +26,6 @@ NO_NUMBERS = (
     "columns for x and y"
 )
 _ROWS_TO_SHOW_ORDER = 10
-_FRACTIONS = ("millisecond", "microsecond", "nanosecond")
 
 
 class Columns:
@@ -105,11 +105,19 @@ class Columns:
         if given and given.lower() == "none":
             return {}
         if given and "+" in given and not names.called(self._table.names, given):
-            first, second = (self._given("t", name.strip()) for name in given.split("+", 1))
-            return self._with_half({"date": first, "t": second})
+            columns = [self._given("t", name.strip()) for name in given.split("+")]
+            parts = time_parts.given_parts(self._table, columns, self.options.date_order)
+            return self._with_half(parts) if "t" in parts else parts
         t = self._optional("t")
         if t is None and names.best_for(self._table.names, "t"):
             return {}
+        named = self._named_time(t)
+        run = time_parts.calendar_run(self._table, self._taken)
+        # Values tell more than names only where they cover the named columns, and add some.
+        covers = set(run.values()) > set(named.values())
+        return run if covers and (not given or run.get("t") == t) else named
+
+    def _named_time(self, t: int | None) -> dict[str, int]:
         day = self._only("date")
         if t is None and day is None:
             t = self._stamp_column()
@@ -122,12 +130,12 @@ class Columns:
         if t is None:
             return self._split_time(day)
         if not self._mostly(t, stamps.is_clock):
-            beside_date = day not in (None, t) and self._is_within_a_day(t)
-            return {"date": day, "t": t} if day is not None and beside_date else {"t": t}
+            parts = self._calendar() if day is None or day == t else {"date": day}
+            return {**parts, "t": t} if parts and self._is_within_a_day(t) else {"t": t}
         if day is None and self._mostly(t - 1, stamps.is_date):
             day = t - 1
         parts = self._calendar() if day is None else {"date": day}
-        return self._with_half({**parts, "t": t, **self._parts(*_FRACTIONS)})
+        return self._with_half({**parts, "t": t, **self._parts(*FRACTIONS)})
 
     def _is_dotted_clock(self, column: int) -> bool:
         return self._mostly(
@@ -138,15 +146,14 @@ class Columns:
         """A bare fraction of a day or hhmmss, as opposed to a test's own running clock."""
         values = self._table.values(column)
         wholes = {value.replace(",", ".").partition(".")[0] for value in values}
-        digits = all(len(whole) == 6 and whole[2] < "6" and whole[4] < "6" for whole in wholes)
-        named = "hhmmss" in names.folded(self._table.names[column])
-        return named or (not self.unit(column) and (digits or wholes == {"0"}))
+        packed = time_parts.packed_width(self._table, column, dated=True)
+        return bool(packed) or (not self.unit(column) and wholes == {"0"})
 
     def _split_time(self, day: int | None) -> dict[str, int]:
-        clock = self._parts("hour", "minute", "second", *_FRACTIONS)
+        clock = self._parts("hhmm", "hour", "minute", "second", *FRACTIONS)
         if "hour" in clock and (mm := self._called_mm()) and mm[-1] > clock["hour"]:
             clock.setdefault("minute", mm[-1])  # of two called MM, the first is the month
-        if "hour" not in clock:  # alone, "min" and "ms" are a minimum and a magnitude
+        if not clock.keys() & {"hour", "hhmm"}:  # alone, "min" and "ms" are a minimum and a magnitude
             clock = {
                 p: c
                 for p, c in clock.items()

@@ -61,6 +61,7 @@ _PATTERNS = {
     "day": ("day|days|dy|dd|ddd|tag",),
     "day of year": ("doy|jday|julianday|dayofyear",),
     "hour": ("hours?|hr|hh|stunde",),
+    "hhmm": ("hhmm|hrmn|hrmin",),
     "minute": ("minutes?|min|mi|mn",),
     "second": ("seconds?|secs?|ss|sc|sekunden?",),
     "millisecond": ("milliseconds?|msec|ms",),

@@ -8,7 +8,7 @@ from flawmap_service.settings.errors import UserError
 
 DECIMAL_MARKS = ("point", "comma")
 DATE_ORDERS = ("dmy", "mdy", "ymd")
-TIME_UNITS = ("s", "ms", "us", "ns", "min", "h", "d", "excel", "matlab", "year")
+TIME_UNITS = ("s", "ms", "us", "ns", "min", "h", "d", "excel", "matlab", "year", "hhmmss")
 SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
 
 
@@ -44,7 +44,7 @@ class ReadOptions:
 
     x: str | None = None
     y: str | None = None
-    t: str | None = None  # a date and a time of day in two columns: "Date+Time"
+    t: str | None = None  # several columns are joined by +, as in "Date+Time"
     amplitude: str | None = None
     energy: str | None = None
     load: str | None = None

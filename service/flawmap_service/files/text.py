@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterator
 from itertools import chain
 
-from flawmap_service.files import aewin, json_lines, layout
+from flawmap_service.files import aewin, json_lines, layout, quakeml
 from flawmap_service.files.delimited import delimited_table
 from flawmap_service.files.options import FileError, ReadOptions
 from flawmap_service.files.table import SAMPLE_ROWS, Table
@@ -19,6 +19,8 @@ def text_table(lines: Iterator[str], is_cut: Callable[[int], bool], options: Rea
     ahead = _look_ahead(lines)
     if not any(line.strip() for line in ahead):
         raise FileError("is empty; export the events again")
+    if quakeml.is_xml(ahead):
+        return quakeml.quakeml_table(chain(ahead, lines))
     if _is_in_one_column(ahead):
         ahead, lines = list(map(_only_cell, ahead)), map(_only_cell, lines)
     if aewin.is_listing(ahead, options):

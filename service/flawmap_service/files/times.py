@@ -2,13 +2,15 @@
 
 import re
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from flawmap.model.arrays import Floats, Ints
-from flawmap_service.files import names, stamps
+from flawmap_service.files import names, stamps, time_parts
 from flawmap_service.files.columns import Columns
 from flawmap_service.files.numbers import NumberParser, is_missing, is_number
+from flawmap_service.files.options import FileError
 from flawmap_service.files.stamps import DAY, EXCEL_1970
 from flawmap_service.files.table import Remarks, Table, shown
 
@@ -21,7 +23,7 @@ _NUMBERED_DATES = {  # by --time-unit: what such numbers are, and their usual ra
     "year": ("decimal years", 1960, 2050),
 }
 _UNIX_TIMES = 6e8, 4e9  # 1989 to 2096
-_COMPACT = re.compile(r"(?:19|20)\d\d[01]\d[0-3]\d(?:[0-2]\d[0-5]\d[0-5]\d(?:\.\d+)?)?")
+_COMPACT = re.compile(r"(?:19|20)\d\d[01]\d[0-3]\d(?:[0-2]\d[0-5]\d(?:[0-5]\d\d{0,3}(?:\.\d+)?)?)?")
 _SHORT_DATE = re.compile(r"\d\d[0-3]\d\d\d")
 _LATEST = 1e12
 
@@ -35,10 +37,12 @@ class TimeReader:
         self._texts: list[tuple[int, Callable[[str], str] | None]] = []
         for part, column in columns.time.items():
             values = [cell for cell in table.values(column) if not is_missing(cell)]
-            respell = _respelling(table.names[column], values, part, columns)
+            respell = _respelling(table, columns, part, values)
             numeric = sum(map(is_number, values)) > len(values) / 2
-            if part in ("date", "t", "half") and (respell or not numeric):
+            if part in ("date", "t", "hhmm") and (respell or not numeric):
                 self._texts.append((column, respell))
+            elif part == "half":
+                self._texts += [] if "hour" in columns.time else [(column, None)]
             else:
                 self._numbers[part] = columns.parser(column), []
         self._stamps = stamps.StampParser(columns.options.date_order, table.remarks)
@@ -50,6 +54,9 @@ class TimeReader:
                 numbers = {v: str(stamps.named_month(names.folded(v)) or v) for v in set(values)}
                 values = [numbers[value] for value in values]
             chunks.append(parse(values))
+            if part == "hour" and "half" in self._columns.time:
+                afternoon = [half.upper() == "PM" for half in cells[self._columns.time["half"]]]
+                chunks[-1] = chunks[-1] % 12 + 12 * np.array(afternoon)
         texts = [list(map(fix, cells[c])) if fix else cells[c] for c, fix in self._texts]
         if len(texts) == 1:
             self._stamps.add(texts[0])
@@ -113,6 +120,11 @@ class TimeReader:
                 unit = _unit_by_size(known, self._table.names[column], label, remarks)
             elif known.max() < 1:  # beside a date, a spreadsheet's fraction of a day
                 unit = "d"
+            elif known.max() > DAY:
+                remarks.warnings.append(
+                    f"{label} was read as seconds after the date, though it exceeds a day; "
+                    "check it with --time-unit"
+                )
         if unit in _DAY_OF_1970:
             return np.round((values - _DAY_OF_1970[unit]) * DAY, 3)
         if unit == "year":
@@ -155,31 +167,33 @@ def _unit_by_size(values: Floats, name: str, label: str, remarks: Remarks) -> st
 
 
 def _respelling(
-    name: str, values: list[str], part: str, columns: Columns
+    table: Table, columns: Columns, part: str, values: list[str]
 ) -> Callable[[str], str] | None:
     """For dates and times written as bare digits: 20240131, 240131, 20240131093000, 93000."""
-    if columns.options.time_unit or not values:
+    column, unit = columns.time[part], columns.options.time_unit
+    if part not in ("date", "t", "hhmm") or not values:
         return None
-    if all(_COMPACT.fullmatch(value) for value in values):
+    if part == "hhmm":
+        return partial(time_parts.unpacked, width=4) if is_number(values[0]) else None
+    if part == "t" and unit not in (None, "hhmmss"):
+        return None
+    dated = part == "t" and len(columns.time) > 1
+    if not dated and all(_COMPACT.fullmatch(value) for value in values):
         return _from_compact
-    is_date = part == "date" or names.rank(name, "date") is not None
-    if is_date and all(_SHORT_DATE.fullmatch(value) for value in values):
-        return str.strip
-    named = "hhmmss" in (names.stem_of(name), names.unit_of(name))
-    six_digits = "date" in columns.time and all(re.fullmatch(r"\d{6}(\.\d+)?", v) for v in values)
-    if part == "t" and (named or six_digits) and all(map(is_number, values)):
-        return _with_colons
-    return None
+    if part == "date" or names.rank(table.names[column], "date") is not None:
+        return str.strip if all(_SHORT_DATE.fullmatch(value) for value in values) else None
+    width = time_parts.packed_width(table, column, dated, sure=unit is not None)
+    if width is None and unit:
+        raise FileError(f"{table.label(column)} holds no times of day such as 140530 or 14053025")
+    if width is None:
+        return None
+    table.remarks.notes.append(
+        f"{table.label(column)} was read as {'HHMMSSsss'[:width]}; if it is seconds, give "
+        "--time-unit s"
+    )
+    return partial(time_parts.unpacked, width=width)
 
 
 def _from_compact(cell: str) -> str:
-    digits = cell.strip()
-    return f"{digits[:8]} {_with_colons(digits[8:])}" if digits[8:] else digits
-
-
-def _with_colons(cell: str) -> str:
-    whole, point, fraction = cell.strip().partition(".")
-    if not whole.isdecimal():
-        return ""
-    whole = whole.zfill(6)
-    return f"{whole[:-4]}:{whole[-4:-2]}:{whole[-2:]}{point}{fraction}"
+    day, clock = cell.strip()[:8], cell.strip()[8:]
+    return f"{day} {time_parts.unpacked(clock, len(clock.partition('.')[0]))}" if clock else day
