@@ -153,7 +153,10 @@ class Columns:
         clock = self._parts("hhmm", "hour", "minute", "second", *FRACTIONS)
         if "hour" in clock and (mm := self._called_mm()) and mm[-1] > clock["hour"]:
             clock.setdefault("minute", mm[-1])  # of two called MM, the first is the month
-        if not clock.keys() & {"hour", "hhmm"}:  # alone, "min" and "ms" are a minimum and a magnitude
+        if not clock.keys() & {
+            "hour",
+            "hhmm",
+        }:  # alone, "min" and "ms" are a minimum and a magnitude
             clock = {
                 p: c
                 for p, c in clock.items()

@@ -82,7 +82,9 @@ def given_parts(table: Table, columns: Sequence[int], date_order: str | None) ->
     readings = [
         parts
         for parts in _readings(table, columns, date_order)
-        if all(role not in parts or parts[role] == c for role, c in zip(roles, columns, strict=True))
+        if all(
+            role not in parts or parts[role] == c for role, c in zip(roles, columns, strict=True)
+        )
     ]
     if not readings:
         raise FileError(

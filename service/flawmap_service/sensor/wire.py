@@ -1,5 +1,7 @@
-"""The binary message, which the client writes and the API reads; the log keeps its rows."""
+"""The messages that the client writes and the API reads. The log keeps the binary one's rows."""
 
+import json
+import math
 import struct
 
 import numpy as np
@@ -33,3 +35,9 @@ def unpack_rows(mask: int, data: bytes | memoryview) -> Floats:
 
 def binary_message(seq: int, mask: int, rows: Floats) -> bytes:
     return HEADER.pack(MAGIC, VERSION, mask, len(rows), seq) + pack_rows(rows)
+
+
+def loads_message(seq: int, rows: Floats) -> str:
+    """From rows of t and load. A sample with NaN for its t takes its time of arrival."""
+    samples = [{"t": None if math.isnan(t) else t, "load": load} for t, load in rows.tolist()]
+    return json.dumps({"seq": seq, "loads": samples}, separators=(",", ":"))
