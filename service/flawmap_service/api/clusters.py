@@ -11,6 +11,7 @@ from flawmap.model.fit import BACKGROUND
 from flawmap.model.partition import Partition
 from flawmap_service.api import schemas, views
 from flawmap_service.api.context import Service, StreamName, as_json
+from flawmap_service.settings.globe import on_plane
 from flawmap_service.store import freshness, streams
 from flawmap_service.store.results import Snapshot
 
@@ -59,16 +60,18 @@ async def get_activity(service: Service, stream: StreamName) -> Response:
 @router.get("/density", response_model=schemas.DensityMap)
 async def get_density(service: Service, stream: StreamName) -> Response:
     """Events per square of a raster of bounded size, as of the last reclustering."""
-    return as_json(views.density_view((await service.snapshots.read(stream)).review))
+    shown = await service.snapshots.read(stream)
+    return as_json(views.density_view(shown.state.settings, shown.review))
 
 
 @router.post("/classify", response_model=schemas.Labels)
 async def classify(service: Service, stream: StreamName, body: schemas.Points) -> Response:
     """The zone of each point, with its probability. Stores nothing."""
-    partition, count = partition_of(await service.snapshots.read(stream)), len(body.points)
+    shown = await service.snapshots.read(stream)
+    partition, count = partition_of(shown), len(body.points)
     if partition is None:
         return as_json({"clusters": [None] * count, "probabilities": [1.0] * count})
-    xy = np.array(body.points, dtype=np.float64).reshape(count, 2)
+    xy = on_plane(shown.state.settings.surface, np.reshape(body.points, (count, 2)))
     zones, chances = await asyncio.to_thread(partition.classify, xy)
     return as_json({"clusters": cluster_ids(zones), "probabilities": chances.tolist()})
 

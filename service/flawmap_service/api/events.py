@@ -16,7 +16,9 @@ from flawmap_service.api import schemas
 from flawmap_service.api.clusters import cluster_ids, partition_of
 from flawmap_service.api.context import Service, StreamName, as_json
 from flawmap_service.settings.errors import UserError
+from flawmap_service.settings.globe import on_plane
 from flawmap_service.settings.limits import MAX_PAGE
+from flawmap_service.settings.structure import Surface
 from flawmap_service.store import log
 from flawmap_service.store.streams import State
 
@@ -43,7 +45,7 @@ async def get_events(
         shown = await service.snapshots.read(stream)
         chunks = log.read(service.store, stream, *_span(shown.state, offset, limit), _CSV_CHUNK)
         saved_as = {"Content-Disposition": 'attachment; filename="events.csv"'}
-        table = _csv(chunks, partition_of(shown))
+        table = _csv(chunks, partition_of(shown), shown.state.settings.surface)
         return StreamingResponse(table, media_type="text/csv", headers=saved_as)
     if limit and limit > MAX_PAGE:
         raise UserError(f"a page holds at most {MAX_PAGE} events; format=csv gives them all")
@@ -65,27 +67,30 @@ async def _page(service: Service, stream: str, offset: int, limit: int) -> Respo
     events = [
         dict(zip(_COLUMNS, row, strict=True))
         async for chunk in log.read(service.store, stream, start, stop)
-        for row in await asyncio.to_thread(_rows, chunk, partition)
+        for row in await asyncio.to_thread(_rows, chunk, partition, shown.state.settings.surface)
     ]
     following = stop if stop < total else None
     return as_json({"total": total, "first": first, "next": following, "events": events})
 
 
 async def _csv(
-    chunks: AsyncIterator[log.Chunk], partition: Partition | None
+    chunks: AsyncIterator[log.Chunk], partition: Partition | None, surface: Surface
 ) -> AsyncIterator[bytes]:
     yield ",".join(_COLUMNS).encode() + b"\n"
     async for chunk in chunks:
         # Every cell is a number or null, so JSON rows are CSV rows in brackets.
-        table = msgspec.json.encode(await asyncio.to_thread(_rows, chunk, partition))
+        table = msgspec.json.encode(await asyncio.to_thread(_rows, chunk, partition, surface))
         yield table[2:-2].replace(b"],[", b"\n").replace(b"null", b"") + b"\n"
 
 
-def _rows(chunk: log.Chunk, partition: Partition | None) -> list[tuple[float | None, ...]]:
+def _rows(
+    chunk: log.Chunk, partition: Partition | None, surface: Surface
+) -> list[tuple[float | None, ...]]:
     """Values in the order of `_COLUMNS`. NaN, for what was not measured, is written as null."""
     events = chunk.events()
     blank = np.full(len(events), math.nan)
     optional = (blank if (c := getattr(events, name)) is None else c for name in OPTIONAL_COLUMNS)
-    zones = cluster_ids(partition.label(events.xy)) if partition else [None] * len(events)
+    xy = on_plane(surface, events.xy)
+    zones = cluster_ids(partition.label(xy)) if partition else [None] * len(events)
     values = (column.tolist() for column in (*events.xy.T, *optional))
     return list(zip(range(chunk.start, chunk.stop), *values, zones, strict=True))

@@ -39,7 +39,7 @@ async def get_report(service: Service, stream: StreamName) -> Response:
         clusters=clusters_of(stream, shown),
         icl=views.icl_view(settings, shown.review, shown.bank),
         alerts={"alerts": await alerts_of(service, stream, skipped, MAX_PAGE)},
-        density=views.density_view(shown.review),
+        density=views.density_view(shown.state.settings, shown.review),
         activity=views.activity_view(shown.review),
         settings=settings.model_dump(mode="json"),
     )

@@ -10,6 +10,7 @@ import numpy as np
 from flawmap.model.bank import Bank
 from flawmap.model.partition import Partition, Shape
 from flawmap.model.review import Alert, Review, ZoneRecord
+from flawmap_service.settings.globe import off_plane
 from flawmap_service.settings.stream import StreamSettings
 
 View = dict[str, Any]
@@ -41,7 +42,7 @@ def clusters_view(
         _cluster_view(partition, members, records[zone])
         for zone, members in sorted(partition.members().items())
     ]
-    return view | {
+    view |= {
         "status": "ready",
         "n": bank.n,
         "k": k,
@@ -54,6 +55,7 @@ def clusters_view(
         },
         "warnings": list(review.warnings),
     }
+    return off_plane(settings.surface, view)
 
 
 def _cluster_view(partition: Partition, members: list[int], record: ZoneRecord) -> View:
@@ -92,13 +94,13 @@ def activity_view(review: Review | None) -> View:
     return {"n": review.bank.n, "edges": review.activity_edges, "clusters": clusters}
 
 
-def density_view(review: Review | None) -> View:
+def density_view(settings: StreamSettings, review: Review | None) -> View:
     if review is None:
         return {"n": 0, "extent": None, "rows": 0, "columns": 0, "counts": []}
     rows, columns = review.density.counts.shape
     counts = np.rint(review.density.counts).astype(np.int64).ravel().tolist()
     layout = {"extent": list(review.density.extent), "rows": rows, "columns": columns}
-    return {"n": review.bank.n} | layout | {"counts": counts}
+    return {"n": review.bank.n} | off_plane(settings.surface, layout) | {"counts": counts}
 
 
 def alerts_view(review: Review) -> View:

@@ -15,6 +15,7 @@ from flawmap.zoning.methods import cluster_with
 from flawmap_service.api import views
 from flawmap_service.files.order import in_time_order
 from flawmap_service.settings.errors import UserError
+from flawmap_service.settings.globe import events_on_plane
 from flawmap_service.settings.stream import StreamSettings
 
 _BATCH = 1 << 20
@@ -35,7 +36,7 @@ def analyse(
     criterion: str,
     progress: Callable[[float], object],
 ) -> Analysis:
-    ordered, places = in_time_order(events)
+    ordered, places = in_time_order(events_on_plane(settings.surface, events))
     survey = Survey(settings.core())
     for start in range(0, len(ordered), _BATCH):
         part = ordered[start : start + _BATCH]

@@ -96,7 +96,7 @@ def _report(result: "Analysis", settings: "StreamSettings") -> str:
         clusters=result.clusters,
         icl=views.icl_view(settings, review, review.bank),
         alerts=views.alerts_view(review),
-        density=views.density_view(review),
+        density=views.density_view(settings, review),
         activity=views.activity_view(review),
         settings=settings.model_dump(mode="json"),
     )

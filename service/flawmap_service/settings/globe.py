@@ -6,6 +6,7 @@ Gaussians stay Gaussians, boxes stay boxes, and rounded coordinates stay on a la
 """
 
 import math
+from dataclasses import replace
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -13,6 +14,9 @@ from numpy.typing import ArrayLike
 from pydantic import BaseModel, ConfigDict, Field
 
 from flawmap.model.arrays import Floats
+from flawmap.model.events import Events
+
+Box = tuple[float, float, float, float]
 
 TURN = 360.0
 _HIGHEST = 89.9  # at a pole, longitudes would have no width
@@ -27,65 +31,81 @@ class Globe(BaseModel):
     longitude: float = Field(ge=-180, le=360, description="The map is cut opposite this")
     latitude: float = Field(ge=-_HIGHEST, le=_HIGHEST)
     west: Literal[-180, 0] = Field(-180, description="Results have longitudes from here, for 360°")
+    swapped: bool = Field(False, description="x is latitude and y longitude")
 
     @classmethod
-    def around(cls, degrees: Floats) -> Self:
+    def around(cls, xy: Floats, swapped: bool = False) -> Self:
         """Centred on these positions, and cut in the widest gap between their longitudes."""
-        longitudes = np.unique(degrees[:, 0] % TURN)
-        gaps = np.diff(longitudes, append=longitudes[0] + TURN)
-        west: Literal[-180, 0] = 0 if degrees[:, 0].max() > 180 else -180
-        middle = longitudes[gaps.argmax()] + gaps.max() / 2 + 180
-        latitude = float(np.clip(np.median(degrees[:, 1]), -_HIGHEST, _HIGHEST))
-        longitude = float((middle - west) % TURN + west)
-        return cls(longitude=round(longitude, 3), latitude=round(latitude, 1), west=west)
+        longitudes, latitudes = xy.T[::-1] if swapped else xy.T
+        west: Literal[-180, 0] = 0 if longitudes.max() > 180 else -180
+        around = np.unique(longitudes % TURN)
+        gaps = np.diff(around, append=around[0] + TURN)
+        middle = float(around[gaps.argmax()] + gaps.max() / 2 + 180 - west) % TURN + west
+        latitude = round(float(np.clip(np.median(latitudes), -_HIGHEST, _HIGHEST)), 1)
+        return cls(longitude=round(middle, 3), latitude=latitude, west=west, swapped=swapped)
+
+    @property
+    def axis(self) -> int:
+        """That of longitude."""
+        return int(self.swapped)
 
     @property
     def shrink(self) -> float:
         """A degree of longitude over one of latitude."""
         return math.cos(math.radians(self.latitude))
 
-    def _shown(self, value: Any) -> Any:
-        if isinstance(value, list | tuple) and value and isinstance(value[0], dict):
-            return [self._shown(item) for item in value]
-        if not isinstance(value, dict):
-            return value
-        shown = {key: self._shown(inner) for key, inner in value.items()}
-        if value.get("mean"):
-            x, y = value["mean"]
-            shown["mean"] = [(self._longitude(x) - self.west) % TURN + self.west, y]
-        if value.get("covariance"):
-            stretch = np.array([1 / self.shrink, 1])
-            shown["covariance"] = (np.outer(stretch, stretch) * value["covariance"]).tolist()
-        if value.get("extent"):  # runs on across the date line, as a cylinder's does
-            left, bottom, right, top = value["extent"]
-            shown["extent"] = [self._longitude(left), bottom, self._longitude(right), top]
-        return shown
-
-    def _longitude(self, x: float) -> float:
-        return self.longitude + x / self.shrink
-
 
 def on_plane(surface: object, positions: ArrayLike) -> Floats:
     """A stream's positions, (m, 2), as the models take them: the same, unless on a globe."""
-    xy = np.asarray(positions, dtype=np.float64)
     if not isinstance(surface, Globe):
-        return xy
-    east = (xy[:, 0] - surface.longitude + 180) % TURN - 180
-    return np.column_stack([east * surface.shrink, xy[:, 1]])
+        return np.asarray(positions, dtype=np.float64)
+    xy = np.array(positions, dtype=np.float64, order="C")
+    east = (xy[:, surface.axis] - surface.longitude + 180) % TURN - 180
+    xy[:, surface.axis] = east * surface.shrink
+    return xy
 
 
-def box_on_plane(
-    surface: object, box: tuple[float, float, float, float]
-) -> tuple[float, float, float, float]:
+def events_on_plane(surface: object, events: Events) -> Events:
+    return (
+        replace(events, xy=on_plane(surface, events.xy)) if isinstance(surface, Globe) else events
+    )
+
+
+def box_on_plane(surface: object, box: Box) -> Box:
     if not isinstance(surface, Globe):
         return box
-    left, bottom, right, top = box
-    half = min(right - left, TURN) / 2 * surface.shrink
-    whole = right - left >= TURN
-    middle = 0.0 if whole else float(on_plane(surface, [[(left + right) / 2, 0]])[0, 0])
-    return middle - half, bottom, middle + half, top
+    corners = np.reshape(box, (2, 2)).astype(float)
+    width = min(np.ptp(corners[:, surface.axis]), TURN)
+    middle = on_plane(surface, [corners.mean(axis=0)])[0, surface.axis] if width < TURN else 0
+    corners[:, surface.axis] = middle + np.array([-0.5, 0.5]) * width * surface.shrink
+    left, bottom, right, top = corners.ravel().tolist()
+    return left, bottom, right, top
+
+
+def in_degrees(globe: Globe, xy: ArrayLike) -> Floats:
+    """The inverse of `on_plane`. Longitudes run on across the date line, as a map's must."""
+    points = np.array(xy, dtype=np.float64)
+    points[..., globe.axis] = globe.longitude + points[..., globe.axis] / globe.shrink
+    return points
 
 
 def off_plane(surface: object, view: dict[str, Any]) -> dict[str, Any]:
     """A view with each `mean`, `covariance` and `extent` in the stream's own coordinates."""
-    return surface._shown(view) if isinstance(surface, Globe) else view
+    if not isinstance(surface, Globe):
+        return view
+    shown = dict(view)
+    for key, value in view.items():
+        if isinstance(value, dict):
+            shown[key] = off_plane(surface, value)
+        elif isinstance(value, list) and value and isinstance(value[0], dict):
+            shown[key] = [off_plane(surface, item) for item in value]
+    if view.get("mean"):
+        mean = in_degrees(surface, view["mean"])
+        mean[surface.axis] = (mean[surface.axis] - surface.west) % TURN + surface.west
+        shown["mean"] = mean.tolist()
+    if view.get("covariance"):
+        stretch = np.where(np.arange(2) == surface.axis, 1 / surface.shrink, 1)
+        shown["covariance"] = (np.outer(stretch, stretch) * view["covariance"]).tolist()
+    if view.get("extent"):
+        shown["extent"] = in_degrees(surface, np.reshape(view["extent"], (2, 2))).ravel().tolist()
+    return shown

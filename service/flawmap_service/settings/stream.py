@@ -13,6 +13,7 @@ from flawmap.model.settings import (
     ReclusterMethod,
     Settings,
 )
+from flawmap_service.settings.globe import box_on_plane, on_plane
 from flawmap_service.settings.structure import (
     Areas,
     Checked,
@@ -91,8 +92,10 @@ class StreamSettings(LiveSettings):
     def core(self) -> Settings:
         shared = self.__dict__.keys() & Settings.__dataclass_fields__.keys()
         given = {key: self.__dict__[key] for key in shared}
-        given["excluded"] = tuple(area.polygon for area in self.excluded)
-        if self.surface.kind != "plane":
+        outlines = (on_plane(self.surface, area.polygon).tolist() for area in self.excluded)
+        given["excluded"] = tuple(tuple(map(tuple, corners)) for corners in outlines)
+        given["bounds"] = self.bounds and box_on_plane(self.surface, self.bounds)
+        if self.surface.kind == "cylinder" or self.surface.kind == "vessel":
             given["circumference"] = self.surface.circumference
         if self.surface.kind == "vessel":
             given["vessel"] = self.surface.length, self.surface.head_depth

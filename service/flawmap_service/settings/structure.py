@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
 from flawmap.model.events import MAX_COORDINATE
+from flawmap_service.settings.globe import Globe
 
 MAX_SENSORS = 1024
 MAX_AREAS = 64
@@ -49,7 +50,7 @@ class Vessel(Checked):
     head_depth: Length = Field(description="From a seam's plane to the crown")
 
 
-Surface = Annotated[Plane | Cylinder | Vessel, Field(discriminator="kind")]
+Surface = Annotated[Plane | Cylinder | Vessel | Globe, Field(discriminator="kind")]
 
 
 class Sensor(Checked):

@@ -6,6 +6,8 @@ from typing import Any
 from flawmap.model.grading import GradedExample
 from flawmap.model.review import Review
 from flawmap.tracking.survey import Survey
+from flawmap_service.settings.globe import events_on_plane
+from flawmap_service.settings.structure import Surface
 from flawmap_service.store import codec, log, results, streams
 from flawmap_service.store.connection import Store
 from flawmap_service.store.streams import State
@@ -74,7 +76,7 @@ class Reviews:
             while survey.n < stop:
                 async with self._lane.turn:
                     chunk = await anext(log.read(self._store, self._name, survey.n, stop))
-                    await self._lane.run(_absorb, survey, chunk)
+                    await self._lane.run(_absorb, survey, chunk, state.settings.surface)
             head = (await streams.state_of(self._store, self._name)).n
             if not state.epoch or head - survey.n < _NEAR_HEAD:
                 break
@@ -102,8 +104,8 @@ class Reviews:
             self._saved_at = time.monotonic()
 
 
-def _absorb(survey: Survey, chunk: log.Chunk) -> None:
-    survey.add(chunk.events())
+def _absorb(survey: Survey, chunk: log.Chunk, surface: Surface) -> None:
+    survey.add(events_on_plane(surface, chunk.events()))
 
 
 def _timed_review(

@@ -3,6 +3,7 @@
 from flawmap.model.bank import Bank
 from flawmap.model.frame import Frame
 from flawmap.online.advance import advance
+from flawmap_service.settings.globe import on_plane
 from flawmap_service.store import codec, log, results, streams
 from flawmap_service.store.connection import Store
 from flawmap_service.store.streams import State
@@ -29,7 +30,8 @@ class Rounds:
                 return
             (frame, bank), settings, arrival = start, state.settings.core(), None
             async for chunk in log.read(self._store, self._name, bank.n, state.target):
-                bank = await self._lane.run(advance, bank, frame, settings, chunk.positions())
+                xy = on_plane(state.settings.surface, chunk.positions())
+                bank = await self._lane.run(advance, bank, frame, settings, xy)
                 arrival = chunk.entries[-1].arrival
             self._start = frame, bank
             parts = {band: bank.only(ks_of_band(self._all_ks, band)) for band in bands}
