@@ -7,9 +7,12 @@ from html import escape
 from pathlib import Path
 
 import flawmap
+from flawmap.model.review import Review
+from flawmap_service.api import views
 from flawmap_service.api.views import View
 from flawmap_service.page import figures
 from flawmap_service.page.wording import GRADES, grade_text, length, moment, number
+from flawmap_service.settings.stream import StreamSettings
 
 _STYLE = Path(__file__).parent / "static" / "common.css"
 _PRINT_STYLE = (
@@ -115,3 +118,15 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[object]], kind: str = 
 
     body = "".join(line("td", row) for row in rows)
     return body and f'<table class="{kind}"><thead>{line("th", header)}</thead>{body}</table>'
+
+
+def file_report(clusters: View, settings: StreamSettings, review: Review) -> str:
+    """Of a file, whose `clusters` has its own counts and warnings."""
+    return render_report(
+        clusters=clusters,
+        icl=views.icl_view(settings, review, review.bank),
+        alerts=views.alerts_view(review),
+        density=views.density_view(settings, review),
+        activity=views.activity_view(review),
+        settings=settings.model_dump(mode="json"),
+    )
