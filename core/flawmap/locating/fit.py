@@ -52,7 +52,7 @@ class Source(NamedTuple):
     origin: float
     variance: float  # of the position, both axes summed
     residual: float
-    count: int  # of hits on time
+    hits: int  # how many are on time
     on_time: int  # as bits
     late: int  # as bits
 

@@ -9,7 +9,7 @@ once, on either head, where r = c.
 import numpy as np
 
 from flawmap.kernels.jit import kernel
-from flawmap.model.arrays import Floats
+from flawmap.model.arrays import Floats, Ints
 from flawmap.model.vessel import Vessel
 
 _CONSTANTS = 400  # values of c; distances are then good to about a thousandth of the radius
@@ -32,7 +32,7 @@ def distance_tables(vessel: Vessel, sources: Floats, rows: Floats, angles: Float
     tables = np.empty((len(sources), len(rows), len(angles)))
     for table, y, to_source in zip(tables, sources, to_sources, strict=True):
         narrowest = np.minimum(vessel.parallel_radius(rows), vessel.parallel_radius(y))
-        possible = np.searchsorted(constants, narrowest * (1 + 1e-12), "right")
+        possible = np.searchsorted(constants, narrowest * (1 + 1e-12), "right").astype(np.int64)
         straight, below = np.abs(to_rows - to_source), to_rows + to_source
         _shortest(table, constants, possible, angles, straight, below, 2 * whole - below)
     return tables
@@ -42,7 +42,7 @@ def distance_tables(vessel: Vessel, sources: Floats, rows: Floats, angles: Float
 def _shortest(
     table: Floats,
     constants: Floats,
-    possible: Floats,
+    possible: Ints,
     angles: Floats,
     straight: Floats,
     below: Floats,

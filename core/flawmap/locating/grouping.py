@@ -175,7 +175,7 @@ def _describe(
     event[0] = hits[rows[0], T] + source.origin / rules.speed
     event[1] = source.x % surface.circumference if surface.circumference else source.x
     event[2], event[3], event[4], event[5] = source.y, amplitude, energy, load
-    event[6], event[7], event[8] = source.count, source.residual, math.sqrt(source.variance)
+    event[6], event[7], event[8] = source.hits, source.residual, math.sqrt(source.variance)
     event[9], event[10] = third, source.score
 
 
@@ -215,7 +215,7 @@ def _take(
         lasts = _RINGING if math.isnan(longest) else 2 * longest
         ringing[0], ringing[1] = t, t + (lasts if math.isnan(rules.lockout) else rules.lockout)
         ringing[2], ringing[3], ringing[4] = amplitude, source.x, source.y
-    if source.count > 3:
+    if source.hits > 3:
         for level in range(LEVELS):
             memory.levels[level] += search.posterior[level] - memory.levels[level] / _MEMORY
     _count(surface, memory, window, source, len(rows), farthest)
@@ -225,7 +225,7 @@ def _take(
 @inlined
 def _is_echo(surface: Surface, rules: Rules, ringing: Floats, source: Source, t: float) -> bool:
     """Ringing sets sensors off at random, and some three or four of those hits always fit."""
-    if source.count < 5 or not math.isnan(rules.lockout):
+    if source.hits < 5 or not math.isnan(rules.lockout):
         return True
     soon = (t - ringing[0]) * rules.speed < _REFLECTIONS * surface.span
     apart = separation(surface, source.x, source.y, ringing[3], ringing[4])

@@ -151,7 +151,7 @@ class Locator:
         self._refused[account.UNREADABLE] += int((~readable).sum())
         self._refused[account.NO_POSITION] += int((readable & ~placed).sum())
         self._refused[account.NO_RISE_TIME] += int((placed & ~timed).sum())
-        return as_rows(hits, sensors, numbers, self._peak)[timed]
+        return as_rows(hits[timed], sensors[timed], numbers[timed], self._peak)
 
     def _advance(self, finish: bool) -> Located:
         if self._sweeper is None:

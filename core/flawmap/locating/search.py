@@ -72,12 +72,12 @@ def best_source(
                 )
                 if source.score > best.score:
                     best, best_level = source, level
-            spare = best.count - 3
-            if spare >= max(2, size - best.count + 1) and best_level > entry and not grid.mirrored:
+            spare = best.hits - 3
+            if spare >= max(2, size - best.hits + 1) and best_level > entry and not grid.mirrored:
                 return _summed(surface, search, best, fits)  # no other source could do better
-        if best.count == size and best_level > entry:
+        if best.hits == size and best_level > entry:
             break
-    return _summed(surface, search, best, fits) if best.count else best
+    return _summed(surface, search, best, fits) if best.hits else best
 
 
 @kernel
@@ -150,7 +150,7 @@ def _ladder(
     best, best_level = no_source(), level
     while 0 <= level < LEVELS:
         found = fit(surface, window, size, x, y, origin, COARSEST * surface.span / 2**level)
-        if found.count == 0 or _is_known(surface, search, fits, found, level):
+        if found.hits == 0 or _is_known(surface, search, fits, found, level):
             break
         x, y, origin = found.x, found.y, found.origin
         score = found.score + search.log_prior[level]
@@ -197,4 +197,4 @@ def _summed(surface: Surface, search: Search, best: Source, fits: int) -> Source
 
 @inlined
 def _revised(s: Source, score: float, variance: float) -> Source:
-    return Source(score, s.x, s.y, s.origin, variance, s.residual, s.count, s.on_time, s.late)
+    return Source(score, s.x, s.y, s.origin, variance, s.residual, s.hits, s.on_time, s.late)

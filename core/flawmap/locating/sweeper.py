@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from flawmap.locating import grouping
-from flawmap.locating.grouping import FATE, NUMBER, OPEN, Memory, Rules, T
+from flawmap.locating.grouping import FATE, NUMBER, OPEN, Rules, T
 from flawmap.locating.hits import Hits, Located
 from flawmap.locating.layout import Layout
 from flawmap.locating.search import new_search
@@ -64,7 +64,7 @@ class Sweeper:
     def preview(self) -> Floats:
         """The events that are held, were no more hits to come."""
         trial = copy.copy(self)
-        trial.memory = Memory(*copy.deepcopy(tuple(self.memory)))
+        trial.memory = copy.deepcopy(self.memory)
         return trial.advance(self._hits[:0])
 
     def first_open(self) -> float:

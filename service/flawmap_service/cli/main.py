@@ -6,7 +6,7 @@ import sys
 from collections.abc import Sequence
 
 import flawmap
-from flawmap_service.cli import cluster, demo, send, service
+from flawmap_service.cli import cluster, demo, locate, send, service
 from flawmap_service.settings.errors import UserError
 
 _COMMANDS = {
@@ -15,6 +15,7 @@ _COMMANDS = {
     "worker": ("run one more worker", service.worker_arguments, service.worker),
     "send": ("stream a file to a service", send.add_arguments, send.run),
     "cluster": ("find the zones in a file, with no server", cluster.add_arguments, cluster.run),
+    "locate": ("turn an instrument's hits into events", locate.add_arguments, locate.run),
     "backup": ("copy a running embedded store", service.copy_arguments, service.backup),
     "restore": ("fill a new data folder from a backup", service.copy_arguments, service.restore),
 }
