@@ -4,11 +4,11 @@ import numpy as np
 
 from evidence.binned_tables import LAYOUTS, tank
 from evidence.page import grid
+from flawmap.estimators.method_models import Models, localise, summarise
+from flawmap.estimators.methods import recluster
 from flawmap.model.arrays import Floats
 from flawmap.model.settings import Settings
 from flawmap.online.advance import advance
-from flawmap.zoning.method_models import Models, localise, summarise
-from flawmap.zoning.methods import recluster
 
 SPANS = ((80, 160), (1000, 2000), (9000, 10_000), (9000, 18_000), (1000, 18_000))
 

@@ -39,8 +39,11 @@ def test_the_version_is_the_distributions_and_other_names_are_absent():
 @pytest.mark.parametrize(
     ("code", "absent"),
     [
-        ("import flawmap.model.bank, flawmap.zoning.method_names", {"numba", "scipy"}),
-        ("import flawmap.zoning.methods", {"flawmap.estimators", "scipy.special", "scipy.spatial"}),
+        ("import flawmap.model.bank, flawmap.estimators.method_names", {"numba", "scipy"}),
+        (
+            "import flawmap.estimators.methods",
+            {"flawmap.estimators", "scipy.special", "scipy.spatial"},
+        ),
         ("from flawmap import *", {"sklearn", "pandas"}),
     ],
 )

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 import tanks
+from flawmap.estimators.method_models import Models, localise
+from flawmap.estimators.method_names import settings_for
+from flawmap.estimators.methods import CRITERIA, METHODS, cluster_with, recluster
 from flawmap.model.partition import Partition
 from flawmap.model.settings import ReclusterMethod, Settings
 from flawmap.online.advance import advance
-from flawmap.zoning.method_models import Models, localise
-from flawmap.zoning.method_names import settings_for
-from flawmap.zoning.methods import CRITERIA, METHODS, cluster_with, recluster
 from flawmap.zoning.summary import Summary
 from online_cases import MODELS, RULES, assert_sound
 

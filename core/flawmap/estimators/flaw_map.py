@@ -15,6 +15,7 @@ from flawmap.estimators.checks import (
     check_repeats,
     check_weights,
 )
+from flawmap.estimators.methods import recluster
 from flawmap.estimators.mixture import BLOCK
 from flawmap.model.arrays import Floats, Ints
 from flawmap.model.events import MAX_COORDINATE
@@ -27,7 +28,6 @@ from flawmap.model.settings import (
     ReclusterMethod,
     Settings,
 )
-from flawmap.zoning.methods import recluster
 from flawmap.zoning.summary import Summary
 
 
@@ -46,7 +46,7 @@ class FlawMap(Estimator):
     """
 
     k_min: int = Settings.k_min
-    k_max: int = Settings.k_max
+    k_max: int | None = None
     model: CovarianceModel = Settings.model
     equal_weights: bool = Settings.equal_weights
     background: bool = Settings.background
@@ -94,7 +94,7 @@ class FlawMap(Estimator):
         summary.add(points)
         fit = recluster(summary)
         self._summary: Summary = summary
-        self._partition = Partition.of(fit.bank, fit.best_k, fit.frame, fit.row_zones)
+        self._partition = Partition.of_fit(fit)
         zones = [
             self._partition.shape(rows) for _, rows in sorted(self._partition.members().items())
         ]
@@ -115,7 +115,8 @@ class FlawMap(Estimator):
         check_choice("background", self.background, (False, True))
         check_count("bin_threshold", self.bin_threshold, least=0, most=MAX_BIN_THRESHOLD)
         least = max(check_count("k_min", self.k_min, least=0), int(not self.background))
-        check_count("k_max", self.k_max, least, most=MAX_K)
+        if self.k_max is not None:
+            check_count("k_max", self.k_max, least, most=MAX_K)
         if self.circumference is not None:
             check_between("circumference", self.circumference, 0)
         settings = Settings(**self.get_params())

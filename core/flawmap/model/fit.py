@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from flawmap.model.arrays import Floats, Ints
 from flawmap.model.bank import Bank
 from flawmap.model.frame import Frame
+from flawmap.model.judgement import Judgement
 
 BACKGROUND = -1
 
@@ -26,6 +27,7 @@ class Fit:
     frame: Frame
     bank: Bank
     best_k: int
-    row_zones: Ints  # per row of the bank, for every K: the zone it belongs to, or BACKGROUND
+    row_zones: Ints  # per row of the bank, then per addition: its zone, or BACKGROUND
     cell_zones: Ints  # per cell of the summary: its zone, or BACKGROUND
     warnings: list[str] = field(default_factory=list)
+    judgement: Judgement = field(default_factory=Judgement)

@@ -1,13 +1,15 @@
 """One model of a bank, read as zones: their moments, and the zone of any point."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from flawmap.model.arrays import Floats, Ints
-from flawmap.model.bank import COUNT, COV_XX, COV_XY, COV_YY, MEAN_X, MEAN_Y, WEIGHT, Bank
-from flawmap.model.fit import BACKGROUND
+from flawmap.model.bank import COUNT, COV_XX, COV_XY, COV_YY, LOGIT, MEAN_X, MEAN_Y, WEIGHT, Bank
+from flawmap.model.fit import BACKGROUND, Fit
 from flawmap.model.frame import Frame
+from flawmap.model.judgement import Addition, Finder, Judgement
 
 _POINTS_PER_PASS = 8192  # keeps the (components, points) table in cache
 
@@ -20,6 +22,9 @@ class Shape:
     weight: float  # the share of all events that the model expects here
     mean: Floats  # (2,)
     covariance: Floats  # (2, 2)
+
+    def plain(self) -> dict[str, Any]:
+        return vars(self) | {"mean": self.mean.tolist(), "covariance": self.covariance.tolist()}
 
 
 def pool_moments(weights: Floats, moments: Floats, frame: Frame) -> Floats:
@@ -39,16 +44,45 @@ def pool_moments(weights: Floats, moments: Floats, frame: Frame) -> Floats:
 @dataclass(frozen=True)
 class Partition:
     frame: Frame
-    rows: Floats  # (K + 1, COLUMNS): the background, then the Gaussians
+    rows: Floats  # (K + 1, COLUMNS): the background, the Gaussians, then any additions
     row_zones: Ints  # (K + 1,)
     n: int
     outside: int
+    additions: tuple[Addition, ...] = ()
 
     @staticmethod
     def of(bank: Bank, k: int, frame: Frame, row_zones: Ints) -> "Partition":
         """Model K. `row_zones` gives the zone, or BACKGROUND, of every row of the bank."""
         span = bank.span(k)
         return Partition(frame, bank.rows[span], row_zones[span], bank.n, bank.outside)
+
+    @staticmethod
+    def judged(
+        bank: Bank, best_k: int, frame: Frame, row_zones: Ints, judgement: Judgement
+    ) -> "Partition":
+        """Every zone: the model that draws them, and the additions."""
+        model = Partition.of(bank, judgement.tiled_k or best_k, frame, row_zones)
+        if not judgement.additions:
+            return model
+        rows = np.vstack([model.rows, *(addition.row for addition in judgement.additions)])
+        zones = np.r_[model.row_zones, row_zones[len(bank.rows) :]]
+        return Partition(frame, rows, zones, bank.n, bank.outside, tuple(judgement.additions))
+
+    @staticmethod
+    def of_fit(fit: Fit) -> "Partition":
+        return Partition.judged(fit.bank, fit.best_k, fit.frame, fit.row_zones, fit.judgement)
+
+    @property
+    def claims(self) -> Floats:
+        """Per row, the weight with which it competes for an event."""
+        claims = self.rows[:, WEIGHT].copy()
+        if self.additions:
+            claims[-len(self.additions) :] = np.exp(self.rows[-len(self.additions) :, LOGIT])
+        return claims
+
+    def found_by(self, members: list[int]) -> Finder:
+        added = members[0] - (len(self.rows) - len(self.additions))
+        return "mixture" if added < 0 else self.additions[added].by
 
     def members(self) -> dict[int, list[int]]:
         """Each zone's rows."""
@@ -80,12 +114,19 @@ class Partition:
             chances[part] = (posteriors * (self.row_zones[:, None] == zones[part])).sum(axis=0)
         return zones, np.minimum(chances, 1.0)
 
-    def label(self, xy: Floats) -> Ints:
-        """The zones of `classify`, without the cost of the probabilities."""
+    def label(self, xy: Floats, in_order: bool = False) -> Ints:
+        """The zones of `classify`, without the cost of the probabilities.
+
+        `in_order` says that these are the stream's own events, so that a source which woke late
+        does not get those from before.
+        """
         zones = np.empty(len(xy), dtype=np.int64)
         for start in range(0, len(xy), _POINTS_PER_PASS):
             part = slice(start, start + _POINTS_PER_PASS)
-            zones[part] = self.row_zones[self._log_joint(xy[part]).argmax(axis=0)]
+            scores = self._log_joint(xy[part])
+            for row, addition in enumerate(self.additions * in_order, -len(self.additions)):
+                scores[row, : max(addition.since - start, 0)] = -np.inf
+            zones[part] = self.row_zones[scores.argmax(axis=0)]
         return zones
 
     def posteriors(self, xy: Floats) -> Floats:
@@ -107,7 +148,7 @@ class Partition:
         scores[0] = -self.frame.log_area
         scores[1:] = -np.log(2 * np.pi) - (np.log(determinant) + distance) / 2
         with np.errstate(divide="ignore"):
-            scores += np.log(self.rows[:, WEIGHT, None])
+            scores += np.log(self.claims)[:, None]
         uncovered = ~self.frame.covers(xy)
         scores[0, uncovered], scores[1:, uncovered] = 0.0, -np.inf
         return scores

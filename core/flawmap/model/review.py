@@ -6,6 +6,7 @@ from typing import Any, Literal
 from flawmap.model.arrays import Floats, Ints, Singles
 from flawmap.model.bank import Bank
 from flawmap.model.frame import Frame
+from flawmap.model.judgement import Judgement
 
 Grade = Literal["minor", "active", "critical"]
 AlertKind = Literal["appeared", "merged", "split", "vanished", "grade_changed", "silent"]
@@ -95,7 +96,7 @@ class Review:
     frame: Frame
     bank: Bank
     best_k: int
-    row_ids: Ints  # per row of the bank: the id of its zone, or BACKGROUND
+    row_ids: Ints  # per row of the bank, then per addition: the id of its zone, or BACKGROUND
     zones: list[ZoneRecord]
     activity_edges: list[float]  # s
     density: Density
@@ -105,3 +106,4 @@ class Review:
     t: float | None = None  # s; the time of the latest event or load sample
     load: LoadCurve | None = None
     load_plots: LoadPlots | None = None
+    judgement: Judgement = field(default_factory=Judgement)

@@ -9,14 +9,15 @@ ReclusterMethod = Literal["auto", "em", "sem", "caem", "bin-cem-published", "bin
 
 Polygon = tuple[tuple[float, float], ...]
 
-MAX_K = 64
+USUAL_K = 20  # every K up to this is compared, unless the user says otherwise
+MAX_K = 160
 MAX_BIN_THRESHOLD = 100_000
 
 
 @dataclass(frozen=True)
 class Settings:
     k_min: int = 0
-    k_max: int = 20
+    k_max: int | None = None  # None: USUAL_K, and beyond it as ICL needs
     model: CovarianceModel = "VVV"
     equal_weights: bool = False  # among the Gaussians; the background's weight stays free
     background: bool = True
@@ -30,11 +31,18 @@ class Settings:
     false_alarm_rate: float = 0.001  # the chance that a sound structure raises any zone in a test
     vessel: tuple[float, float] | None = None  # the shell's length and the depth of its heads
     excluded: tuple[Polygon, ...] = ()  # events in these areas join no zone
+    k_ceiling: int | None = None  # K may grow to this; by default MAX_K, or a given k_max
 
     @property
     def ks(self) -> range:
-        """The numbers of components to compare."""
-        return range(max(self.k_min, 0 if self.background else 1), self.k_max + 1)
+        """The numbers of components that are always compared."""
+        top = max(USUAL_K, self.k_min) if self.k_max is None else self.k_max
+        return range(max(self.k_min, 0 if self.background else 1), top + 1)
+
+    @property
+    def most_k(self) -> int:
+        """The furthest that the range may grow."""
+        return max(self.k_ceiling or (MAX_K if self.k_max is None else 0), self.ks.stop - 1)
 
     def parameter_count(self, k: int) -> int:
         return free_parameters(k, self.model, self.equal_weights, self.background)

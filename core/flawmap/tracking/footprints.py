@@ -15,7 +15,7 @@ def background_shares(partition: Partition, zones: int) -> Floats:
     determinant = rows[:, COV_XX] * rows[:, COV_YY] - rows[:, COV_XY] ** 2
     log_spread = np.log(2 * np.pi) + np.log(determinant) / 2 - partition.frame.log_area
     # A Gaussian wins over the background inside an ellipse of this share of the surface.
-    contrast = np.log(np.maximum(rows[:, WEIGHT], 1e-300) / background[WEIGHT]) - log_spread
+    contrast = np.log(np.maximum(partition.claims[1:], 1e-300) / background[WEIGHT]) - log_spread
     areas = np.exp(log_spread) * np.maximum(contrast, 0)
     shares = np.bincount(partition.row_zones[1:] + 1, areas, minlength=zones + 1)[1:]
     inside = background[COUNT] / (background[COUNT] + partition.outside)

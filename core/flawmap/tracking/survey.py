@@ -22,7 +22,7 @@ from flawmap.tracking.history import History, prefixed, section
 from flawmap.tracking.identity import Known, Register, match_zones, renew_landmarks
 from flawmap.tracking.records import describe, load_samples
 from flawmap.tracking.timeline import Timeline, read_timeline
-from flawmap.zoning.methods import recluster
+from flawmap.zoning.search import search
 from flawmap.zoning.summary import Summary
 
 _DEFAULT_RULES = GradeRules()
@@ -58,18 +58,18 @@ class Survey:
         fit: Fit | None = None,
         load_unit: str | None = None,
     ) -> Review:
-        """Find the zones, unless `fit` has them, then name, describe and grade them.
+        """Name, describe and grade the zones of `fit`, or else those of the default search.
 
         `memory` is that of the previous review. Neither it nor the survey is altered.
         """
         if not self.n:
             raise ValueError("there is nothing to review: the survey has no events")
         if fit is None:
-            fit = recluster(self.summary)
+            fit = search(self.summary)
         cells = self.summary.cells()
         if fit.bank.n != self.n or len(fit.cell_zones) != len(cells.counts):
             raise ValueError(f"the fit is not of this survey's {self.n} events")
-        partition = Partition.of(fit.bank, fit.best_k, fit.frame, fit.row_zones)
+        partition = Partition.of_fit(fit)
         zones = int(max(fit.row_zones.max(), fit.cell_zones.max())) + 1
         counts = np.bincount(fit.cell_zones + 1, cells.counts, minlength=zones + 1)[1:]
 
@@ -100,6 +100,7 @@ class Survey:
             alerts=alerts,
             memory=register.write(),
             t=now,
+            judgement=fit.judgement,
         )
 
     def _records(

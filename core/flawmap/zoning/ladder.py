@@ -23,7 +23,7 @@ def climb(sample: Sample) -> dict[int, Floats]:
         price = GAUSSIAN_PARAMETERS / 2 * math.log(max(sample.n, 2))
         _ascend(sample, first, best, price)
         # Where the frame hugs a lone flaw, no Gaussian that starts small can beat the background.
-        if first.k == 0 < sample.settings.k_max and sample.n >= planar.LEAST_EVENTS:
+        if first.k == 0 < sample.settings.ks[-1] and sample.n >= planar.LEAST_EVENTS:
             lone = _polish(sample, _one_gaussian(sample))
             if all(
                 lone.log_likelihood - price > model.log_likelihood - k * price
@@ -38,8 +38,8 @@ def _ascend(sample: Sample, model: Mixture, best: dict[int, Mixture], price: flo
     """Add Gaussians to `model` one by one, and keep in `best` what beats it."""
     settings = sample.settings
     moves = Moves(sample, price)
-    retreats, failures = settings.k_max, 0
-    while model.k < settings.k_max and failures < PATIENCE:
+    retreats, failures = settings.ks[-1], 0
+    while model.k < settings.ks[-1] and failures < PATIENCE:
         larger = _step_up(sample, moves, model, failures)
         if larger is None:
             failures += 1

@@ -22,6 +22,7 @@ class Summary:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.n = 0
+        self.news = 0  # rises when the watch finds a new source
         self._events: Floats = np.empty((0, 2))
         self._tree: Tree | None = None
 

@@ -8,23 +8,29 @@ from typing import Any
 import numpy as np
 
 from flawmap.model.bank import Bank
-from flawmap.model.partition import Partition, Shape
+from flawmap.model.partition import Partition
 from flawmap.model.review import Alert, Review, ZoneRecord
+from flawmap_service.api.verdict import verdict_view
 from flawmap_service.settings.globe import off_plane
 from flawmap_service.settings.stream import StreamSettings
 
 View = dict[str, Any]
 
 
-def select(settings: StreamSettings, review: Review, bank: Bank) -> Partition:
-    """The partition of the best K.
-
-    `bank` is the review's, or what the online workers have made of it. Until they add an event
+def best_k(settings: StreamSettings, review: Review, bank: Bank) -> int:
+    """`bank` is the review's, or what the online workers have made of it. Until they add an event
     the review's own choice stands, which lets a criterion other than ICL decide for a file.
     """
-    unmoved = bank.n == review.bank.n
-    k = review.best_k if unmoved else bank.best_k(review.frame, settings.core())
-    return Partition.of(bank, k, review.frame, review.row_ids)
+    return review.best_k if bank.n == review.bank.n else bank.best_k(review.frame, settings.core())
+
+
+def select(settings: StreamSettings, review: Review, bank: Bank) -> Partition:
+    """The partition of the best K, unless that would lose a zone which the review has tested."""
+    k = best_k(settings, review, bank)
+    if k != review.best_k:
+        zones, tested = (set(review.row_ids[bank.span(one)].tolist()) for one in (k, review.best_k))
+        k = k if zones >= tested else review.best_k
+    return Partition.judged(bank, k, review.frame, review.row_ids, review.judgement)
 
 
 def clusters_view(
@@ -34,9 +40,9 @@ def clusters_view(
     if review is None or bank is None:
         nothing = {"count": 0, "weight": 0.0}
         empty: View = {"n": 0, "k": 0, "icl": None, "last_recluster": None, "clusters": []}
-        return view | empty | {"background": nothing, "warnings": []}
+        return view | empty | verdict_view(None, None) | {"background": nothing, "warnings": []}
     partition = select(settings, review, bank)
-    k = len(partition.rows) - 1
+    k = best_k(settings, review, bank)
     records = {record.id: record for record in review.zones}
     clusters = [
         _cluster_view(partition, members, records[zone])
@@ -48,6 +54,7 @@ def clusters_view(
         "k": k,
         "icl": float(bank.icl(review.frame, settings.core())[bank.ks.index(k)]),
         "last_recluster": {"n": review.bank.n, "method": review.method},
+        **verdict_view(review, bank, k),
         "clusters": clusters,
         "background": {
             "count": bank.n - sum(cluster["count"] for cluster in clusters),
@@ -59,14 +66,11 @@ def clusters_view(
 
 
 def _cluster_view(partition: Partition, members: list[int], record: ZoneRecord) -> View:
-    components = [_shape_view(partition.shape([row])) for row in members]
-    whole = components[0] if len(members) == 1 else _shape_view(partition.shape(members))
+    components = [partition.shape([row]).plain() for row in members]
+    whole = components[0] if len(members) == 1 else partition.shape(members).plain()
     history = {key: value for key, value in vars(record).items() if key != "activity"}
-    return {"id": record.id} | whole | history | {"components": components}
-
-
-def _shape_view(shape: Shape) -> View:
-    return vars(shape) | {"mean": shape.mean.tolist(), "covariance": shape.covariance.tolist()}
+    parts = {"found_by": partition.found_by(members), "components": components}
+    return {"id": record.id} | whole | history | parts
 
 
 def icl_view(settings: StreamSettings, review: Review | None, bank: Bank | None) -> View:
@@ -84,7 +88,7 @@ def icl_view(settings: StreamSettings, review: Review | None, bank: Bank | None)
         icl, log_likelihood = supported.get(k, (None, None))
         row = {"k": k, "icl": icl, "log_likelihood": log_likelihood}
         models.append(row | {"parameters": core.parameter_count(k)})
-    return {"n": bank.n, "best_k": len(select(settings, review, bank).rows) - 1, "models": models}
+    return {"n": bank.n, "best_k": best_k(settings, review, bank), "models": models}
 
 
 def activity_view(review: Review | None) -> View:

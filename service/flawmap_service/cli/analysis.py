@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from flawmap.estimators.methods import cluster_with
 from flawmap.model.arrays import Floats, Ints
 from flawmap.model.events import Events
 from flawmap.model.fit import BACKGROUND, Fit
 from flawmap.model.partition import Partition
 from flawmap.model.review import Review
 from flawmap.tracking.survey import Survey
-from flawmap.zoning.methods import cluster_with
 from flawmap_service.api import views
 from flawmap_service.files.order import in_time_order
 from flawmap_service.settings.errors import UserError
@@ -64,7 +64,7 @@ def analyse(
 def _label(xy: Floats, partition: Partition, view: views.View) -> Ints:
     """Each event's own zone. The search counted whole bins, so components are counted anew."""
     by_row = replace(partition, row_zones=np.arange(len(partition.rows)))
-    rows = by_row.label(xy)
+    rows = by_row.label(xy, in_order=True)
     counts, members = np.bincount(rows, minlength=len(partition.rows)), partition.members()
     for cluster in view["clusters"]:
         for component, row in zip(cluster["components"], members[cluster["id"]], strict=True):
@@ -74,7 +74,6 @@ def _label(xy: Floats, partition: Partition, view: views.View) -> Ints:
 
 def _ids_of(numbers: Ints, fit: Fit, review: Review) -> Ints:
     """From a fit's numbering of zones to the ids that the review gave them."""
-    span = fit.bank.span(fit.best_k)
     ids = np.full(max(numbers.max(), fit.row_zones.max()) + 2, BACKGROUND, dtype=np.int64)
-    ids[fit.row_zones[span]] = review.row_ids[span]  # BACKGROUND is the spare entry at the end
+    ids[fit.row_zones] = review.row_ids  # BACKGROUND is the spare entry at the end
     return ids[numbers]

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from flawmap.zoning.method_names import CRITERIA, METHODS
+from flawmap.estimators.method_names import CRITERIA, METHODS
 from flawmap_service.cli.file_options import (
     add_file_options,
     file_name,

@@ -8,6 +8,7 @@ from flawmap.model.grading import GradeRules
 from flawmap.model.settings import (
     MAX_BIN_THRESHOLD,
     MAX_K,
+    USUAL_K,
     CovarianceModel,
     OnlineRule,
     ReclusterMethod,
@@ -59,7 +60,7 @@ class LiveSettings(Checked):
 
 class StreamSettings(LiveSettings):
     k_min: int = Field(Settings.k_min, ge=0, le=MAX_K, description="Fewest components")
-    k_max: int = Field(Settings.k_max, ge=1, le=MAX_K, description="Most components")
+    k_max: int = Field(USUAL_K, ge=1, le=MAX_K, description="Most components")
     model: CovarianceModel = Field(Settings.model, description="Covariance model")
     equal_weights: bool = Field(Settings.equal_weights, description="Components share one weight")
     background: bool = Field(Settings.background, description="Model scattered events as uniform")

@@ -3,6 +3,7 @@
 import time
 from typing import Any
 
+from flawmap.estimators.methods import recluster
 from flawmap.model.grading import GradedExample
 from flawmap.model.review import Review
 from flawmap.tracking.survey import Survey
@@ -113,5 +114,5 @@ def _timed_review(
 ) -> tuple[Review, bytes, float]:
     memory: dict[str, Any] | None = codec.unpack_review(previous).memory if previous else None
     started = time.perf_counter()
-    review = survey.review(memory, state.settings.grading, examples)
+    review = survey.review(memory, state.settings.grading, examples, recluster(survey.summary))
     return review, codec.pack_review(review), time.perf_counter() - started

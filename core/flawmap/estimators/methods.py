@@ -1,12 +1,12 @@
 """Zones by the method that a user names. The estimators load only when one is asked for."""
 
+from flawmap.estimators.method_names import CRITERIA, METHODS
 from flawmap.model.arrays import Floats, Ints
 from flawmap.model.fit import Fit
-from flawmap.zoning.method_names import CRITERIA, METHODS
 from flawmap.zoning.search import search
 from flawmap.zoning.summary import Summary
 
-__all__ = ["CRITERIA", "METHODS", "cluster_with", "recluster"]
+__all__ = ["CRITERIA", "METHODS", "Reclusterer", "cluster_with", "recluster"]
 
 
 def recluster(summary: Summary) -> Fit:
@@ -14,9 +14,16 @@ def recluster(summary: Summary) -> Fit:
     method = summary.settings.recluster_method
     if method == "auto":
         return search(summary)
-    from flawmap.zoning.method_models import refine
+    from flawmap.estimators.method_models import refine
 
     return refine(summary, summary.cells(), method).conclude(summary, method)
+
+
+class Reclusterer:
+    """Reclusters one stream again and again."""
+
+    def fit(self, summary: Summary, afresh: bool = False) -> Fit:
+        return recluster(summary)
 
 
 def cluster_with(
@@ -33,6 +40,6 @@ def cluster_with(
         raise ValueError(f"the summary holds {summary.n} events, but {len(xy)} were given")
     if (method, criterion) == ("auto", "icl"):
         return recluster(summary), None
-    from flawmap.zoning.method_choice import cluster_events
+    from flawmap.estimators.method_choice import cluster_events
 
     return cluster_events(summary, xy, method, criterion)

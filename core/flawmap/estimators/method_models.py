@@ -16,6 +16,7 @@ from flawmap.estimators.bin_em import expect_bins
 from flawmap.estimators.caem import anneal
 from flawmap.estimators.grid import Grid
 from flawmap.estimators.hierarchical import Hierarchical, Linkage
+from flawmap.estimators.method_names import LINKAGES, ONLINE_RULES, settings_for
 from flawmap.estimators.mixture import Mixture, Sample
 from flawmap.estimators.planar import from_rows, to_rows
 from flawmap.estimators.sem import wander
@@ -28,7 +29,6 @@ from flawmap.model.frame import Frame
 from flawmap.model.partition import Partition
 from flawmap.model.settings import Settings
 from flawmap.online.advance import advance
-from flawmap.zoning.method_names import LINKAGES, ONLINE_RULES, settings_for
 from flawmap.zoning.search import fit_from_models, frame_of, search
 from flawmap.zoning.summary import Summary
 

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from flawmap.estimators.method_models import Models, constrained, localise, models_by, summarise
+from flawmap.estimators.method_names import ONLINE_RULES
 from flawmap.estimators.selection import choose, stability, training_rows
 from flawmap.estimators.steps import impose
 from flawmap.model.arrays import Bools, Floats, Ints
 from flawmap.model.bank import ANCHOR, COUNT, MEAN, PRODUCTS, SUMS
 from flawmap.model.fit import BACKGROUND, Fit
 from flawmap.model.settings import Settings, free_parameters
-from flawmap.zoning.method_models import Models, constrained, localise, models_by, summarise
-from flawmap.zoning.method_names import ONLINE_RULES
 from flawmap.zoning.summary import Summary
 
 SPLITS = 5  # folds, or subsamples
