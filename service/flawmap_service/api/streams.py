@@ -7,7 +7,7 @@ from fastapi import APIRouter, Depends
 
 from flawmap_service.api.context import Service
 from flawmap_service.api.schemas import StreamInfo, StreamList
-from flawmap_service.settings.errors import Conflict, UnknownStream, UserError
+from flawmap_service.settings.errors import Conflict, UnknownStream
 from flawmap_service.settings.stream import LiveSettings, StreamSettings
 from flawmap_service.store import keys, streams
 
@@ -47,18 +47,14 @@ async def put_stream(
     service: Service, name: Name, settings: StreamSettings | None = None
 ) -> StreamInfo:
     """Create a stream. Repeating the request is harmless; other settings for it are a 409."""
-    defaults, most_k = service.writer.default_settings(), service.config.max_k
-    wanted = settings or defaults
-    if "k_max" not in wanted.model_fields_set:
-        wanted = wanted.model_copy(update={"k_max": defaults.k_max})
-    if max(wanted.k_min, wanted.k_max) > most_k:
-        raise UserError(f"this service allows K up to {most_k}")
+    given = (settings or StreamSettings()).model_fields_set
+    wanted = (settings or StreamSettings()).within(service.config.max_k)
     # `default` always exists, so it takes new settings for as long as it is empty.
     replace = name == keys.DEFAULT_STREAM
     actual = await streams.create(service.store, name, wanted, service.config.max_streams, replace)
-    asked = {
-        key: value for key, value in wanted if key in wanted.model_fields_set or key in _ALWAYS
-    }
+    asked = {key: value for key, value in wanted if key in given or key in _ALWAYS}
+    if "k_ceiling" not in given:  # so that a PUT made before K could grow stays harmless
+        del asked["k_ceiling"]
     added = {key: asked[key] for key in asked.keys() - _ALWAYS if not getattr(actual, key)}
     if different := [
         key for key in asked if key not in added and asked[key] != getattr(actual, key)

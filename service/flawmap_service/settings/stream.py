@@ -14,6 +14,7 @@ from flawmap.model.settings import (
     ReclusterMethod,
     Settings,
 )
+from flawmap_service.settings.errors import UserError
 from flawmap_service.settings.globe import box_on_plane, on_plane
 from flawmap_service.settings.structure import (
     Areas,
@@ -60,7 +61,16 @@ class LiveSettings(Checked):
 
 class StreamSettings(LiveSettings):
     k_min: int = Field(Settings.k_min, ge=0, le=MAX_K, description="Fewest components")
-    k_max: int = Field(USUAL_K, ge=1, le=MAX_K, description="Most components")
+    k_max: int = Field(USUAL_K, ge=1, le=MAX_K, description="Every K up to this is compared")
+    k_ceiling: int | None = Field(
+        None, ge=1, le=MAX_K, description="K may grow to this. Set unless k_max is given"
+    )
+    false_alarm_rate: float = Field(
+        Settings.false_alarm_rate,
+        ge=1e-9,
+        le=0.1,
+        description="The chance that a sound structure raises any zone in a test",
+    )
     model: CovarianceModel = Field(Settings.model, description="Covariance model")
     equal_weights: bool = Field(Settings.equal_weights, description="Components share one weight")
     background: bool = Field(Settings.background, description="Model scattered events as uniform")
@@ -81,7 +91,18 @@ class StreamSettings(LiveSettings):
     )
 
     @model_validator(mode="after")
+    def _k_grows_unless_fixed(self) -> Self:
+        """Stored settings always name `k_max`, so those from before `k_ceiling` keep theirs."""
+        if "k_max" not in self.model_fields_set:
+            ceiling = self.k_ceiling if "k_ceiling" in self.model_fields_set else MAX_K
+            k_max = min(max(USUAL_K, self.k_min), ceiling or MAX_K)
+            vars(self).update(k_max=k_max, k_ceiling=ceiling)  # which still count as not given
+        return self
+
+    @model_validator(mode="after")
     def _ranges_are_not_empty(self) -> Self:
+        if self.k_ceiling and self.k_max > self.k_ceiling:
+            raise ValueError(f"k_max ({self.k_max}) is above k_ceiling ({self.k_ceiling})")
         if self.k_min > self.k_max:
             raise ValueError(f"k_min ({self.k_min}) is above k_max ({self.k_max})")
         if self.bounds and not (
@@ -89,6 +110,14 @@ class StreamSettings(LiveSettings):
         ):
             raise ValueError("bounds must be [x_min, y_min, x_max, y_max], each min below its max")
         return self
+
+    def within(self, most_k: int) -> Self:
+        """With the range of K cut to a site's limit, as far as the user left it open."""
+        ranges = {"k_max": self.k_max, "k_ceiling": self.k_ceiling}
+        given = [self.k_min, *(k for key, k in ranges.items() if key in self.model_fields_set)]
+        if any(k and k > most_k for k in given):
+            raise UserError(f"this service allows K up to {most_k}")
+        return self.model_copy(update={key: k and min(k, most_k) for key, k in ranges.items()})
 
     def core(self) -> Settings:
         shared = self.__dict__.keys() & Settings.__dataclass_fields__.keys()
