@@ -339,8 +339,8 @@ def summarised(xy, settings=None):
 def zones_of(xy, settings=None):
     """The fit, and each event's zone."""
     fit = search(summarised(xy, settings))
-    return fit, Partition.of(fit.bank, fit.best_k, fit.frame, fit.row_zones).label(xy)
+    return fit, Partition.of_fit(fit).label(xy, in_order=True)
 
 
 def zone_count(fit):
-    return int(fit.row_zones[fit.bank.span(fit.best_k)].max()) + 1
+    return int(fit.row_zones.max()) + 1

@@ -5,10 +5,10 @@ import numpy as np
 from flawmap.estimators.mixture import Mixture, Sample
 from flawmap.estimators.steps import Tally
 from flawmap.kernels import planar
+from flawmap.kernels.sample import block_boxes
 from flawmap.model import bank
 from flawmap.model.arrays import Floats
 from flawmap.model.bank import ANCHOR, COVARIANCE, MEAN, PRODUCTS, SUMS
-from flawmap.zoning.sample import block_boxes
 
 
 def to_rows(mixture: Mixture) -> Floats:

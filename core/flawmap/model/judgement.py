@@ -46,4 +46,4 @@ class Judgement:
     excluded: int = 0  # events in any excluded area
     excluded_by_area: list[int] = field(default_factory=list)
     additions: list[Addition] = field(default_factory=list)
-    tiled_k: int | None = None  # the model that draws the zones, if not ICL's best
+    ground_weight: float | None = None  # the background's, where additions stand in for most of it

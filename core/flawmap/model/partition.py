@@ -60,11 +60,13 @@ class Partition:
     def judged(
         bank: Bank, best_k: int, frame: Frame, row_zones: Ints, judgement: Judgement
     ) -> "Partition":
-        """Every zone: the model that draws them, and the additions."""
-        model = Partition.of(bank, judgement.tiled_k or best_k, frame, row_zones)
+        """Every zone: those of the model K that was judged, and the additions."""
+        model = Partition.of(bank, best_k, frame, row_zones)
         if not judgement.additions:
             return model
         rows = np.vstack([model.rows, *(addition.row for addition in judgement.additions)])
+        if judgement.ground_weight is not None:
+            rows[0, WEIGHT] = judgement.ground_weight
         zones = np.r_[model.row_zones, row_zones[len(bank.rows) :]]
         return Partition(frame, rows, zones, bank.n, bank.outside, tuple(judgement.additions))
 

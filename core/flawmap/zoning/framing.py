@@ -103,6 +103,7 @@ def lay_out(cells: Cells, settings: Settings) -> Layout:
         variance_floor=(float(floor[0] ** 2), float(floor[1] ** 2)),
         circumference=turn,
         unlocated=tuple(piles),
+        excluded=settings.excluded,
     )
     return Layout(frame, sides, tuple(piles.values()))
 

@@ -5,25 +5,27 @@ import math
 import numpy as np
 
 from flawmap.kernels import planar
+from flawmap.kernels.sample import Mixture, Sample
 from flawmap.model.arrays import Floats
 from flawmap.model.bank import COLUMNS, COV_XX, COV_YY, WEIGHT
+from flawmap.model.settings import Settings
 from flawmap.zoning.moves import Moves
-from flawmap.zoning.sample import Mixture, Sample
 
 GAUSSIAN_PARAMETERS = 6
 ITERATIONS = 40
+HEADROOM = 4  # values of K tried beyond ICL's best, where the range grows
 PATIENCE = 3  # tries at a K before the data is taken not to support it
 
 
 def climb(sample: Sample) -> dict[int, Floats]:
-    """The rows of the best model found for each K, up to k_max or as far as the data allows."""
+    """The rows of the best model found for each K, as far as ICL needs and the data allows."""
     first = _first_model(sample)
-    best = {first.k: first}
+    best, usual = {first.k: first}, sample.settings.ks.stop
     if first.log_likelihood > -math.inf:
         price = GAUSSIAN_PARAMETERS / 2 * math.log(max(sample.n, 2))
         _ascend(sample, first, best, price)
         # Where the frame hugs a lone flaw, no Gaussian that starts small can beat the background.
-        if first.k == 0 < sample.settings.ks[-1] and sample.n >= planar.LEAST_EVENTS:
+        if first.k == 0 < sample.settings.most_k and sample.n >= planar.LEAST_EVENTS:
             lone = _polish(sample, _one_gaussian(sample))
             if all(
                 lone.log_likelihood - price > model.log_likelihood - k * price
@@ -31,6 +33,9 @@ def climb(sample: Sample) -> dict[int, Floats]:
             ):
                 best[1] = lone
                 _ascend(sample, lone, best, price)
+        # Beyond the usual range only the leader's rivals are kept: each costs every event its time.
+        leader = _leader(best, price)
+        best = {k: m for k, m in best.items() if k < usual or abs(k - leader) <= HEADROOM}
     return {k: model.rows for k, model in best.items()}
 
 
@@ -38,8 +43,8 @@ def _ascend(sample: Sample, model: Mixture, best: dict[int, Mixture], price: flo
     """Add Gaussians to `model` one by one, and keep in `best` what beats it."""
     settings = sample.settings
     moves = Moves(sample, price)
-    retreats, failures = settings.ks[-1], 0
-    while model.k < settings.ks[-1] and failures < PATIENCE:
+    retreats, failures = settings.most_k, 0
+    while model.k < _top(settings, best, price) and failures < PATIENCE:
         larger = _step_up(sample, moves, model, failures)
         if larger is None:
             failures += 1
@@ -54,6 +59,14 @@ def _ascend(sample: Sample, model: Mixture, best: dict[int, Mixture], price: flo
             if smaller.log_likelihood > best[smaller.k].log_likelihood + 1:
                 best[smaller.k] = model = smaller
                 retreats -= 1
+
+
+def _top(settings: Settings, best: dict[int, Mixture], price: float) -> int:
+    return min(max(settings.ks.stop - 1, _leader(best, price) + HEADROOM), settings.most_k)
+
+
+def _leader(best: dict[int, Mixture], price: float) -> int:
+    return max(best, key=lambda k: best[k].log_likelihood - k * price)
 
 
 def _first_model(sample: Sample) -> Mixture:

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from flawmap.kernels import planar, seeding
+from flawmap.kernels.sample import ELLIPSE, Mixture, Sample, block_boxes, run_cem
 from flawmap.model.arrays import Floats
 from flawmap.model.bank import COLUMNS, COUNT, COV_XX, COV_YY, MEAN_X, MEAN_Y, WEIGHT
-from flawmap.zoning.ellipses import areas, distances
-from flawmap.zoning.sample import ELLIPSE, Mixture, Sample, block_boxes, run_cem
+from flawmap.model.ellipses import areas, distances
 
 SHARP_SEEDS = 3  # tried per step
 SHARP_GAIN = 1.5  # per event of a patch: more than a piece of uneven background can offer

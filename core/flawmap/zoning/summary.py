@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from flawmap.detection.watch import Watch
 from flawmap.model.arrays import Floats, Ints, NamedArrays
 from flawmap.model.fit import Cells
 from flawmap.model.settings import Settings
@@ -9,6 +10,7 @@ from flawmap.zoning.framing import lay_out
 from flawmap.zoning.tree import Tree
 
 LEAST_EVENTS_FOR_A_TREE = 256  # fewer say too little about the scale
+FIRST_WATCH = 64  # events; the watch is fitted to the structure then, and each time they double
 SHAPING_SHARE = 0.7  # of the events kept shape the tree, so the rest may be unlocated to no effect
 
 
@@ -22,9 +24,14 @@ class Summary:
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.n = 0
-        self.news = 0  # rises when the watch finds a new source
+        self.watch = Watch(settings.false_alarm_rate)
         self._events: Floats = np.empty((0, 2))
         self._tree: Tree | None = None
+
+    @property
+    def news(self) -> int:
+        """Rises when the watch finds a new source."""
+        return len(self.watch.sources)
 
     def add(self, xy: Floats) -> tuple[Ints, Ints | None]:
         """Take finite positions, shape (m, 2).
@@ -37,6 +44,27 @@ class Summary:
             raise ValueError(f"positions must have shape (m, 2), not {xy.shape}")
         if not np.isfinite(xy).all():
             raise ValueError("positions must be finite")
+        milestone = max(FIRST_WATCH, 1 << self.n.bit_length())
+        now, later = xy[: milestone - self.n], xy[milestone - self.n :]
+        earlier = self.n if self._tree is None else self._tree.size
+        found, moved = self._bin(now)
+        self.watch.add(now)
+        if self.n == milestone:
+            self._aim_watch()
+        if not len(later):
+            return found, moved
+        rest, merged = self.add(later)
+        if merged is not None:
+            found, moved = merged[found], merged[:earlier] if moved is None else merged[moved]
+        return np.concatenate([found, rest]), moved
+
+    def _aim_watch(self) -> None:
+        frame = lay_out(self.cells(), self.settings).frame
+        low, high = np.reshape(frame.extent, (2, 2))
+        high = np.maximum(high, low + np.sqrt(frame.variance_floor))
+        self.watch.cover(np.array([low, high]), frame.circumference)
+
+    def _bin(self, xy: Floats) -> tuple[Ints, Ints | None]:
         earlier = self.n
         self.n += len(xy)
         if self._tree is not None:
@@ -57,7 +85,8 @@ class Summary:
         return _as_cells(self._events.copy())
 
     def to_arrays(self) -> NamedArrays:
-        return {"events": self._events.copy()} if self._tree is None else self._tree.to_arrays()
+        own = {"events": self._events.copy()} if self._tree is None else self._tree.to_arrays()
+        return own | {f"watch_{name}": array for name, array in self.watch.to_arrays().items()}
 
     @staticmethod
     def from_arrays(settings: Settings, arrays: NamedArrays) -> "Summary":
@@ -68,6 +97,13 @@ class Summary:
         else:
             summary._tree = Tree.from_arrays(arrays)
             summary.n = summary._tree.n
+        rate = settings.false_alarm_rate
+        if watched := {name[6:]: arrays[name] for name in arrays if name.startswith("watch_")}:
+            summary.watch = Watch.from_arrays(rate, watched)
+        else:  # format 1 had no watch
+            summary.watch = Watch(rate, summary.n)
+            if summary.n >= FIRST_WATCH:
+                summary._aim_watch()
         return summary
 
     def _tree_for(self, events: Floats) -> Tree:

@@ -45,10 +45,14 @@ class Tree:
         tree.moments[:] = 0
         return tree
 
+    @property
+    def size(self) -> int:
+        return int(self.used[q.CELLS])
+
     def add(self, xy: Floats) -> tuple[Ints, Ints | None]:
         """Each event's cell, and the new index of each earlier cell if any were merged."""
         found = np.empty(len(xy), dtype=np.int64)
-        earlier, moved, done = int(self.used[q.CELLS]), None, 0
+        earlier, moved, done = self.size, None, 0
         while done < len(xy):
             state = self.grid, self.piles, self.limits, self.nodes, self.moments, self.used
             aids = self.window, self.shortcuts

@@ -20,7 +20,7 @@ def areas(rows: Floats) -> Floats:
 def distances(row: Floats, x: Floats, y: Floats, frame: Frame) -> Floats:
     """Squared Mahalanobis distances of points from one Gaussian."""
     dx, dy = frame.wrap(x - row[MEAN_X]), y - row[MEAN_Y]
-    xx, xy, yy = row[COV_XX : COV_YY + 1].tolist()
+    xx, xy, yy = row[COV_XX : COV_YY + 1]
     squares: Floats = (yy * dx * dx - 2 * xy * dx * dy + xx * dy * dy) / (xx * yy - xy * xy)
     return squares
 

@@ -1,0 +1,49 @@
+"""What `false_alarm_rate` asks of each test.
+
+Every test gives a log-likelihood ratio. Chance reaches a ratio r in about one try of e^r, so a
+test must exceed the log of its number of tries, plus the log of one over the rate.
+"""
+
+import math
+
+import numpy as np
+
+from flawmap.model.arrays import Floats
+from flawmap.model.bank import COV_XX, COV_YY
+from flawmap.model.ellipses import areas
+
+# The log of the tries that cannot be counted from one window: its other sizes and shapes, and the
+# looks taken as a stream grows. Set on sound streams; docs/evidence.md gives the rate that results.
+UNCOUNTED_TRIES = 7.0
+# The watch tries once for each event and grid. The stream's length is added at each try.
+WATCH_TRIES = math.log(12)
+LEAST_POSITIONS = 5  # a zone has as many events as a Gaussian has parameters, copies aside
+SUSPICION = math.log(50)  # a suspect may be this much likelier by chance than a zone
+
+
+def excess(count: float, expected: float) -> float:
+    """The Poisson log-likelihood ratio of a count, or 0 if it is no more than expected."""
+    return count * math.log(count / expected) - count + expected if count > expected else 0.0
+
+
+def places(row: Floats, area: float, stretch: float) -> float:
+    """The log of the places and directions in which a Gaussian's ellipse could have been found.
+
+    `stretch` is the structure's width over its height.
+    """
+    own = float(areas(row))
+    directions = (row[COV_XX] / stretch + row[COV_YY] * stretch) * math.pi / own
+    return max(math.log(area / (2 * own)), 0) + math.log(directions)
+
+
+def scan_threshold(false_alarm_rate: float) -> float:
+    return UNCOUNTED_TRIES - math.log(false_alarm_rate)
+
+
+def watch_threshold(false_alarm_rate: float) -> float:
+    return WATCH_TRIES - math.log(false_alarm_rate)
+
+
+def at_least(counts: Floats) -> Floats:
+    """Poisson counts less two standard errors. Their square roots have an error of one half."""
+    return np.maximum(np.sqrt(counts) - 1, 0) ** 2

@@ -1,0 +1,169 @@
+"""The structure's outline, and whether the events are even inside it.
+
+A structure is its `bounds`, or else the convex hull of its events. On a cylinder the hull is a
+band that goes all the way round.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtri
+
+from flawmap.kernels.planar import EVENTS, XX, YY, X, Y
+from flawmap.kernels.sample import Sample
+from flawmap.model.arrays import Bools, Floats
+from flawmap.model.vessel import Vessel
+
+STRAYS = 0.01  # of the events may lie beyond any one side without being part of the structure
+RIPPLE = 1.25  # densities within this ratio count as even: no rig hears more evenly than that
+_ANGLES = np.arange(8) * math.pi / 8
+_DIRECTIONS = np.array([np.cos(_ANGLES), np.sin(_ANGLES)]).T
+# Roberts' sequence covers the unit square evenly, without the rows and columns of a lattice.
+_SCATTER = np.outer([0.7548776662466927, 0.5698402909980532], np.arange(1, 8193)) % 1
+
+
+@dataclass(frozen=True)
+class Outline:
+    area: float
+    bulk_area: float  # of the hull that leaves out strays
+    stretch: float  # its width over its height
+    slenderness: float  # its least spread over its greatest
+    points: Floats  # (2, m), spread over it evenly, relative to the frame's origin
+    weights: Floats  # (m,): the share of its area that each point stands for
+    inside: Bools  # per cell of the sample
+
+
+def outline_of(sample: Sample) -> Outline:
+    frame, table = sample.frame, sample.table
+    low, high = np.reshape(frame.extent, (2, 2)) - frame.origin
+    sides = np.maximum(high - low, np.sqrt(frame.variance_floor))
+    points = low[:, None] + sides[:, None] * _SCATTER
+    turn = frame.circumference
+    offsets = table[X : Y + 1] - low[:, None]
+    if turn:
+        offsets[0] %= turn
+    inside = ((offsets >= 0) & (offsets <= sides[:, None] * (1 + 1e-9))).all(0)
+    area = bulk_area = float(sides.prod())
+    if sample.settings.bounds is None and inside.sum() > 2:
+        points, area, bulk_area = _hull(sample, table.compress(inside, axis=1), points, area)
+    points[0] = frame.wrap(points[0])
+    weights = ~frame.excludes(points.T + frame.origin) * shrinkage(sample, points[1]) + 1e-12
+    share = float(weights.mean())
+    stretch = float(sides[0] / sides[1])
+    spreads = np.linalg.eigvalsh(np.cov(points, ddof=0))
+    slenderness = math.sqrt(abs(spreads[0]) / spreads[1]) if spreads[1] > 0 else 1.0
+    weights /= weights.sum()
+    return Outline(area * share, bulk_area * share, stretch, slenderness, points, weights, inside)
+
+
+def shrinkage(sample: Sample, y: Floats) -> Floats:
+    """The surface under a unit of the map: less than 1 on a vessel's heads."""
+    settings = sample.settings
+    if settings.vessel is None or settings.circumference is None:
+        return np.ones(len(y))
+    vessel = Vessel(settings.circumference, *settings.vessel)
+    return vessel.parallel_radius(y + sample.frame.origin[1]) / vessel.radius
+
+
+def _hull(sample: Sample, table: Floats, box: Floats, area: float) -> tuple[Floats, float, float]:
+    """Points in the hull, its area, and the area of the bulk. `box` are points round it."""
+    _, to_standard = _standard_axes(sample, table)
+    normals = _DIRECTIONS @ to_standard
+    if sample.frame.circumference:
+        normals = np.array([[0.0, 1.0]])
+    depths = normals @ table[X : Y + 1]
+    blur = table[[XX, YY]] + np.reshape(sample.frame.variance_floor, (2, 1)) / 3
+    reaches = np.sqrt(3 * normals**2 @ blur)
+    limits = np.array([(depths - reaches).min(1), (depths + reaches).max(1)])
+    if not sample.frame.circumference:  # a slanted strip would hold few points of the upright box
+        ends = limits[:, [0, len(normals) // 2]]
+        sides = ends[1] - ends[0]
+        if (own_area := sides.prod() / abs(np.linalg.det(to_standard))) < area:
+            box = np.linalg.solve(to_standard, ends[0, :, None] + sides[:, None] * _SCATTER)
+            area = own_area
+    bulk = np.array([_quantiles(depth, table[EVENTS]) for depth in depths]).T
+    bulk += np.outer([-1, 1], np.median(reaches, axis=1))
+    probes = normals @ box
+    within, in_bulk = (
+        ((probes >= ends[0, :, None]) & (probes <= ends[1, :, None])).all(0)
+        for ends in (limits, bulk)
+    )
+    within[0] = in_bulk[0] = True
+    return box.compress(within, axis=1), area * within.mean(), area * (within & in_bulk).mean()
+
+
+def _quantiles(values: Floats, events: Floats) -> Floats:
+    order = np.argsort(values)
+    running = np.cumsum(events[order])
+    return values[order[np.searchsorted(running, np.array([STRAYS, 1 - STRAYS]) * running[-1])]]
+
+
+def _standard_axes(sample: Sample, table: Floats) -> tuple[Floats, Floats]:
+    """The mean of some cells, and the rows that give deviations across and along them."""
+    shares = table[EVENTS] / table[EVENTS].sum()
+    centre = table[X : Y + 1] @ shares
+    offsets = table[X : Y + 1] - centre[:, None]
+    covariance = offsets * shares @ offsets.T + np.diag(sample.frame.variance_floor)
+    scales = np.sqrt(covariance.diagonal())
+    if sample.frame.circumference:
+        return centre, np.diag(1 / scales)[::-1]
+    lower = np.linalg.cholesky(covariance / np.outer(scales, scales) + 1e-12 * np.eye(2))
+    whiten = np.linalg.inv(lower) / scales
+    return centre, np.linalg.svd(whiten)[0].T @ whiten
+
+
+def is_even(sample: Sample, outline: Outline, chosen: Bools) -> bool:
+    """Whether the chosen cells' events fill the outline evenly: a G test on grids of three sizes."""
+    table = sample.table.compress(chosen & outline.inside, axis=1)
+    n = table[EVENTS].sum()
+    if not n:
+        return True
+    low, sides = outline.points.min(1, keepdims=True), np.ptp(outline.points, axis=1)[:, None]
+    # Rounded values go back to anywhere within their step, or a grid would beat against them.
+    steps = 2 * np.sqrt(np.reshape(sample.frame.variance_floor, (2, 1)))
+    dither = (np.resize(_SCATTER.T, (table.shape[1], 2)).T - 0.5) * steps
+    events, ground = (
+        (p - low) / np.maximum(sides, steps) for p in (table[X : Y + 1] + dither, outline.points)
+    )
+    for side in (3, 6, 12):
+        expected = n * np.bincount(_squares(ground, side), outline.weights, side**2)
+        seen = np.bincount(_squares(events, side), table[EVENTS], side**2)
+        whole = expected > expected.max() / 2  # the rim is not known well enough
+        expected, seen = expected[whole], seen[whole]
+        expected *= max(seen.sum(), 1) / expected.sum()
+        nearest = seen.clip(expected / RIPPLE, expected * RIPPLE)
+        deviance = 2 * (seen * np.log(np.maximum(seen, 1e-300) / nearest) - seen + nearest).sum()
+        if deviance > chdtri(len(seen), sample.settings.false_alarm_rate / 3):
+            return False
+    return True
+
+
+def _squares(points: Floats, side: int) -> np.ndarray:
+    column, row = (points * side).astype(np.int64).clip(0, side - 1)
+    return row * side + column
+
+
+def has_tails(sample: Sample, events: Floats) -> bool:
+    """Whether a cloud fades out, as a flaw does, where a structure ends at an edge.
+
+    `events` weighs each cell. No even convex plate has a kurtosis above a triangle's, which is 2.4
+    in any one direction and 6.4 in both (Mardia's). A Gaussian has 3 and 8.
+    """
+    table = np.vstack([events, sample.table[X : Y + 1]]).compress(events > 0, axis=1)
+    n = table[EVENTS].sum()
+    centre, to_standard = _standard_axes(sample, table)
+    across, along = (to_standard @ (table[X : Y + 1] - centre[:, None])) ** 2
+    shares = table[EVENTS] / n
+    if not sample.frame.circumference and shares @ (across + along < 1) < 0.3:
+        return False
+    # A rectangle's kurtosis, plus as many of its standard errors as the rate allows.
+    errors = math.sqrt(-2 * math.log(sample.settings.false_alarm_rate) / n)
+    is_resolved = shares @ across > 0.5
+    if is_resolved and shares @ across**2 / (shares @ across) ** 2 > max(2.4, 1.8 + 2 * errors):
+        return True
+    if sample.frame.circumference:
+        return False
+    if not is_resolved:
+        return bool(shares @ along < 0.5 or shares @ along**2 > max(2.4, 1.8 + 2 * errors))
+    return bool(shares @ (across + along) ** 2 > max(6.4, 5.6 + 3.5 * errors))

@@ -1,0 +1,89 @@
+"""The density of events along the ridge between each two neighbouring Gaussians."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from flawmap.kernels.sample import ELLIPSE, Sample
+from flawmap.model.arrays import Floats, Ints
+from flawmap.model.bank import MEAN_X, MEAN_Y
+from flawmap.model.ellipses import covariances
+from flawmap.model.frame import Frame
+
+TOUCHING = 3.0  # Mahalanobis distance from each at which two Gaussians meet
+NEAR = 2 * TOUCHING
+# A window's size, in the Gaussians' deviations: short enough to see a dip, and as wide as a ridge.
+ALONG, ACROSS = 0.35, 0.9
+STATIONS = np.linspace(0.001, 0.999, 10)
+
+
+@dataclass(frozen=True)
+class Ridges:
+    """P pairs of rows, with S windows from one summit to the other."""
+
+    pairs: Ints  # (P, 2)
+    contacts: Floats  # (P,): the Mahalanobis radius at which their ellipses meet
+    roots: Floats  # (P, S): the square root of the density
+    errors: Floats  # (P, S): its standard error, which for a root depends on the window alone
+
+
+def ridges_of(sample: Sample, rows: Floats, chosen: Ints, densities: Floats) -> Ridges:
+    pairs, contacts = _near_pairs(sample.frame, rows[chosen], densities[chosen])
+    pairs = chosen[pairs]
+    ellipses = _windows(sample.frame, rows[pairs[:, 0]], rows[pairs[:, 1]])
+    ellipses[..., [2, 4]] += sample.frame.variance_floor  # never see the gaps in rounded values
+    determinants = abs(ellipses[..., 2] * ellipses[..., 4] - ellipses[..., 3] ** 2)
+    roots = np.sqrt(sample.densities(ellipses.reshape(-1, 5))).reshape(determinants.shape)
+    return Ridges(pairs, contacts, roots, 0.5 / np.sqrt(4 * math.pi * np.sqrt(determinants)))
+
+
+def contacts_of(frame: Frame, rows: Floats, others: Floats) -> Floats:
+    """Perram and Wertheim's contact function, row by row."""
+    a, b = rows[:, ELLIPSE].T, others[:, ELLIPSE].T
+    dx, dy = frame.wrap(b[0] - a[0]), b[1] - a[1]
+    share = np.array([0.002, 0.01, 0.04, 0.12, 0.3, 0.5, 0.7, 0.88, 0.96, 0.99, 0.998])[:, None]
+    xx, xy, yy = ((1 - share) * a[i] + share * b[i] for i in (2, 3, 4))
+    squares = (yy * dx * dx - 2 * xy * dx * dy + xx * dy * dy) / (xx * yy - xy * xy)
+    contacts: Floats = np.sqrt((share * (1 - share) * squares).max(0, initial=0))
+    return contacts
+
+
+def _near_pairs(frame: Frame, rows: Floats, densities: Floats) -> tuple[Ints, Floats]:
+    """Two that do not touch are no neighbours if a third, as dense as either, lies between."""
+    first, second = np.triu_indices(len(rows), 1)
+    table = np.full((len(rows), len(rows)), math.inf)
+    table[first, second] = table[second, first] = contacts_of(frame, rows[first], rows[second])
+    first, second = np.nonzero(np.triu(table < NEAR))
+    contacts = table[first, second]
+    between = np.maximum(table[first], table[second]) < contacts[:, None]
+    between &= densities >= np.minimum(densities[first], densities[second])[:, None]
+    near = (contacts <= TOUCHING) | ~between.any(1)
+    return np.column_stack([first, second])[near], contacts[near]
+
+
+def _windows(frame: Frame, rows: Floats, others: Floats) -> Floats:
+    """(P, S, 5) ellipses on Ray and Lindsay's ridgeline, which follows a bent crack's corner.
+
+    A window changes from one Gaussian's shape to the other's on the way. Where the shapes differ
+    the ridge has two legs, so there are stations for each.
+    """
+    a, b = covariances(rows)[:, None], covariances(others)[:, None]
+    b_over_a = b @ np.linalg.inv(a)
+    half_trace = np.trace(b_over_a, axis1=2, axis2=3) / 2
+    determinant = abs(np.linalg.det(b_over_a))
+    larger = half_trace + np.sqrt(np.maximum(half_trace**2 - determinant, 0))
+    steps = STATIONS / (1 - STATIONS)
+    odds = np.hstack([determinant / larger * steps[:-1], larger * steps[1:]])[..., None, None]
+    progress = odds * a @ np.linalg.inv(odds * a + b)
+    rest = np.eye(2) - progress
+    offset = (others - rows)[:, None, MEAN_X : MEAN_Y + 1, None]
+    offset[..., 0, 0] = frame.wrap(offset[..., 0, 0])
+    overlap = a @ np.linalg.solve(a + b, b)
+    shapes = rest @ a @ rest.mT + progress @ b @ progress.mT + overlap
+    normals = (progress @ rest @ offset)[..., ::-1, :] * [[1], [-1]]
+    sideways = shapes @ normals
+    sideways /= np.sqrt(np.maximum(normals.mT @ sideways, np.finfo(float).tiny))
+    shapes = ALONG**2 * shapes + (ACROSS**2 - ALONG**2) * sideways @ sideways.mT
+    centres = rows[:, None, MEAN_X : MEAN_Y + 1] + (progress @ offset)[..., 0]
+    return np.concatenate([centres, shapes[..., [0, 0, 1], [0, 1, 1]]], axis=2)
