@@ -1,5 +1,6 @@
 """Which columns hold the position, the time and the rest."""
 
+import re
 from collections.abc import Callable
 
 import numpy as np
@@ -18,7 +19,7 @@ from flawmap_service.files.time_parts import FRACTIONS
 
 MEASURES = ("amplitude", "energy", "load")
 HITS_ONLY = (
-    "holds hits but no located events; run location in the instrument's software and export "
+    "holds hits but no located events; give --sensors and --wave-speed to locate them, or export "
     "the events with their x and y"
 )
 NO_NUMBERS = (
@@ -26,6 +27,7 @@ NO_NUMBERS = (
     "columns for x and y"
 )
 _ROWS_TO_SHOW_ORDER = 10
+_NOT_DEGREES = names.LENGTHS - {"deg", "°"}
 
 
 class Columns:
@@ -50,6 +52,31 @@ class Columns:
     def unit(self, column: int) -> str:
         typed = typed_unit(self._table.values(column))
         return names.folded(typed) if typed else names.unit_of(self._table.names[column])
+
+    def labels(self) -> dict[str, str]:
+        """By role, the columns as messages name them."""
+        table, times = self._table, self.time.values()
+        found = {"x": self.x, "y": self.y, **self.measures}
+        named = [column for column in times if table.names[column]]
+        time = " + ".join(map(table.label, named or times))
+        return {role: table.label(column) for role, column in found.items()} | {"t": time}
+
+    def written_unit(self, column: int) -> str | None:
+        """A known unit in the header's own letters: kN, not kn."""
+        unit = self.unit(column)
+        found = re.findall(re.escape(unit), self._table.names[column], re.IGNORECASE)
+        return (found or [unit])[-1] if unit in names.UNITS else None
+
+    @property
+    def longitude_axis(self) -> int | None:
+        """0 or 1, if x and y are named as longitude and latitude in either order."""
+        if any(self.unit(column) in _NOT_DEGREES for column in (self.x, self.y)):
+            return None
+        for axis, roles in enumerate(("xy", "yx")):
+            pairs = zip((self.x, self.y), roles, strict=True)
+            if all(names.rank(self._table.names[c], role) == names.GEOGRAPHIC for c, role in pairs):
+                return axis
+        return None
 
     def parser(self, column: int) -> NumberParser:
         proved = {marks[0] for marks in self._marks.values() if marks}
@@ -90,11 +117,21 @@ class Columns:
             numeric = [column for column in numeric if not self._rises(column)]
         if len(numeric) != 2:
             raise self._choose("has no header to say which columns are x and y", "--x and --y")
+        if self._is_prose(numeric):
+            cause = "is more text than table, and has no header. If it does have positions"
+            raise self._choose(cause, "--x and --y", joint=",")
         if len(self._numeric()) > 2:
             self._warn(
                 "there is no header, so x and y are a guess; check them, or give --x and --y"
             )
         return numeric[0], numeric[1]
+
+    def _is_prose(self, position: list[int]) -> bool:
+        """Most texts have a line or two with two numbers in them."""
+        rows = [row for row in self._table.sample if all(is_number(row[c]) for c in position)]
+        words = [cell for row in rows for cell in row if not is_missing(cell)]
+        wordy = sum(map(is_number, words)) < len(words) / 2 and len(rows) < _ROWS_TO_SHOW_ORDER
+        return wordy or len(rows) < self._table.filled / 2
 
     def _rises(self, column: int) -> bool:
         values = NumberParser("", "point")(self._table.values(column))
@@ -260,11 +297,6 @@ class Columns:
                     f"{table.label(column)} mixes decimal points and commas, or points between "
                     "thousands; a spreadsheet may have altered its numbers, so check them"
                 )
-        if names.rank(table.names[self.x], "x") == names.GEOGRAPHIC:
-            self._warn(
-                "if x and y are degrees, zones are distorted: away from the equator a degree of "
-                "longitude is shorter than one of latitude, so project them to metres first"
-            )
         for column in set(names.best_for(table.names, "z")[:1]) - set(self.used):
             table.remarks.notes.append(
                 f"{table.label(column)} is not used: zones are found in the plane of x and y"

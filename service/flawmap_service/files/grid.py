@@ -45,6 +45,7 @@ def grid_table(
         body.remarks,
         found.mismatch,
         dialect.decimal,
+        body.filled,
     )
 
 
@@ -63,6 +64,10 @@ class _Body:
         plain = [cells for cells in data if not layout.is_comment(cells)]
         self._has_comments = bool(plain) or not data  # otherwise # starts each event's number
         data = plain or data
+        self.filled = sum(
+            not (layout.is_blank(cells) or (self._has_comments and layout.is_comment(cells)))
+            for _, cells in head
+        )
         fitting = [cells for cells in data if len(cells) == len(self.names)]
         whole = not data or (dialect.spaced and fitting)
         self._usual = len(self.names) if whole else mode(map(len, data))

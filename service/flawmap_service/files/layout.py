@@ -38,7 +38,15 @@ def is_blank(cells: Sequence[str]) -> bool:
 
 
 def is_data(cells: Sequence[str]) -> bool:
-    return len(list(islice(filter(is_number, cells), 2))) == 2
+    """Two numbers, or a written time and then one, as a gauge is logged."""
+    numbers = len(list(islice(filter(is_number, cells), 2)))
+    return numbers == 2 or (numbers == 1 and _starts_with_time(cells))
+
+
+def _starts_with_time(cells: Sequence[str]) -> bool:
+    first, *second = (cell.strip() for cell in cells[:2])
+    dated = stamps.is_date(first) and any(map(stamps.is_clock, second))
+    return dated or (first[:1].isdigit() and stamps.has_clock(first))
 
 
 def trimmed(cells: list[str]) -> list[str]:

@@ -2,20 +2,21 @@
 
 import hashlib
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import compress
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 
-from flawmap.model.arrays import Floats, Ints
-from flawmap.model.events import MAX_COORDINATE, OPTIONAL_COLUMNS, Events
+from flawmap.model.arrays import Bools, Floats, Ints
+from flawmap.model.events import MAX_COORDINATE, OPTIONAL_COLUMNS, Events, Loads
 from flawmap_service.files import names
 from flawmap_service.files.columns import HITS_ONLY, Columns
+from flawmap_service.files.numbers import is_missing
 from flawmap_service.files.options import FileError, Limits, ReadOptions
 from flawmap_service.files.source import ZIP, Lines, opened, peek, size_of
-from flawmap_service.files.table import Table, shown
+from flawmap_service.files.table import Remarks, Table, shown
 from flawmap_service.files.text import text_table
 from flawmap_service.files.times import TimeReader, restarts
 
@@ -24,6 +25,10 @@ _NOT_MEASURED = -999, -999.25, -9999, -99999  # as loggers and catalogues write 
 _ROWS_TO_SPREAD = 10
 _UPLOAD_LIMITS = Limits()
 _NO_OPTIONS = ReadOptions()
+_NO_TIME = (
+    "no time was read, so grades go by the order of the rows; if a column holds it, name it "
+    "with --t"
+)
 
 
 @dataclass(frozen=True)
@@ -36,6 +41,12 @@ class EventFile:
     digest: str  # of the values read: the same for the same events, however they were saved
     first_row: list[str]  # its filled cells: the same whichever columns are used
     axis_names: list[str]  # the file's own for x and y
+    loads: Loads | None = None  # samples of the gauge, beside any load on the events
+    load_lines: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int64))
+    unit: str | None = None  # of x and y, where the file names it
+    load_unit: str | None = None
+    longitude_axis: int | None = None  # 0 or 1, where x and y are named as degrees
+    rig: str | None = None  # if hits were located, how; `lines` then number hits
 
 
 def read_events(
@@ -58,13 +69,13 @@ def read_events(
                 limits.check_rows(rows)
                 progress(stream.tell() / size)
 
-            return _read(_table(stream, options, limits), options, on_chunk)
+            return events_of(table_of(stream, options, limits), options, on_chunk)
     except FileError as error:
         name = name or (str(source) if isinstance(source, Path) else "the file")
         raise FileError(f"{name}: {error}", error.candidates) from error
 
 
-def _table(stream: BinaryIO, options: ReadOptions, limits: Limits) -> Table:
+def table_of(stream: BinaryIO, options: ReadOptions, limits: Limits) -> Table:
     if peek(stream).startswith(ZIP):
         from flawmap_service.files.workbook import workbook_table  # openpyxl is slow to import
 
@@ -73,79 +84,122 @@ def _table(stream: BinaryIO, options: ReadOptions, limits: Limits) -> Table:
     return text_table(iter(text), lambda line: line == text.unfinished, options)
 
 
-def _read(table: Table, options: ReadOptions, on_chunk: Callable[[int], None]) -> EventFile:
-    columns = Columns(table, options)
-    lines, xy, optional = _located_rows(table, columns, on_chunk)
+def events_of(
+    table: Table,
+    options: ReadOptions,
+    on_chunk: Callable[[int], None] = lambda rows: None,
+    is_part: bool = False,
+) -> EventFile:
+    columns, remarks = Columns(table, options), table.remarks
+    lines, xy, optional = _rows(table, columns, on_chunk, is_part)
+    located = _is_located(xy)
+    if not located.any():
+        raise _no_events(table, columns)
+    loads, load_lines = None, lines[~located]
+    if not located.all():
+        loads = Loads(optional["t"][~located], optional["load"][~located])
+        lines, xy = lines[located], xy[located]
+        optional = {role: values[located] for role, values in optional.items()}
     if "amplitude" in optional:
-        decibels = _in_decibels(optional.pop("amplitude"), table, columns)
+        decibels = in_decibels(optional.pop("amplitude"), table, columns)
         optional |= {} if decibels is None else {"amplitude": decibels}
-    labels = {"x": table.label(columns.x), "y": table.label(columns.y)}
-    named = [column for column in columns.time.values() if table.names[column]]
-    labels["t"] = " + ".join(map(table.label, named or columns.time.values()))
-    labels |= {role: table.label(column) for role, column in columns.measures.items()}
-    remarks = table.remarks
-    flat = [axis for axis, values in zip("xy", xy.T, strict=True) if np.ptp(values) == 0]
-    if len(flat) == 1 and len(xy) >= _ROWS_TO_SPREAD:
-        remarks.warnings.append(
-            f"{labels[flat[0]]} is the same in every row; if the events spread along another "
-            f"column, name it with --{flat[0]}"
-        )
+    labels = columns.labels()
+    _check_spread(xy, labels, remarks)
     for role, values in list(optional.items()):
-        unknown = ~np.isfinite(values) | np.isin(values, () if role == "t" else _NOT_MEASURED)
-        values[unknown] = np.nan
+        unknown = np.isnan(values)
         if unknown.all():
             del optional[role]
-            remarks.warnings.append(f"{role} was not read: {labels[role]} has no readable values")
-        else:
-            remarks.doubt(
-                f"kept with no readable {role} in {labels[role]}", lines[unknown].tolist()
-            )
+            if role != "load" or loads is None:
+                remarks.warnings.append(
+                    f"{role} was not read: {labels[role]} has no readable values"
+                )
+        elif role != "load" or loads is None:
+            why = f"kept with no readable {role} in {labels[role]}"
+            remarks.doubt(why, lines[unknown].tolist())
     if "t" in optional:
         why = "the clock jumps back, as between joined tests, which distorts grades"
         remarks.doubt(why, lines[restarts(optional["t"])].tolist())
+    else:
+        remarks.notes.append(_NO_TIME)
+    if loads is not None:
+        remarks.notes.append(f"rows with no position were read as samples of {labels['load']}")
     used = [role for role in ("x", "y", *OPTIONAL_COLUMNS) if role in ("x", "y", *optional)]
-    notes = [", ".join(f"{role} = {labels[role]}" for role in used), *remarks.notes]
     digest = hashlib.sha256(" ".join(used).encode())
     for values in (xy, *(optional[role] for role in used[2:])):
         digest.update(values.data)
-    skipped = sum(tally.count for tally in remarks.skipped.values())
-    events = Events(xy, **optional)
-    axis_names = [table.names[columns.x] or "x", table.names[columns.y] or "y"]
-    warnings = remarks.all_warnings()
-    first_row = [cell for row in table.sample[:1] for cell in row if cell]
+    unit, other_unit = map(columns.written_unit, (columns.x, columns.y))
     return EventFile(
-        events, lines, notes, warnings, skipped, digest.hexdigest(), first_row, axis_names
+        Events(xy, **optional),
+        lines,
+        [", ".join(f"{role} = {labels[role]}" for role in used), *remarks.notes],
+        remarks.all_warnings(),
+        sum(tally.count for tally in remarks.skipped.values()),
+        digest.hexdigest(),
+        [cell for row in table.sample[:1] for cell in row if cell],
+        [table.names[columns.x] or "x", table.names[columns.y] or "y"],
+        loads,
+        load_lines,
+        unit if unit == other_unit else None,
+        columns.written_unit(columns.measures["load"]) if "load" in columns.measures else None,
+        columns.longitude_axis,
     )
 
 
-def _located_rows(
-    table: Table, columns: Columns, on_chunk: Callable[[int], None]
+def measured(values: Floats) -> Floats:
+    """With NaN for the infinite, and for the numbers that stand for no value."""
+    return np.where(np.isinf(values) | np.isin(values, _NOT_MEASURED), np.nan, values)
+
+
+def _is_located(xy: Floats) -> Bools:
+    return np.asarray(np.all(np.abs(xy) <= MAX_COORDINATE, axis=1))
+
+
+def _rows(
+    table: Table, columns: Columns, on_chunk: Callable[[int], None], is_part: bool
 ) -> tuple[Ints, Floats, dict[str, Floats]]:
+    """Those with a position, and those that give a time and a load without one."""
     parsers = {c: columns.parser(c) for c in (columns.x, columns.y, *columns.measures.values())}
-    times = TimeReader(table, columns)
+    gauge = columns.measures.get("load") if columns.time else None
+    times = TimeReader(table, columns, is_part)
     measures: dict[str, list[Floats]] = {role: [] for role in columns.measures}
     lines, points, rows = [], [], 0
     for chunk in table.chunks(columns.used):
         cells = chunk.cells
         xy = np.column_stack([parsers[axis](cells[axis]) for axis in (columns.x, columns.y)])
         numbers = np.array(chunk.lines, dtype=np.int64)
-        located = np.all(np.abs(xy) <= MAX_COORDINATE, axis=1)
-        if not located.all():
-            table.remarks.skip("without a position", numbers[~located].tolist())
-            kept = located.tolist()
-            cells = {column: list(compress(values, kept)) for column, values in cells.items()}
-        lines.append(numbers[located])
-        points.append(xy[located])
+        kept = _is_located(xy)
+        if not kept.all():
+            if gauge is not None:  # a position that is there but unreadable is still a loss
+                blank = np.array([is_missing(cell) for cell in cells[columns.x]])
+                kept |= blank & np.isfinite(measured(parsers[gauge](cells[gauge])))
+            table.remarks.skip("without a position", numbers[~kept].tolist())
+            mask = kept.tolist()
+            cells = {column: list(compress(values, mask)) for column, values in cells.items()}
+        lines.append(numbers[kept])
+        points.append(xy[kept])
         times.add(cells)
         for role, column in columns.measures.items():
-            measures[role].append(parsers[column](cells[column]))
+            measures[role].append(measured(parsers[column](cells[column])))
         rows += len(numbers)
         on_chunk(rows)
     if not any(map(len, lines)):
         raise _no_events(table, columns)
     optional = {"t": times.seconds()} if columns.time else {}
     optional |= {role: np.concatenate(chunks) for role, chunks in measures.items()}
-    return np.concatenate(lines), np.concatenate(points), optional
+    every_line, xy = np.concatenate(lines), np.concatenate(points)
+    if gauge is None or not (untimed := ~_is_located(xy) & np.isnan(optional["t"])).any():
+        return every_line, xy, optional
+    table.remarks.skip("without a position", every_line[untimed].tolist())
+    return every_line[~untimed], xy[~untimed], {r: v[~untimed] for r, v in optional.items()}
+
+
+def _check_spread(xy: Floats, labels: dict[str, str], remarks: Remarks) -> None:
+    flat = [axis for axis, values in zip("xy", xy.T, strict=True) if np.ptp(values) == 0]
+    if len(flat) == 1 and len(xy) >= _ROWS_TO_SPREAD:
+        remarks.warnings.append(
+            f"{labels[flat[0]]} is the same in every row; if the events spread along another "
+            f"column, name it with --{flat[0]}"
+        )
 
 
 def _no_events(table: Table, columns: Columns) -> FileError:
@@ -162,12 +216,12 @@ def _no_events(table: Table, columns: Columns) -> FileError:
     )
 
 
-def _in_decibels(values: Floats, table: Table, columns: Columns) -> Floats | None:
+def in_decibels(values: Floats, table: Table, columns: Columns) -> Floats | None:
     column = columns.measures["amplitude"]
     label, unit, warn = table.label(column), columns.unit(column), table.remarks.warnings.append
     if unit in names.MICROVOLTS_IN:
         warn(f"{label} was converted to dB above 1 µV, with no allowance for preamplifier gain")
-        return 20 * np.log10(values * names.MICROVOLTS_IN[unit])
+        return measured(20 * np.log10(values * names.MICROVOLTS_IN[unit]))
     known = values[np.isfinite(values)]
     if columns.options.amplitude or unit.startswith("db") or not len(known):
         return values

@@ -43,7 +43,7 @@ _UNPACKERS: dict[bytes, Callable[[BinaryIO], Any]] = {
 }
 _FOREIGN = {
     b"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected workbook; save it as .xlsx or CSV",
-    b"SQLite format": "a database, such as a Vallen .pridb; export its located events as text",
+    b"SQLite format": "a database, such as a Vallen .pridb, and not a table; export the table as text",
     b"PAR1": "a Parquet file; save it as CSV",
     b"%PDF": "a PDF; export the located events as text",
     b"\x89HDF": "an HDF5 file; save its located events as CSV",
@@ -127,7 +127,7 @@ class Lines:
             decoder = codecs.getincrementaldecoder(encoding)("flawmap-cp1252")
         except (LookupError, ValueError) as error:
             raise FileError(f"--encoding {encoding!r} is unknown; try cp1252 or gbk") from error
-        self._decoder = io.IncrementalNewlineDecoder(decoder, translate=True)
+        self.decoder = io.IncrementalNewlineDecoder(decoder, translate=True)
         self.unfinished: int | None = None  # the number of a last line with no end, once read
 
     def __iter__(self) -> Iterator[str]:
@@ -135,7 +135,7 @@ class Lines:
         while True:
             block = self._stream.read(_BLOCK)
             try:
-                text = self._decoder.decode(block, final=not block)
+                text = self.decoder.decode(block, final=not block)
             except UnicodeError as error:
                 raise FileError(f"is not in that encoding ({error}); check --encoding") from error
             # Joined exports have a byte-order mark each; loggers pad with NUL; DOS ends with ^Z.
@@ -165,7 +165,7 @@ def _encoding_of(start: bytes) -> str:
         return "utf-16-le" if odd > even else "utf-16-be"
     if sum(0 < byte < 9 or 13 < byte < 26 for byte in start) > len(start) / 50:
         raise FileError(
-            "is binary, not text or a workbook; export the located events from the instrument's "
-            "software as text (in AEwin, a line listing with events)"
+            "is binary, but no workbook, .pridb or .DTA; export it from the instrument's software "
+            "as text (in AEwin, a line listing)"
         )
     return "utf-8"

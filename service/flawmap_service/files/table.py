@@ -37,16 +37,21 @@ class Remarks:
     warnings: list[str] = field(default_factory=list)
     skipped: dict[str, Tally] = field(default_factory=dict)
     doubted: dict[str, Tally] = field(default_factory=dict)
+    # For a text that is read in parts, each below some lines of the parts before.
+    repeated: int = 0  # such lines, which have been remarked on
+    left_out: int = 0  # lines between them and the new ones
 
     def skip(self, reason: str, lines: Sequence[int]) -> None:
         """Rows that give no event. `reason` completes "3 rows ..."."""
-        if lines:
-            self.skipped.setdefault(reason, Tally()).add(lines)
+        self._tally(self.skipped, reason, lines)
 
     def doubt(self, reason: str, lines: Sequence[int]) -> None:
         """Rows to mention that are not lost events."""
-        if lines:
-            self.doubted.setdefault(reason, Tally()).add(lines)
+        self._tally(self.doubted, reason, lines)
+
+    def _tally(self, tallies: dict[str, Tally], reason: str, lines: Sequence[int]) -> None:
+        if new := [line + self.left_out for line in lines if line > self.repeated]:
+            tallies.setdefault(reason, Tally()).add(new)
 
     def all_warnings(self) -> list[str]:
         skipped = (
@@ -71,6 +76,7 @@ class Table:
     remarks: Remarks
     mismatch: str = ""  # why the file's own header could not be used
     decimal: str | None = None  # the mark that the format suggests
+    filled: int = 0  # lines at the top that have content, those of the sample among them
 
     def values(self, column: int) -> list[str]:
         """A column's cells in the sample, without the empty ones."""

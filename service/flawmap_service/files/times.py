@@ -29,10 +29,13 @@ _LATEST = 1e12
 
 
 class TimeReader:
-    """Adds up a time's parts: text or a number under "t" and "date", numbers for the rest."""
+    """Adds up a time's parts: text or a number under "t" and "date", numbers for the rest.
 
-    def __init__(self, table: Table, columns: Columns) -> None:
-        self._table, self._columns = table, columns
+    A part of a file may span too few seconds for them to be told from dates by their size.
+    """
+
+    def __init__(self, table: Table, columns: Columns, is_part: bool = False) -> None:
+        self._table, self._columns, self._is_part = table, columns, is_part
         self._numbers: dict[str, tuple[NumberParser, list[Floats]]] = {}
         self._texts: list[tuple[int, Callable[[str], str] | None]] = []
         for part, column in columns.time.items():
@@ -117,7 +120,9 @@ class TimeReader:
                     f"the unit {shown(written)} of {label} is unknown; check it with --time-unit"
                 )
             if alone:
-                unit = _unit_by_size(known, self._table.names[column], label, remarks)
+                unit = _unit_by_size(
+                    known, self._table.names[column], label, remarks, self._is_part
+                )
             elif known.max() < 1:  # beside a date, a spreadsheet's fraction of a day
                 unit = "d"
             elif known.max() > DAY:
@@ -144,7 +149,7 @@ def restarts(seconds: Floats) -> Ints:
     return known[np.flatnonzero(falls) + 1]
 
 
-def _unit_by_size(values: Floats, name: str, label: str, remarks: Remarks) -> str:
+def _unit_by_size(values: Floats, name: str, label: str, remarks: Remarks, is_part: bool) -> str:
     """The unit of a bare number: seconds, unless it only makes sense as a date."""
     middle = float(np.median(values))
     for unit in ("ms", "us", "ns"):
@@ -155,7 +160,7 @@ def _unit_by_size(values: Floats, name: str, label: str, remarks: Remarks) -> st
         if values.min() < first or values.max() > last:
             continue
         # Seconds can fall in the same range, but a test lasts more than a few minutes.
-        if re.search("dat|year", names.stem_of(name)) or np.ptp(values) < 400:
+        if re.search("dat|year", names.stem_of(name)) or (np.ptp(values) < 400 and not is_part):
             remarks.warnings.append(
                 f"{label} was read as {dates}; if it is in seconds, give --time-unit s"
             )

@@ -16,7 +16,7 @@ from flawmap_service.files.hits.rows import CUT_SHORT
 from flawmap_service.files.hits.tables import TableParser, named_like
 from flawmap_service.files.hits.tail import BLOCK
 from flawmap_service.files.options import FileError, Limits, ReadOptions
-from flawmap_service.files.reader import _table as table_of
+from flawmap_service.files.reader import table_of
 from flawmap_service.files.source import ZIP, Lines, opened, peek
 from flawmap_service.files.table import Remarks
 

@@ -9,7 +9,7 @@ from flawmap_service.files import names
 from flawmap_service.files.columns import Columns
 from flawmap_service.files.hits.tables import channel_numbers, named_like
 from flawmap_service.files.options import FileError, Limits, ReadOptions
-from flawmap_service.files.reader import _table as table_of
+from flawmap_service.files.reader import table_of
 from flawmap_service.files.source import opened
 from flawmap_service.files.table import Table, shown
 

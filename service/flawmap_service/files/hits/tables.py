@@ -14,7 +14,7 @@ from flawmap_service.files.hits.options import HitOptions
 from flawmap_service.files.hits.rows import is_unread, with_samples
 from flawmap_service.files.numbers import NumberParser, is_number
 from flawmap_service.files.options import ReadOptions
-from flawmap_service.files.reader import _in_decibels as in_decibels
+from flawmap_service.files.reader import in_decibels
 from flawmap_service.files.stamps import DAY
 from flawmap_service.files.table import Chunk, Table
 from flawmap_service.files.times import TimeReader

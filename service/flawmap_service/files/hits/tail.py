@@ -57,9 +57,7 @@ class TextTail:
         block = self._bytes.read(0 if self._decoder else ENOUGH_TO_TELL)
         if not block:
             return []
-        self._decoder = (
-            self._decoder or Lines(io.BytesIO(block), self._encoding, NO_LIMITS)._decoder
-        )
+        self._decoder = self._decoder or Lines(io.BytesIO(block), self._encoding, NO_LIMITS).decoder
         text = self._decoder.decode(block).replace("\ufeff", "").replace("\0", "")
         whole, newline, self.unfinished = (self.unfinished + text).rpartition("\n")
         if len(self.unfinished) > MAX_LINE:
