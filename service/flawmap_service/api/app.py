@@ -7,7 +7,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import HTTPConnection
 
 import flawmap
-from flawmap_service.api import alerts, clusters, events, ingest, page, status, streams
+from flawmap_service.api import alerts, clusters, events, ingest, page, status, streams, uploads
 from flawmap_service.api.context import PROBLEMS, Context
 from flawmap_service.api.guard import Guard, Refused, problem
 from flawmap_service.settings.errors import UserError
@@ -25,7 +25,7 @@ def create_app(context: Context) -> FastAPI:
         responses=PROBLEMS,
     )
     app.state.context = context
-    for routes in clusters, ingest, events, alerts, streams, status, page:
+    for routes in clusters, ingest, uploads, events, alerts, streams, status, page:
         app.include_router(routes.router, tags=[routes.__name__.rpartition(".")[2]])
     app.mount("/static", StaticFiles(directory=page.STATIC))
     for kind in UserError, RequestValidationError, HTTPException:

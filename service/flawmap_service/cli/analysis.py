@@ -7,7 +7,7 @@ import numpy as np
 
 from flawmap.estimators.methods import cluster_with
 from flawmap.model.arrays import Floats, Ints
-from flawmap.model.events import Events
+from flawmap.model.events import Events, Loads
 from flawmap.model.fit import BACKGROUND, Fit
 from flawmap.model.partition import Partition
 from flawmap.model.review import Review
@@ -31,6 +31,7 @@ class Analysis:
 def analyse(
     name: str,
     events: Events,
+    loads: Loads | None,
     settings: StreamSettings,
     method: str,
     criterion: str,
@@ -38,6 +39,8 @@ def analyse(
 ) -> Analysis:
     ordered, places = in_time_order(events_on_plane(settings.surface, events))
     survey = Survey(settings.core())
+    if loads:
+        survey.add_loads(loads)
     for start in range(0, len(ordered), _BATCH):
         part = ordered[start : start + _BATCH]
         survey.add(part)
@@ -47,7 +50,7 @@ def analyse(
     except ValueError as error:
         raise UserError(str(error)) from error
     progress(0.7)
-    review = survey.review(rules=settings.grading, fit=fit)
+    review = survey.review(rules=settings.grading, fit=fit, load_unit=settings.load_unit)
     progress(0.8)
     view = views.clusters_view(name, len(events), settings, review, review.bank)
     zones = np.empty(len(events), dtype=np.int64)

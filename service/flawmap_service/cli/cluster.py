@@ -3,26 +3,25 @@
 import argparse
 import json
 import os
+import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from flawmap.estimators.method_names import CRITERIA, METHODS
 from flawmap_service.cli.file_options import (
     add_file_options,
+    add_load_options,
     file_name,
     progress_bar,
     read_file,
     say,
+    say_all,
 )
+from flawmap_service.cli.hit_options import add_hit_options, hit_options
 from flawmap_service.cli.stream_options import add_stream_options, stream_settings
 from flawmap_service.settings.errors import UserError
-
-if TYPE_CHECKING:
-    from flawmap_service.cli.analysis import Analysis
-    from flawmap_service.settings.stream import StreamSettings
 
 _PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 
@@ -34,6 +33,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     output.add_argument("--plot", type=Path, metavar="OUT.png", help="a map; also .svg or .pdf")
     output.add_argument("--report", type=Path, metavar="OUT.html", help="a self-contained report")
     add_file_options(parser)
+    add_load_options(parser)
+    add_hit_options(parser)
     method = parser.add_argument_group("method")
     method.add_argument(
         "--method",
@@ -49,23 +50,36 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    settings = stream_settings(args)
+    rig = hit_options(args)
+    settings = stream_settings(args, rig.sensors)
     _check_outputs(args)
-    found = read_file(args)
+
+    from flawmap_service.files.any_file import implied_settings, remarks_on_degrees, rig_of
+
+    found = read_file(args, rig_of(settings, rig))
+    settings = settings.model_validate(settings.model_dump() | implied_settings(found, settings))
+    notes, doubts = remarks_on_degrees(found, settings)
+    say_all(notes, doubts)
 
     from flawmap_service.cli.analysis import analyse
     from flawmap_service.cli.labels import write_labels
     from flawmap_service.cli.table import zone_table
 
     with progress_bar("finding zones") as show:
-        result = analyse(file_name(args), found.events, settings, args.method, args.criterion, show)
+        result = analyse(
+            file_name(args), found.events, found.loads, settings, args.method, args.criterion, show
+        )
     view = result.clusters
-    for warning in view["warnings"]:
-        say(f"warning: {warning}")
-    view["warnings"] += found.warnings  # the JSON and the report are read away from the terminal
-    print(
-        json.dumps(view, indent=2, allow_nan=False) if args.json else zone_table(view), flush=True
-    )
+    say_all((), view["warnings"])
+    view["warnings"] += found.warnings + doubts  # JSON and report are read away from the terminal
+    if args.json:
+        print(json.dumps(view, indent=2, allow_nan=False), flush=True)
+    else:
+        # A redirected output on Windows has a code page, which may lack a unit's letters.
+        encoding = sys.stdout.encoding or "utf-8"
+        print(
+            zone_table(view, settings.unit).encode(encoding, "replace").decode(encoding), flush=True
+        )
 
     if args.labels:
         with (
@@ -82,29 +96,17 @@ def run(args: argparse.Namespace) -> int:
             frame = result.review.frame
             save_plot(args.plot, found.events.xy, result.zones, view, frame, found.axis_names)
     if args.report:
+        from flawmap_service.page.report import file_report
+
         with _writing(args.report):
-            args.report.write_text(_report(result, settings), encoding="utf-8")
+            args.report.write_text(file_report(view, settings, result.review), encoding="utf-8")
     return 0
-
-
-def _report(result: "Analysis", settings: "StreamSettings") -> str:
-    from flawmap_service.api import views
-    from flawmap_service.page.report import render_report
-
-    review = result.review
-    return render_report(
-        clusters=result.clusters,
-        icl=views.icl_view(settings, review, review.bank),
-        alerts=views.alerts_view(review),
-        density=views.density_view(settings, review),
-        activity=views.activity_view(review),
-        settings=settings.model_dump(mode="json"),
-    )
 
 
 def _check_outputs(args: argparse.Namespace) -> None:
     """Before the work, so that a slip costs neither the wait nor the events' own file."""
-    taken = {os.path.realpath(args.file): "the file of events"}
+    inputs = {args.file: "events", args.sensors: "sensors", args.load_file: "the load"}
+    taken = {os.path.realpath(name): f"the file of {what}" for name, what in inputs.items() if name}
     for flag, path in (("--labels", args.labels), ("--plot", args.plot), ("--report", args.report)):
         if path is None:
             continue

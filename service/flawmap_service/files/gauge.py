@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from flawmap.model.arrays import Floats, Ints
 from flawmap.model.events import Loads
@@ -36,9 +37,26 @@ def read_loads(path: Path, options: ReadOptions) -> LoadFile:
         raise FileError(f"{path}: {for_the_gauge(str(error))}") from error
 
 
+def clock_mismatch(events: ArrayLike, samples: ArrayLike, slack: float = 0) -> str | None:
+    """If these two spans of time have nothing in common, what to tell the user."""
+    (first, last), (start, end) = (
+        np.nanpercentile(np.asarray(t), [0, 100]) for t in (events, samples)
+    )
+    if start <= last + slack and first <= end + slack:
+        return None
+    return (
+        f"the load runs from t = {start:.10g} to {end:.10g} s, and the events from {first:.10g} to "
+        f"{last:.10g} s; if their clocks differ, give --load-shift, the seconds to add to the load's"
+    )
+
+
 def for_the_gauge(message: str) -> str:
     """The readers' advice is written for a file of events, whose time has another flag."""
-    return message.replace(NO_NUMBERS, _NO_SAMPLES).replace("--t ", "--load-time ")
+    return (
+        message.replace(NO_NUMBERS, _NO_SAMPLES)
+        .replace("--t ", "--load-time ")
+        .replace("--time-unit", "--load-time-unit")
+    )
 
 
 def loads_of(table: Table, options: ReadOptions, is_part: bool = False) -> LoadFile:
@@ -61,6 +79,8 @@ def loads_of(table: Table, options: ReadOptions, is_part: bool = False) -> LoadF
         raise FileError(_NO_SAMPLES)
     remarks, labels = table.remarks, columns.labels()
     remarks.skip("without a time and a load", lines[~known].tolist())
+    remarks.warnings[:] = map(for_the_gauge, remarks.warnings)
+    remarks.notes[:] = map(for_the_gauge, remarks.notes)
     notes = [f"t = {labels['t']}, load = {labels['x']}", *remarks.notes]
     loads, unit = Loads(t[known], load[known]), columns.written_unit(columns.x)
     return LoadFile(loads, lines[known], notes, remarks.all_warnings(), unit)

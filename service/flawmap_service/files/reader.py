@@ -16,7 +16,7 @@ from flawmap_service.files.columns import HITS_ONLY, Columns
 from flawmap_service.files.numbers import is_missing
 from flawmap_service.files.options import FileError, Limits, ReadOptions
 from flawmap_service.files.source import ZIP, Lines, opened, peek, size_of
-from flawmap_service.files.table import Remarks, Table, shown
+from flawmap_service.files.table import Remarks, Table, counted, shown
 from flawmap_service.files.text import text_table
 from flawmap_service.files.times import TimeReader, restarts
 
@@ -121,8 +121,10 @@ def events_of(
         remarks.doubt(why, lines[restarts(optional["t"])].tolist())
     else:
         remarks.notes.append(_NO_TIME)
-    if loads is not None:
-        remarks.notes.append(f"rows with no position were read as samples of {labels['load']}")
+    if loads is not None and not is_part:
+        remarks.notes.append(
+            f"{counted(len(loads), 'row')} with no position gave only {labels['load']}"
+        )
     used = [role for role in ("x", "y", *OPTIONAL_COLUMNS) if role in ("x", "y", *optional)]
     digest = hashlib.sha256(" ".join(used).encode())
     for values in (xy, *(optional[role] for role in used[2:])):

@@ -53,6 +53,19 @@ class Remarks:
         if new := [line + self.left_out for line in lines if line > self.repeated]:
             tallies.setdefault(reason, Tally()).add(new)
 
+    def absorb(self, other: "Remarks") -> None:
+        """Add those on another part of the same text."""
+        self.notes = list(dict.fromkeys([*self.notes, *other.notes]))
+        self.warnings = list(dict.fromkeys([*self.warnings, *other.warnings]))
+        for own, others in (self.skipped, other.skipped), (self.doubted, other.doubted):
+            for reason, tally in others.items():
+                own.setdefault(reason, Tally()).add(tally.first)
+                own[reason].count += tally.count - len(tally.first)
+
+    def subjects(self) -> list[str]:
+        """What each of `all_warnings` is about, without its count."""
+        return [*self.skipped, *self.warnings, *self.doubted]
+
     def all_warnings(self) -> list[str]:
         skipped = (
             f"skipped {counted(tally.count, 'row')} {reason}: {tally.where(self.place)}"

@@ -10,12 +10,13 @@ from typing import Any, NamedTuple
 
 from flawmap.model.arrays import Floats, Ints
 from flawmap_service.sensor import wire
-from flawmap_service.sensor.link import REPLY_SECONDS, DeliveryError, Link, Passing
+from flawmap_service.sensor.link import REPLY_SECONDS, DeliveryError, Link, Outage, Passing
 from flawmap_service.sensor.outbox import Outbox
 
 _BUFFER = 262_144  # rows held before `put` waits
 _LISTED_REJECTIONS = 1000
 _LISTED_WARNINGS = 100
+_WAKE_SECONDS = 0.5  # on Windows, Ctrl-C cannot break into a wait
 _SLOWEST_LINK = 2000  # bytes a second
 
 
@@ -46,23 +47,13 @@ LOADS = Kind("load samples", lambda seq, _, rows: wire.loads_message(seq, rows),
 class Channel:
     """A `named` producer carries on from its stored seq; any other is new, and starts at 0."""
 
-    def __init__(
-        self,
-        link: Link,
-        stream: str,
-        producer: str,
-        named: bool,
-        kind: Kind,
-        retry_seconds: float | None,
-        warn: Callable[[str], object],
-    ) -> None:
+    def __init__(self, link: Link, stream: str, producer: str, named: bool, kind: Kind) -> None:
         self.kind, self._link, self._stream, self._producer = kind, link, stream, producer
-        self._retry_seconds, self._tell = retry_seconds, warn
         self._base = None if named else 0
         self._changed = threading.Condition()
         self._outbox, self._totals = Outbox(), Totals()
         self._failure: DeliveryError | None = None
-        self._failing_since: float | None = None
+        self._outage = Outage(link.patience, self._warn)
         self._closed = False
         self._thread: threading.Thread | None = None
 
@@ -85,7 +76,11 @@ class Channel:
         with self._changed:
             self._wake()
             self._outbox.beat()
-            self._wait(lambda: True)
+        self.check()
+
+    def check(self) -> None:
+        if self._failure:
+            raise self._failure
 
     def flush(self) -> None:
         with self._changed:
@@ -126,7 +121,8 @@ class Channel:
         self._changed.notify_all()
 
     def _wait(self, done: Callable[[], bool]) -> None:
-        self._changed.wait_for(lambda: self._failure or self._closed or done())
+        while not (self._failure or self._closed or done()):
+            self._changed.wait(_WAKE_SECONDS)
         if self._failure:
             raise self._failure
         if not done():
@@ -138,7 +134,9 @@ class Channel:
                 try:
                     self._converse()
                 except Passing as error:
-                    self._back_off(error)
+                    pause = self._outage.pause_after(error)
+                    with self._changed:
+                        self._changed.wait_for(lambda: self._closed, pause)
         except Exception as error:  # callers wait on this thread, so they must hear of its end
             with self._changed:
                 self._failure = DeliveryError(str(error))
@@ -148,16 +146,6 @@ class Channel:
         with self._changed:
             self._changed.wait_for(lambda: self._closed or self._outbox.busy)
             return not self._closed
-
-    def _back_off(self, error: Passing) -> None:
-        self._failing_since = self._failing_since or time.monotonic()
-        waited = time.monotonic() - self._failing_since
-        if self._retry_seconds is not None and waited >= self._retry_seconds:
-            raise error
-        if waited >= REPLY_SECONDS / 10:
-            self._warn(f"{error}; still trying")
-        with self._changed:
-            self._changed.wait_for(lambda: self._closed, min(2.0, 0.05 + waited / 2))
 
     def _converse(self) -> None:
         """One connection: first what the store lacks or left unanswered, then new rows."""
@@ -193,7 +181,7 @@ class Channel:
     def _settle(self, reply: dict[str, Any], seconds: float) -> None:
         if "error" in reply:
             raise (Passing if reply.get("retryable") else DeliveryError)(reply["error"])
-        self._failing_since = None
+        self._outage.end()
         for warning in reply.get("warnings", ()):
             self._warn(warning)
         if reply["n"] < self._totals.n:
@@ -224,4 +212,4 @@ class Channel:
             if text in warnings:
                 return
             warnings[:] = [*warnings[1 - _LISTED_WARNINGS :], text]
-        self._tell(text)
+        self._link.warn(text)

@@ -47,10 +47,10 @@ class Client:
         retry_seconds: float | None = 300.0,
         ca_file: str | None = None,
     ) -> None:
-        self._link, self._stream = Link(url, token, ca_file), stream
+        self._link, self._stream = Link(url, token, ca_file, retry_seconds, _warn), stream
         name, named = producer or uuid.uuid4().hex, bool(producer)
         self._events, self._loads = (
-            Channel(self._link, stream, each, named, kind, retry_seconds, self._warn)
+            Channel(self._link, stream, each, named, kind)
             for each, kind in ((name, EVENTS), (loads_producer(name), LOADS))
         )
         _open[self] = os.getpid()
@@ -144,9 +144,6 @@ class Client:
         samples = (row for _, rows in self._loads.unanswered() for row in rows.tolist())
         return [{"t": t, "load": load} for t, load in samples]
 
-    def _warn(self, text: str) -> None:
-        _log.warning("flawmap: %s", text)
-
     def _drain(self) -> None:
         try:
             self._events.drain(_EXIT_SECONDS)
@@ -159,6 +156,10 @@ class Client:
                 if (count := sum(len(rows) for _, rows in channel.unanswered()))
             )
             _log.error("flawmap: %s were not delivered at exit: %s", " and ".join(lost), error)
+
+
+def _warn(text: str) -> None:
+    _log.warning("flawmap: %s", text)
 
 
 def loads_producer(producer: str) -> str:

@@ -3,12 +3,13 @@
 import http.client
 import json
 import ssl
+import time
 import urllib.error
 import urllib.parse
 import urllib.request
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar
 
 from websockets.exceptions import InvalidStatus, WebSocketException
 from websockets.sync.client import ClientConnection, connect
@@ -16,6 +17,10 @@ from websockets.sync.client import ClientConnection, connect
 from flawmap_service.settings.errors import UserError
 
 REPLY_SECONDS = 30
+_QUIET_SECONDS = 3.0  # a shorter outage is not worth a word
+_LONGEST_PAUSE = 1.0
+
+Result = TypeVar("Result")
 
 
 class DeliveryError(UserError):
@@ -26,8 +31,42 @@ class Passing(DeliveryError):
     """A failure that a later try may not meet."""
 
 
+class Outage:
+    """A run of passing failures: how long to pause after each, and when to give up."""
+
+    def __init__(self, patience: float | None, warn: Callable[[str], object]) -> None:
+        self._patience, self._warn = patience, warn
+        self._since: float | None = None
+        self._told = False
+
+    def pause_after(self, error: Passing) -> float:
+        self._since = self._since or time.monotonic()
+        waited = time.monotonic() - self._since
+        if self._patience is not None and waited >= self._patience:
+            raise error
+        if waited >= _QUIET_SECONDS and not self._told:
+            self._told = True
+            self._warn(f"{error}; still trying")
+        return min(_LONGEST_PAUSE, 0.05 + waited / 2)
+
+    def end(self) -> None:
+        if self._told and self._since:
+            self._warn(f"the service answers again, after {time.monotonic() - self._since:.0f} s")
+        self._since, self._told = None, False
+
+
 class Link:
-    def __init__(self, url: str, token: str | None, ca_file: str | None) -> None:
+    """`patience` is the seconds of outage to sit through, or None for no limit."""
+
+    def __init__(
+        self,
+        url: str,
+        token: str | None,
+        ca_file: str | None,
+        patience: float | None,
+        warn: Callable[[str], object],
+    ) -> None:
+        self.patience, self.warn = patience, warn
         address = urllib.parse.urlsplit(url if "://" in url else f"http://{url}")
         if address.scheme not in ("http", "https", "ws", "wss") or not address.hostname:
             raise DeliveryError(f"{url!r} is not an address such as http://127.0.0.1:8000")
@@ -71,6 +110,17 @@ class Link:
             raise _refusal(error.code, error.read()) from None
         except (OSError, http.client.HTTPException) as error:
             raise self._unreachable(getattr(error, "reason", error)) from None
+
+    def patiently(self, attempt: Callable[[], Result]) -> Result:
+        outage = Outage(self.patience, self.warn)
+        while True:
+            try:
+                result = attempt()
+            except Passing as error:
+                time.sleep(outage.pause_after(error))
+            else:
+                outage.end()
+                return result
 
     def latest_seq(self, stream: str, producer: str) -> int | None:
         seq: int | None = self.call("GET", "/producer", stream=stream, producer=producer)["seq"]
