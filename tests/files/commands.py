@@ -24,3 +24,7 @@ def save(path, rows, header="t,x,y,amplitude"):
 def run(capsys, *arguments):
     """The command's exit status, output and errors."""
     return main([*map(str, arguments)]), *capsys.readouterr()
+
+
+def stored_loads(service, stream):
+    return service.get("/load", stream=stream)["samples"]

@@ -15,6 +15,7 @@ from matplotlib.image import imread
 
 from files.commands import CENTRES, run, save, two_zones
 from flawmap_service.api.schemas import Clusters
+from flawmap_service.cli.table import zone_table
 from running import flawmap
 
 ROWS, TRUTH = two_zones()
@@ -27,11 +28,49 @@ def events(tmp_path):
 
 def test_the_table_lists_the_zones_and_errors_say_which_columns_were_used(events, capsys):
     status, out, errors = run(capsys, "cluster", events)
-    summary, _, header, *rows = out.splitlines()
-    assert status == 0 and summary.startswith("2 zones among 600 events")
+    verdict, summary, *_ = out.splitlines()
+    header, *rows = out.split("\n\n")[1].splitlines()
+    assert status == 0 and verdict.startswith("Verdict: flaws found. ")
+    assert summary.startswith("2 zones among 600 events")
     assert header.split()[:6] == ["zone", "grade", "events", "share", "x", "y"]
     assert np.allclose(sorted([*map(float, row.split()[4:6])] for row in rows[:2]), CENTRES, atol=9)
     assert errors == 'read 600 events: x = "x", y = "y", t = "t", amplitude = "amplitude"\n'
+
+
+def test_only_an_even_verdict_reads_as_calm(events, capsys):
+    view = json.loads(run(capsys, "cluster", events, "--json")[1])
+    zone = view["clusters"][0] | {"hold_events": 41, "felicity_ratio": 0.8, "grade": "active"}
+    header, row = (
+        zone_table(view | {"clusters": [zone | {"worst_grade": "critical"}]})
+        .split("\n\n")[1]
+        .splitlines()
+    )
+    assert header.endswith("in holds  Felicity  worst") and row.split()[-3:] == [
+        "41",
+        "0.80",
+        "critical",
+    ]
+
+    view |= {
+        "clusters": [],
+        "verdict_reason": "Why.",
+        "sensitivity": {"events": 14, "spread": 31.4},
+    }
+    calm = zone_table(view | {"verdict": "even"}, "mm")
+    assert "No zones" in calm and "spread 31 mm would need about 14 events" in calm
+    for verdict, suspects in ("doubtful", [zone | {"reason": "A broad hill."}]), (None, []):
+        text = zone_table(view | {"verdict": verdict, "suspects": suspects})
+        assert text.splitlines()[0].endswith("not an all-clear. Why.") and "No zones" not in text
+        assert ("S1  A broad hill." in text) == bool(suspects)
+
+
+def test_k_grows_unless_it_is_given(tmp_path, capsys):
+    rng = np.random.default_rng(0)
+    pits = rng.normal(1000 * np.mgrid[:6, :5].reshape(2, -1).T, 15, (40, 30, 2)).reshape(-1, 2)
+    path = save(tmp_path / "pits.csv", pits, "x,y")
+    _, out, errors = run(capsys, "cluster", path, "--json")
+    assert len(json.loads(out)["clusters"]) == 30 and "no time was read" in errors
+    assert json.loads(run(capsys, "cluster", path, "--json", "--k-max", 5)[1])["k"] <= 5
 
 
 def test_standard_input_gives_the_shape_of_clusters_and_no_progress_bar(events):
@@ -72,7 +111,9 @@ def test_no_text_of_the_file_reaches_the_labels(tmp_path, capsys):
 def test_plot_and_report(tmp_path, capsys):
     path = save(tmp_path / "<b>$x^.csv", ROWS, "t,X [$mm],Y [$mm],amplitude")
     plot, report = tmp_path / "map.png", tmp_path / "report.html"
-    assert run(capsys, "cluster", path, "--plot", plot, "--report", report)[0] == 0
+    particulars = "--asset", "V-101", "--client", "Acme & Co", "--inspector", "night shift"
+    assert run(capsys, "cluster", path, "--plot", plot, "--report", report, *particulars)[0] == 0
+    assert all(text in report.read_text() for text in ("V-101", "Acme &amp; Co", "night shift"))
     pixels = np.rint(imread(plot)[..., :3] * 255)
     for colour in ((31, 119, 180), (255, 127, 14)):
         assert np.all(pixels == colour, axis=-1).sum() > 50
@@ -96,6 +137,7 @@ def test_a_file_with_little_to_find_still_gives_every_output(tmp_path, capsys, r
         (["events.csv", "--x", "u"], 'has no column "u"'),
         (["events.csv", "--encoding", "morse"], "is unknown"),
         (["events.csv", "--k-max", "-1"], "k_max"),
+        (["events.csv", "--false-alarm-rate", "2"], "false_alarm_rate"),
         (["events.csv", "--labels", "events.csv"], "would overwrite"),
         (["events.csv", "--labels", "."], "is a folder"),
         (["events.csv", "--report", "absent/r.html"], "no folder"),

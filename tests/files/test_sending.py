@@ -123,7 +123,7 @@ def test_what_cannot_be_sent_ends_with_the_cause(events, send, capsys):
     assert "above 0" in send(events, "--speed", 0)[2]
     assert "no time was read" in send(events, "--speed", 2, "--t", "none")[2]
     status, _, errors = run(capsys, "send", events, "--url", f"http://127.0.0.1:{free_port()}")
-    assert status == 1 and errors.splitlines()[1].startswith("flawmap: cannot reach")
+    assert status == 1 and errors.startswith("flawmap: cannot reach")
 
 
 def test_a_drop_in_doubt_names_the_candidates_and_takes_the_answer(post, stored):

@@ -95,7 +95,9 @@ class FollowedLoads(_Followed):
 class FollowedEvents(_Followed):
     """Whether the file holds hits is settled by its first rows."""
 
-    def __init__(self, path: Path, options: ReadOptions, rig: HitOptions, prefer_hits: bool):
+    def __init__(
+        self, path: Path, options: ReadOptions, rig: HitOptions, prefer_hits: bool
+    ) -> None:
         super().__init__(path, GrowingEvents(path, options), rig)
         self._options, self._prefer_hits = options, prefer_hits
         self._locating: Follower | None = None
@@ -103,11 +105,15 @@ class FollowedEvents(_Followed):
 
     def _read(self, last: bool) -> Growth:
         if not self.source and not self._locating and not self._try_as_hits():
+            # Asked again after the read, since the rows that tell may have come in between.
             try:
-                return self._read_events()
+                growth = self._read_events()
             except FileError:
-                if not self._try_as_hits():  # its first bytes may have come in between
+                if not self._try_as_hits():
                     raise
+            else:
+                if not self._try_as_hits():
+                    return growth
         return self._locate(self._locating, last) if self._locating else self._read_events()
 
     def _try_as_hits(self) -> bool:

@@ -46,7 +46,7 @@ def clock_mismatch(events: ArrayLike, samples: ArrayLike, slack: float = 0) -> s
         return None
     return (
         f"the load runs from t = {start:.10g} to {end:.10g} s, and the events from {first:.10g} to "
-        f"{last:.10g} s; if their clocks differ, give --load-shift, the seconds to add to the load's"
+        f"{last:.10g} s; if the clocks differ, give --load-shift, the seconds to add to the load's"
     )
 
 

@@ -23,7 +23,7 @@ def filled_forward(t: Floats) -> Floats:
     with today's date, far from the file's clock."""
     known = np.flatnonzero(~np.isnan(t))
     before = np.searchsorted(known, np.arange(len(t)), side="right") - 1
-    return t[known[before.clip(min=0)]]
+    return t.take(known[before.clip(min=0)])
 
 
 def picked(events: Events, order: Ints) -> Events:

@@ -43,7 +43,7 @@ _UNPACKERS: dict[bytes, Callable[[BinaryIO], Any]] = {
 }
 _FOREIGN = {
     b"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected workbook; save it as .xlsx or CSV",
-    b"SQLite format": "a database, such as a Vallen .pridb, and not a table; export the table as text",
+    b"SQLite format": "a database, such as a Vallen .pridb; export the table as text",
     b"PAR1": "a Parquet file; save it as CSV",
     b"%PDF": "a PDF; export the located events as text",
     b"\x89HDF": "an HDF5 file; save its located events as CSV",
