@@ -36,8 +36,31 @@ def test_positions_are_found_by_name_among_their_look_alikes(header):
     assert found.notes[0] == f'x = "{x}", y = "{y}"'
 
 
-def test_degrees_come_last_and_with_a_warning():
-    assert "degree" in read("lat,lon\n60.1,5.2\n").warnings[0]
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Tank 7 was tested on 12 March\n",
+        "Test notes\nAll went well.\n3 4\nThe pump was off.\nSigned\n",
+        "#define WIDTH 3 4\n#include <a.h>\n#endif\n",
+        "Copyright 2019, 2020, The authors, and others\nAll rights reserved\n",
+    ],
+)
+def test_prose_is_not_read_as_an_event(text):
+    assert "more text than table" in str(refusal(text))
+
+
+def test_a_short_table_with_no_header_is_still_one():
+    assert points(read("3 4\n")) == points(read("# a\n# b\n# c\nA1,3,4\n")) == [[3, 4]]
+
+
+def test_a_file_with_no_time_says_so():
+    assert "no time was read" in read("x,y,when\n1,2,soon\n").notes[1]
+    assert len(read("x,y,t\n1,2,3\n").notes) == 1
+
+
+def test_degrees_come_last():
+    assert read("lat,lon\n60.1,5.2\n").longitude_axis == 0
+    assert read("Lon [cm],Lat [cm]\n60.1,5.2\n").longitude_axis is None
     found = read("lat,lon,Northing,Easting\n60.1,5.2,2,1\n")
     assert (points(found), found.warnings) == ([[1, 2]], [])
 

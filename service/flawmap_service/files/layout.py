@@ -102,7 +102,8 @@ def find_layout(rows: list[Row], options: ReadOptions, split: Splitter, exact: b
         why = f"the header on line {line} has {count} names but the rows have {width} fields"
         return Layout([""] * width, min(first, misfit[0] + 1), why)
     for index in reversed(range(max(0, first - 4), first)):
-        if _is_units(rows[index][1]) or is_blank(rows[index][1]):
+        cells = rows[index][1]
+        if is_blank(cells) or (_is_units(cells) and not names.best_for(cells, "t")):  # not tonnes
             continue
         for reading in split(rows[index]):
             fitted = _fitted(reading, body, exact, own=reading == as_names(rows[index][1]))
