@@ -31,6 +31,11 @@ def eventually(look, seconds=60, pause=0.05):
     return result
 
 
+def timeless(view):
+    """An answer without what changes by the clock alone."""
+    return {key: value for key, value in view.items() if key != "last_heard_seconds"}
+
+
 def environment(extra=None):
     """Without the developer's own flawmap settings."""
     return {k: v for k, v in os.environ.items() if not k.startswith("FLAWMAP_")} | (extra or {})

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from flawmap_service.store.codec import FORMAT_VERSION
-from running import Service, eventually, flawmap
+from running import Service, eventually, flawmap, timeless
 from streams import binary, tank
 
 FOLDER = Path(__file__).parent / "service" / "formats"
@@ -28,17 +28,23 @@ STREAMS = {
 
 def answers(service):
     routes = "/clusters", "/icl", "/alerts", "/examples", "/activity"
-    found = {f"{r} {name}": service.get(r, stream=name) for name in STREAMS for r in routes}
+    found = {
+        f"{r} {name}": timeless(service.get(r, stream=name)) for name in STREAMS for r in routes
+    }
     tails = {name: service.get("/events", stream=name, offset=-3) for name in STREAMS}
     return found | tails | service.get("/streams")
 
 
-def _fill(service, name, settings):
+def messages():
     marks = np.random.default_rng(0).uniform(40, 80, (EVENTS, 3))
     rows = np.column_stack([tank(EVENTS), np.arange(EVENTS), marks])
+    return [binary(part, seq, 15) for seq, part in enumerate(np.split(rows, 6), SEQ - 5)]
+
+
+def _fill(service, name, settings):
     service.create(name, k_max=5, **settings)
-    for seq, part in enumerate(np.split(rows, 6), SEQ - 5):
-        service.exchange([binary(part, seq, 15)], stream=name, producer="rig")
+    for message in messages():
+        service.exchange([message], stream=name, producer="rig")
     service.settled(name)
     if settings:
         eventually(lambda: service.get("/events", stream=name)["first"] == 500)

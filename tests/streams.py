@@ -11,7 +11,7 @@ from flawmap.tracking.survey import Survey
 from flawmap_service.settings.service import Config
 from flawmap_service.store import log
 from flawmap_service.store.connection import Store
-from flawmap_service.store.results import Snapshots
+from flawmap_service.store.snapshots import Snapshots
 
 CENTRES = np.array([[1000.0, 1000.0], [3000.0, 2000.0], [5000.0, 800.0]])
 

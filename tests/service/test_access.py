@@ -1,5 +1,6 @@
 """Tokens, hosts, origins and TLS."""
 
+import re
 import ssl
 
 import httpx
@@ -13,10 +14,20 @@ from programs import ROOT, Redis, certificate
 from running import Service, flawmap, free_port
 from streams import finds, tank
 
-TOKENS = {role: f"{role}-0123456789abcdef" for role in ("ingest", "read", "admin")}
+TOKENS = {role: f"{role}-0123456789abcdef" for role in ("ingest", "read", "operator", "admin")}
 ENVIRONMENT = {f"FLAWMAP_{role.upper()}_TOKEN": token for role, token in TOKENS.items()}
 OPEN = {"GET /", "GET /healthz", "GET /readyz"}
 INGEST = {"POST /events", "POST /files", "GET /producer"}
+OPERATOR = {
+    "PATCH /clusters/{id}",
+    "POST /alerts/{id}/acknowledge",
+    "PUT /streams/{id}",
+    "PATCH /streams/{id}",
+    "PUT /drawing",
+    "DELETE /drawing",
+    "POST /files",
+    "POST /recluster",
+}
 
 
 def bearer(token):
@@ -27,12 +38,17 @@ def test_each_route_needs_its_own_token_and_none_is_logged(tmp_path):
     with Service(tmp_path, "--workers", 0, env=ENVIRONMENT) as service:
         paths = service.get("/openapi.json")["paths"]
         for method, path in [(m.upper(), path) for path, methods in paths.items() for m in methods]:
-            route = f"{method} {path}"
-            reads = method == "GET" or path == "/classify"
-            needed = "ingest" if route in INGEST else "read" if reads else "admin"
+            route = re.sub(r"\{\w+\}", "{id}", f"{method} {path}")
+            reads = (method == "GET" or path == "/classify") and route not in INGEST
+            allowed = {
+                "ingest": route in INGEST or route == "GET /streams/{id}",
+                "read": reads,
+                "operator": reads or route in OPERATOR,
+                "admin": True,
+            }
             for role, token in (TOKENS | {"none": None, "wrong": TOKENS["admin"][:-1]}).items():
                 status = service.http.request(method, path, headers=bearer(token)).status_code
-                if route in OPEN or role in (needed, "admin"):
+                if route in OPEN or allowed.get(role):
                     assert status not in (401, 403) and status < 500, (route, role)
                 else:
                     assert status == (403 if role in TOKENS else 401), (route, role)

@@ -57,9 +57,12 @@ def test_the_webhook_is_retried_in_order_and_not_repeated_after_a_restart(tmp_pa
     ):
         service.send("a", tank(1000))
         service.settled("a")
-        alerts = [{"stream": "a"} | alert for alert in service.get("/alerts", stream="a")["alerts"]]
-        expected = [(500, alerts[0]), (307, alerts[0]), *((200, alert) for alert in alerts)]
-        eventually(lambda: posts == expected)
+        alerts = service.get("/alerts", stream="a")["alerts"]
+        expected = [(500, 1), (307, 1), *((200, alert["id"]) for alert in alerts)]
+        eventually(lambda: [(status, post["id"]) for status, post in posts] == expected, 20)
+        for (_, post), alert in zip(posts[2:], alerts, strict=True):
+            assert all(post[key] == alert[key] for key in ("kind", "cluster", "message", "n"))
+            assert post["stream"] == "a" and abs(CENTRES - post["position"]).max(axis=1).min() < 50
         assert "flawmap_webhook_failures_total 2" in service.http.get("/metrics").text
         service.process.terminate()
         service.process.wait(30)

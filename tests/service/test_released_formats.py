@@ -7,7 +7,7 @@ import pytest
 
 from flawmap_service.store.codec import FORMAT_VERSION
 from running import Service, flawmap
-from stored_format import EVENTS, FOLDER, SEQ, STREAMS, answers
+from stored_format import EVENTS, FOLDER, SEQ, STREAMS, answers, messages
 from streams import binary, finds, stored_positions, tank
 
 
@@ -37,8 +37,8 @@ def test_a_released_format_opens(version, tmp_path):
         np.testing.assert_allclose(stored_positions(service, "whole"), tank(EVENTS))
         for name in STREAMS:
             more = np.column_stack([tank(100, seed=1), EVENTS + np.arange(100)])
-            messages = [binary(more, seq, 1) for seq in (SEQ, SEQ + 1)]
-            replies = service.exchange(messages, stream=name, producer="rig")
+            again_and_new = [messages()[-1], binary(more, SEQ + 1, 1)]
+            replies = service.exchange(again_and_new, stream=name, producer="rig")
             assert [reply["n"] for reply in replies] == [EVENTS, EVENTS + 100]
             view = service.settled(name)
             assert finds(view)

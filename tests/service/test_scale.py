@@ -8,7 +8,7 @@ import pytest
 from flawmap_service.store.scripts import BANDS
 from flawmap_service.workers.shares import ks_of_band, share_of
 from programs import Redis, redis_cluster
-from running import Service, Worker
+from running import Service, Worker, timeless
 from streams import assert_equals_replay, finds, stored_positions, tank
 
 STREAMS = [f"tank-{i}" for i in range(6)]
@@ -49,7 +49,7 @@ def test_processes_share_streams_and_take_over_from_a_dead_worker(tmp_path, stor
         apis[0].wait(STREAMS[0], lambda view: view["n"] == 1200, seconds=TAKEOVER_SECONDS)
         for seed, stream in enumerate(STREAMS):
             assert finds(view := apis[0].settled(stream))
-            assert apis[1].get("/clusters", stream=stream) == view
+            assert timeless(apis[1].get("/clusters", stream=stream)) == timeless(view)
             np.testing.assert_array_equal(stored_positions(apis[1], stream), tank(1200, seed))
             assert_equals_replay(apis[0], stream, store_url)
         assert apis[0].get("/readyz") == {"ready": True, "reasons": [], "warnings": []}

@@ -3,7 +3,7 @@
 import numpy as np
 import redis
 
-from running import Service, eventually, flawmap
+from running import Service, eventually, flawmap, timeless
 from streams import CENTRES, binary, finds, stored_positions, tank
 
 
@@ -36,7 +36,7 @@ def test_a_backup_restores_events_zones_and_producers(tmp_path):
     with Service(tmp_path / "old", "--workers", 1) as service:
         service.exchange([message], producer="rig")
         service.settled("default")
-        before = [service.get(route) for route in routes]
+        before = [timeless(service.get(route)) for route in routes]
         assert flawmap("backup", backup, "--data-dir", service.data).returncode == 0
     assert "already holds data" in flawmap("restore", backup, "--data-dir", service.data).stderr
     assert "no service is running" in flawmap("backup", backup, "--data-dir", service.data).stderr
@@ -45,7 +45,7 @@ def test_a_backup_restores_events_zones_and_producers(tmp_path):
     assert "not a backup" in flawmap("restore", __file__, "--data-dir", restored.data).stderr
     assert flawmap("restore", backup, "--data-dir", restored.data).returncode == 0
     with restored:
-        assert [restored.get(route) for route in routes] == before
+        assert [timeless(restored.get(route)) for route in routes] == before
         assert restored.exchange([message], producer="rig")[0]["duplicate"]
         restored.send("default", tank(5))
         restored.kill()
@@ -57,7 +57,7 @@ def test_a_store_of_a_later_format_is_refused(tmp_path):
         Service(tmp_path, "--workers", 0) as service,
         redis.Redis.from_url(service.redis_url) as store,
     ):
-        assert store.set("flawmap:format", 99, get=True) == b"1"
+        assert store.set("flawmap:format", 99, get=True) == b"2"
     done = flawmap("serve", "--port", 0, "--data-dir", service.data)
     (line,) = done.stderr.splitlines()
     assert done.returncode == 1 and "format 99" in line

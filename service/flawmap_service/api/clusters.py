@@ -13,7 +13,7 @@ from flawmap_service.api import schemas, views
 from flawmap_service.api.context import Service, StreamName, as_json
 from flawmap_service.settings.globe import on_plane
 from flawmap_service.store import freshness, streams
-from flawmap_service.store.results import Snapshot
+from flawmap_service.store.snapshots import Snapshot
 
 router = APIRouter()
 
@@ -23,9 +23,11 @@ _RECLUSTER_SECONDS = 20
 def clusters_of(stream: str, shown: Snapshot) -> views.View:
     state = shown.state
     view = views.clusters_view(stream, state.n, state.settings, shown.review, shown.bank)
-    if reason := freshness.why_stale(state):
-        view |= {"stale": True, "warnings": [reason, *view["warnings"]]}
-    return view
+    return view | {
+        "stale": freshness.why_stale(state) is not None,
+        "last_heard_seconds": shown.last_heard_seconds,
+        "warnings": [*shown.warnings, *view["warnings"]],
+    }
 
 
 def partition_of(shown: Snapshot) -> Partition | None:
@@ -82,9 +84,9 @@ async def classify(service: Service, stream: StreamName, body: schemas.Points) -
     responses={202: {"model": schemas.Clusters, "description": "Asked for, but not done yet"}},
 )
 async def recluster(service: Service, stream: StreamName) -> Response:
-    """Recluster now, and answer with the result. A stream still warming up stays as it is."""
+    """Recluster now, and answer with the result."""
     state = await streams.state_of(service.store, stream)
-    done = state.n < state.settings.warmup
+    done = not (state.n or state.loads)
     if not done:
         request = await streams.update(service.store, stream, state.uid, {}, recluster=True)
         done = await _await_review(service, stream, request)

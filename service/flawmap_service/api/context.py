@@ -7,13 +7,13 @@ from typing import Annotated, Any
 from fastapi import Depends, Query, Response
 from starlette.requests import HTTPConnection
 
-from flawmap_service.api.metrics import Meters
 from flawmap_service.api.schemas import Problem
+from flawmap_service.ingest.meters import Meters
 from flawmap_service.ingest.writer import Writer
 from flawmap_service.settings.service import Config
 from flawmap_service.store import codec, keys, streams
 from flawmap_service.store.connection import Store
-from flawmap_service.store.results import Snapshots
+from flawmap_service.store.snapshots import Snapshots
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 import asyncio
 import hmac
 import ipaddress
+import re
 import socket
 from urllib.parse import parse_qs, urlsplit
 
@@ -10,15 +11,25 @@ from starlette.datastructures import Headers
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from flawmap_service.api.metrics import Meters
 from flawmap_service.ingest.messages import check_nesting
+from flawmap_service.ingest.meters import Meters
 from flawmap_service.settings.errors import TooLarge, UserError
-from flawmap_service.settings.limits import MAX_MESSAGE_BYTES, MAX_UPLOAD_BYTES
+from flawmap_service.settings.limits import MAX_DRAWING_BYTES, MAX_MESSAGE_BYTES, MAX_UPLOAD_BYTES
 from flawmap_service.settings.service import Config, is_loopback
 
 _OPEN_PATHS = {"/", "/healthz", "/readyz", "/docs", "/openapi.json"}
 _INGEST_ROUTES = {("WS", "/ingest"), ("POST", "/events"), ("POST", "/files"), ("GET", "/producer")}
 _READS = ("GET", "HEAD", "WS")
+_OPERATOR_ROUTES = re.compile(
+    r"PATCH /clusters/[^/]+|POST /alerts/[^/]+/acknowledge|(PUT|PATCH) /streams/[^/]+"
+    r"|(PUT|DELETE) /drawing|POST /files|POST /recluster"
+)
+# These read their own formats. Any other body is JSON.
+_RAW_BODIES = {
+    "/events": MAX_MESSAGE_BYTES,
+    "/files": MAX_UPLOAD_BYTES,
+    "/drawing": MAX_DRAWING_BYTES,
+}
 _BODY_SECONDS = 120
 
 
@@ -28,13 +39,19 @@ class Refused(UserError):
         self.status = status
 
 
-def role_needed(method: str, path: str) -> str | None:
-    """Whatever is not named here needs the admin token."""
-    if (method, path) in _INGEST_ROUTES:
-        return "ingest"
-    if method in _READS:
-        return None if path in _OPEN_PATHS or path.startswith("/static/") else "read"
-    return "read" if (method, path) == ("POST", "/classify") else "admin"
+def roles_allowed(method: str, path: str) -> list[str]:
+    """Empty if it is open to all. The admin may do anything, and alone what is not named here."""
+    roles = ["ingest"] if (method, path) in _INGEST_ROUTES else []
+    if _OPERATOR_ROUTES.fullmatch(f"{method} {path}"):
+        roles.append("operator")
+    if roles:
+        return roles
+    if method == "GET" and path.startswith("/streams/"):  # a sender needs the structure's shape
+        return ["read", "operator", "ingest"]
+    if method in _READS and (path in _OPEN_PATHS or path.startswith("/static/")):
+        return []
+    reads = method in _READS or (method, path) == ("POST", "/classify")
+    return ["read", "operator"] if reads else ["admin"]
 
 
 class Guard:
@@ -46,6 +63,7 @@ class Guard:
         given = {
             "ingest": config.ingest_token,
             "read": config.read_token,
+            "operator": config.operator_token,
             "admin": config.admin_token,
         }
         self._tokens = {role: t.get_secret_value().encode() for role, t in given.items() if t}
@@ -56,7 +74,7 @@ class Guard:
         method, headers = "WS" if is_socket else scope["method"], Headers(scope=scope)
         try:
             self._check_site(headers)
-            self._check_token(role_needed(method, scope["path"]), headers, scope)
+            self._check_token(roles_allowed(method, scope["path"]), headers, scope)
             if is_socket and self._sockets >= (most := self._config.max_connections):
                 raise Refused(503, f"the limit of {most} connections is reached")
             if method not in _READS:
@@ -92,8 +110,10 @@ class Guard:
         except ValueError:
             return False
 
-    def _check_token(self, role: str | None, headers: Headers, scope: Scope) -> None:
-        if role is None or not self._tokens:
+    def _check_token(self, roles: list[str], headers: Headers, scope: Scope) -> None:
+        """Leaves `is_admin` in the request's state."""
+        state = scope["state"] = {**scope.get("state", {}), "is_admin": not self._tokens}
+        if not (roles and self._tokens):
             return
         scheme, _, token = headers.get("authorization", "").partition(" ")
         if scheme.lower() != "bearer":
@@ -102,7 +122,10 @@ class Guard:
             token = parse_qs(scope["query_string"].decode("latin-1")).get("token", [""])[0]
         given = token.strip().encode()
         held = {name for name, real in self._tokens.items() if hmac.compare_digest(given, real)}
-        if not held & {role, "admin"}:
+        state["is_admin"] = "admin" in held
+        if not held & {*roles, "admin"}:
+            unset = roles[0] == "operator" and "operator" not in self._tokens
+            role = "admin" if unset else roles[0]
             raise Refused(403 if held else 401, f"this needs the {role} token")
 
 
@@ -116,7 +139,7 @@ def problem(error: UserError) -> JSONResponse:
 
 async def _with_body_read(path: str, headers: Headers, receive: Receive) -> Receive:
     """Read a body within the limits, and return a `receive` that gives it whole."""
-    most = MAX_UPLOAD_BYTES if path == "/files" else MAX_MESSAGE_BYTES
+    most = _RAW_BODIES.get(path, MAX_MESSAGE_BYTES)
     too_large = TooLarge(f"the body is larger than {most >> 20} MiB")
     declared = int(headers.get("content-length") or 0)
     if declared > most and (declared > 4 * most or "expect" in headers):
@@ -137,7 +160,7 @@ async def _with_body_read(path: str, headers: Headers, receive: Receive) -> Rece
     if size > most:
         raise too_large
     unread: list[Message] = [{"type": "http.request", "body": b"".join(parts)}]
-    if size and path not in ("/files", "/events"):  # these two read their own formats
+    if size and path not in _RAW_BODIES:
         check_nesting(unread[0]["body"])
 
     async def replay() -> Message:

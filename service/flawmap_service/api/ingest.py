@@ -10,15 +10,20 @@ from flawmap_service.ingest.messages import BadMessage
 from flawmap_service.ingest.session import Session
 from flawmap_service.ingest.writer import Sender
 from flawmap_service.sensor import wire
-from flawmap_service.store import keys, log
+from flawmap_service.settings.limits import MAX_SEQ
+from flawmap_service.store import appending, keys
 
 router = APIRouter()
 
 Producer = Annotated[str | None, Query(description="Names a sender, so that resending is safe")]
+After = Annotated[
+    int, Query(ge=0, le=MAX_SEQ, description="The producer's last acknowledged seq, to check")
+]
 
 
-def _sender(stream: str, producer: str | None) -> Sender:
-    return Sender(stream, "" if producer is None else keys.checked_name(producer, "producer"))
+def _sender(stream: str, producer: str | None, after: int) -> Sender:
+    name = "" if producer is None else keys.checked_name(producer, "producer")
+    return Sender(stream, name, after)
 
 
 def _raw_body(*media_types: str, example: object = None) -> dict[str, Any]:
@@ -28,9 +33,13 @@ def _raw_body(*media_types: str, example: object = None) -> dict[str, Any]:
 
 @router.websocket("/ingest")
 async def ingest(
-    socket: WebSocket, service: Service, stream: StreamName, producer: Producer = None
+    socket: WebSocket,
+    service: Service,
+    stream: StreamName,
+    producer: Producer = None,
+    after: After = 0,
 ) -> None:
-    sender = _sender(stream, producer)
+    sender = _sender(stream, producer, after)
     await socket.accept()
     await Session(socket, sender, service.writer).run()
 
@@ -45,10 +54,14 @@ async def ingest(
     ),
 )
 async def post_events(
-    request: Request, service: Service, stream: StreamName, producer: Producer = None
+    request: Request,
+    service: Service,
+    stream: StreamName,
+    producer: Producer = None,
+    after: After = 0,
 ) -> Response:
-    """Store one message, as `/ingest` would. The answer means that its events are on disk."""
-    sender, body = _sender(stream, producer), await request.body()
+    """Store one message, as `/ingest` would. The answer means that it is on disk."""
+    sender, body = _sender(stream, producer, after), await request.body()
     try:
         message = body if body.startswith(wire.MAGIC) else body.decode()
     except UnicodeDecodeError:
@@ -56,9 +69,12 @@ async def post_events(
     return as_json(await service.writer.write(sender, await service.writer.read(sender, message)))
 
 
-@router.get("/producer")
+@router.get("/producer", response_model_exclude_unset=True)
 async def get_producer(
     service: Service, stream: StreamName, producer: str
 ) -> schemas.ProducerState:
     """Where a sender that has lost its place should resume."""
-    return schemas.ProducerState(seq=await log.highest_seq(service.store, stream, producer))
+    found = await appending.progress(service.store, stream, producer)
+    if found and found.highest != found.latest:
+        return schemas.ProducerState(seq=found.latest, highest=found.highest)
+    return schemas.ProducerState(seq=found.latest if found else None)

@@ -1,108 +1,138 @@
-"""Prometheus metrics: what this API process counts, and what it reads from the store."""
+"""Prometheus metrics: what this API process counts, and what it reads from the store.
+
+Every process reports the same readings: take their maximum, not their sum. They are written as
+text here, since the client library takes seconds over those of a thousand streams.
+"""
 
 import contextlib
-from collections import Counter as Tally
-from typing import get_args
+import math
+from collections import defaultdict
+from functools import lru_cache
 
-from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, generate_latest
-from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client import generate_latest
 
-from flawmap.model.review import AlertKind, Grade
-from flawmap_service.api import views
-from flawmap_service.settings.errors import StoreUnavailable, UnknownStream
-from flawmap_service.store import freshness, health, scripts, streams
+from flawmap_service.ingest.meters import Meters
+from flawmap_service.settings.errors import StoreUnavailable
+from flawmap_service.store import freshness, health, overview, scripts
 from flawmap_service.store.connection import Store
-from flawmap_service.store.results import Snapshot, Snapshots
+from flawmap_service.store.overview import Overview
 from flawmap_service.workers.shares import ks_of_band
 
-_LATENCY_BUCKETS = (0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5)
-_ALERT_KINDS = get_args(AlertKind)
+READINGS = {
+    "store_up": "1 if the store answers",
+    "store_writable": "1 if the store takes events",
+    "store_memory_bytes": "Memory in use on the store's fullest node",
+    "store_memory_limit_bytes": "That node's limit; 0 for none",
+    "store_disk_free_bytes": "Room for events on the embedded store's disk",
+    "workers": "Workers with a current heartbeat",
+    "events_stored_total": "Events in the stream",
+    "loads_stored_total": "Samples of the load in the stream",
+    "lag_seconds": "How long the oldest unclustered event has waited",
+    "lag_events": "Stored events that a model has not seen",
+    "stale": "1 if the partition is stale",
+    "last_heard_seconds": "Since the last message",
+    "silent": "1 if that is longer than the stream's silence_seconds",
+    "webhook_failing": "1 if an alert is waiting for a webhook that does not take it",
+    "outage": "1 if there was an outage of this kind in the last hour",
+    "reclusterings_total": "Reclusterings done",
+    "recluster_seconds": "Time that the last reclustering took",
+    "best_k": "The K with the highest ICL",
+    "icl": "Running ICL",
+    "zones": "Zones by grade",
+    "verdict": "1 for the stream's verdict",
+    "suspects": "Concentrations that raise no alert",
+    "sensitivity_events": "About how many events a new source needs to become a zone",
+    "load": "The newest load, in the stream's unit",
+    "alerts_total": "Alerts raised",
+    "alarms_unacknowledged": "Critical and silent alerts that nobody has acknowledged",
+}
+_VERDICTS = "flaws", "doubtful", "even"
+
+Lines = defaultdict[str, list[str]]  # by metric; each is what follows the name
 
 
-class Meters:
-    """Sum these over API processes."""
-
-    def __init__(self) -> None:
-        self.registry = CollectorRegistry()
-        self.accepted = self._counter("events_accepted", "Events stored")
-        self.rejected = self._counter("events_rejected", "Events refused for their values")
-        self.duplicates = self._counter("events_duplicate", "Events resent, and not stored again")
-        self.unreadable = self._counter("messages_unreadable", "Messages refused whole")
-        self.webhook_failures = self._counter("webhook_failures", "Failed posts of an alert")
-        self.connections = Gauge("flawmap_connections", "Open WebSockets", registry=self.registry)
-        self.latency = Histogram(
-            "flawmap_ingest_latency_seconds",
-            "From reading a message to having it on disk",
-            buckets=_LATENCY_BUCKETS,
-            registry=self.registry,
-        )
-
-    def _counter(self, name: str, text: str) -> Counter:
-        return Counter(f"flawmap_{name}", text, registry=self.registry)
-
-
-class _StoreReadings:
-    """Every API process reports the same values: take their maximum, not their sum."""
-
-    def __init__(self) -> None:
-        self._families: dict[str, CounterMetricFamily | GaugeMetricFamily] = {}
-
-    def collect(self) -> list[Metric]:
-        return list(self._families.values())
-
-    def add(self, name: str, text: str, value: float, **labels: object) -> None:
-        if name not in self._families:
-            kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
-            self._families[name] = kind(f"flawmap_{name}", text, labels=list(labels))
-        self._families[name].add_metric([str(label) for label in labels.values()], value)
-
-
-async def exposition(meters: Meters, store: Store, snapshots: Snapshots) -> bytes:
-    readings = _StoreReadings()
-    reachable = False
+async def exposition(meters: Meters, store: Store) -> bytes:
+    lines: Lines = defaultdict(list)
+    up = writable = False
+    if (room := store.condition.disk_room()) is not None:
+        lines["store_disk_free_bytes"].append(f" {room}")
     with contextlib.suppress(StoreUnavailable):
-        used, limit = await health.memory(store)
-        readings.add("store_memory_bytes", "Memory in use on the store's fullest node", used)
-        readings.add("store_memory_limit_bytes", "That node's limit; 0 for none", limit)
-        readings.add(
-            "workers", "Workers with a current heartbeat", await health.live_workers(store)
-        )
-        for name in await streams.names(store):
-            with contextlib.suppress(UnknownStream):
-                _add_stream(readings, name, await snapshots.read(name))
-                await _add_alerts(readings, name, store)
-        reachable = True
-    readings.add("store_up", "1 if the store answers", reachable)
-    return generate_latest(meters.registry) + generate_latest(readings)
+        lines["workers"].append(f" {await health.live_workers(store)}")
+        if memory := await health.memory(store):
+            lines["store_memory_bytes"].append(f" {memory[0]}")
+            lines["store_memory_limit_bytes"].append(f" {memory[1]}")
+        for stream in await overview.read_all(store):
+            _add_stream(lines, stream)
+        up = True
+        await health.check_writable(store)
+        writable = not store.condition.recent_refusal
+    lines["store_up"].append(f" {up:d}")
+    lines["store_writable"].append(f" {writable:d}")
+    return generate_latest(meters.registry) + "".join(map(_family, lines.items())).encode()
 
 
-def _add_stream(readings: _StoreReadings, stream: str, shown: Snapshot) -> None:
-    def add(name: str, text: str, value: float, **labels: object) -> None:
-        readings.add(name, text, value, stream=stream, **labels)
+def _family(named: tuple[str, list[str]]) -> str:
+    short, samples = named
+    name, kind = f"flawmap_{short}", "counter" if short.endswith("_total") else "gauge"
+    head = f"# HELP {name} {READINGS[short]}\n# TYPE {name} {kind}"
+    return f"\n{name}".join([head, *samples]) + "\n"
 
-    state = shown.state
-    add("events_stored_total", "Events in the stream", state.n)
-    add("lag_seconds", "How long the oldest unclustered event has waited", freshness.lag(state))
-    add("stale", "1 if the partition is stale", freshness.why_stale(state) is not None)
-    add("reclusterings_total", "Reclusterings done", state.epoch)
-    if shown.review is None or shown.bank is None:
+
+def _add_stream(lines: Lines, stream: Overview) -> None:
+    quoted = stream.name.replace("\\", r"\\").replace('"', r"\"")
+    own = f'stream="{quoted}"'
+    for name, value in _plain_readings(stream).items():
+        if value is not None:
+            lines[name].append(f"{{{own}}} {value}")
+    for kind in freshness.notices(stream.state):
+        lines["outage"].append(f'{{kind="{kind}",{own}}} 1')
+    for kind, count in zip(overview.ALERT_KINDS, stream.alert_counts, strict=True):
+        lines["alerts_total"].append(f'{{kind="{kind}",{own}}} {count}')
+    if stream.digest is None or not stream.state.epoch:
         return
-    add("recluster_seconds", "Time that the last reclustering took", state.review_seconds)
-    table = views.icl_view(state.settings, shown.review, shown.bank)
-    add("best_k", "The K with the highest ICL", table["best_k"])
-    for model in table["models"]:
-        if model["icl"] is not None:
-            add("icl", "Running ICL", model["icl"], k=model["k"])
+    for grade, count in stream.digest.zones.items():
+        lines["zones"].append(f'{{grade="{grade}",{own}}} {count}')
+    for verdict in _VERDICTS:
+        lines["verdict"].append(
+            f'{{{own},verdict="{verdict}"}} {verdict == stream.digest.verdict:d}'
+        )
+    _add_models(lines, stream, own)
+
+
+def _plain_readings(stream: Overview) -> dict[str, float | None]:
+    state, digest = stream.state, stream.digest
+    readings: dict[str, float | None] = {
+        "events_stored_total": state.n,
+        "loads_stored_total": state.loads,
+        "lag_seconds": freshness.lag(state),
+        "stale": int(freshness.why_stale(state) is not None),
+        "last_heard_seconds": stream.last_heard_seconds,
+        "silent": int(freshness.is_silent(state)),
+        "webhook_failing": int(bool(state.webhook_fault)),
+        "reclusterings_total": state.epoch,
+        "alarms_unacknowledged": state.unacknowledged,
+        "load": digest.load if digest else None,
+    }
+    if digest and state.epoch:
+        readings["recluster_seconds"] = state.review_seconds
+        readings |= {"suspects": digest.suspects, "sensitivity_events": digest.sensitivity}
+    return readings
+
+
+def _add_models(lines: Lines, stream: Overview, own: str) -> None:
+    state, (ks, best_k, samples) = stream.state, _icl_lines(stream.packed_icl, own)
+    lines["best_k"].append(f"{{{own}}} {best_k}")
+    lines["icl"] += samples
     for band in range(scripts.BANDS):
         reached = state.target if state.target and state.has_finished(band) else state.shown
-        for k in ks_of_band(shown.bank.ks, band):
-            add("lag_events", "Stored events that a model has not seen", state.n - reached, k=k)
-    grades = Tally(zone.grade for zone in shown.review.zones)
-    for grade in get_args(Grade):
-        add("zones", "Zones by grade", grades[grade], grade=grade)
+        rest = f'",{own}}} {state.n - reached}'
+        lines["lag_events"] += [f'{{k="{k}{rest}' for k in ks_of_band(ks, band)]
 
 
-async def _add_alerts(readings: _StoreReadings, stream: str, store: Store) -> None:
-    _, counts = await streams.read(store, stream, *(f"alerts:{kind}" for kind in _ALERT_KINDS))
-    for kind, count in zip(_ALERT_KINDS, counts, strict=True):
-        readings.add("alerts_total", "Alerts raised", int(count or 0), stream=stream, kind=kind)
+@lru_cache(maxsize=1024)
+def _icl_lines(
+    packed: tuple[bytes | None, ...], own: str
+) -> tuple[tuple[int, ...], int, list[str]]:
+    icl = overview.unpack_icl(packed)
+    samples = [f'{{k="{k}",{own}}} {value}' for k, value in icl.items() if math.isfinite(value)]
+    return tuple(icl), max(icl, key=icl.__getitem__, default=0), samples

@@ -27,10 +27,15 @@ class Receipt(BaseModel):
     n: int = Field(description="The stream's stored total")
     rejected: list[Rejection]
     rejected_count: int | None = Field(None, description="Given when `rejected` is cut short")
+    accepted_loads: int | None = Field(None, description="Given when the message has `loads`")
+    rejected_loads: list[Rejection] | None = None
+    rejected_loads_count: int | None = None
+    warnings: list[str] = Field([], description="Such as a field that was not understood")
 
 
 class ProducerState(BaseModel):
-    seq: int | None = Field(description="The highest seq stored for this producer")
+    seq: int | None = Field(description="The last seq stored for this producer")
+    highest: int | None = Field(None, description="Given if higher: its seq has gone back")
 
 
 class Upload(BaseModel):
@@ -82,6 +87,7 @@ class Clusters(BaseModel):
     status: Literal["warming_up", "ready"]
     stale: bool = Field(description="Stored events have waited too long; `warnings` says more")
     accepted: int = Field(description="Events stored")
+    last_heard_seconds: float | None = Field(None, description="Since any message came")
     n: int = Field(description="Events that the partition covers")
     k: int = Field(description="Gaussian components that ICL chose")
     icl: float | None
@@ -135,7 +141,7 @@ class DensityMap(BaseModel):
 class AlertEntry(BaseModel):
     id: int
     kind: AlertKind
-    cluster: int
+    cluster: int | None
     t: float | None = Field(description="Event time, s")
     n: int
     message: str

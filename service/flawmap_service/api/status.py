@@ -29,7 +29,7 @@ async def readyz(service: Service) -> Response:
         warnings = await health.warnings(service.store)
         if not reasons and not await health.live_workers(service.store):
             warnings.append("no worker is running: events are stored, but not clustered")
-        if refusal := service.writer.recent_refusal:
+        if refusal := service.store.condition.recent_refusal:
             reasons.append(refusal)
     except StoreUnavailable as error:
         reasons.append(str(error))
@@ -39,5 +39,5 @@ async def readyz(service: Service) -> Response:
 
 @router.get("/metrics", response_class=PlainTextResponse)
 async def get_metrics(service: Service) -> Response:
-    text = await metrics.exposition(service.meters, service.store, service.snapshots)
+    text = await metrics.exposition(service.meters, service.store)
     return Response(text, media_type=CONTENT_TYPE_LATEST)

@@ -1,13 +1,13 @@
 """Creating, listing, changing and deleting streams."""
 
-import contextlib
 from typing import Annotated
 
-from fastapi import APIRouter, Depends
+from fastapi import APIRouter, Depends, Response
+from msgspec import Raw
 
-from flawmap_service.api.context import Service
+from flawmap_service.api.context import Service, as_json
 from flawmap_service.api.schemas import StreamInfo, StreamList
-from flawmap_service.settings.errors import Conflict, UnknownStream
+from flawmap_service.settings.errors import Conflict
 from flawmap_service.settings.stream import LiveSettings, StreamSettings
 from flawmap_service.store import keys, streams
 
@@ -27,13 +27,13 @@ async def _name(name: str) -> str:
 Name = Annotated[str, Depends(_name)]
 
 
-@router.get("/streams")
-async def list_streams(service: Service) -> StreamList:
-    found = []
-    for name in await streams.names(service.store):
-        with contextlib.suppress(UnknownStream):
-            found.append(await get_stream(service, name))
-    return StreamList(streams=found)
+@router.get("/streams", response_model=StreamList)
+async def list_streams(service: Service) -> Response:
+    found = [
+        {"name": name, "accepted": state.n, "settings": Raw(streams.full_settings_json(state))}
+        for name, (state, _) in (await streams.read_all(service.store)).items()
+    ]
+    return as_json({"streams": found})
 
 
 @router.get("/streams/{name}")
@@ -71,12 +71,12 @@ async def put_stream(
 @router.patch("/streams/{name}")
 async def patch_stream(service: Service, name: Name, change: LiveSettings) -> StreamInfo:
     """Change settings of a stream in use. Those left out stay as they are."""
-    state = await streams.state_of(service.store, name)
-    uid = await service.stored_uid(name, state)
-    changed = {key: getattr(change, key) for key in change.model_fields_set}
-    current = (await streams.state_of(service.store, name)).settings
-    settings = current.model_copy(update=changed).model_dump_json()
-    await streams.update(service.store, name, uid, {"settings": settings}, recluster=True)
+    await service.stored_uid(name, await streams.state_of(service.store, name))
+    changed, done = {key: getattr(change, key) for key in change.model_fields_set}, False
+    while not done:  # again if another request changed them meanwhile
+        state = await streams.state_of(service.store, name)
+        settings = state.settings.model_copy(update=changed)
+        done = await streams.replace_settings(service.store, name, state, settings)
     return await get_stream(service, name)
 
 

@@ -19,7 +19,7 @@ from flawmap_service.sensor import wire
 from flawmap_service.settings.errors import Conflict, UnknownStream
 from flawmap_service.settings.limits import MAX_UPLOAD_BYTES
 from flawmap_service.settings.stream import StreamSettings
-from flawmap_service.store import log, streams
+from flawmap_service.store import appending, streams
 
 if TYPE_CHECKING:
     from flawmap_service.files.reader import EventFile
@@ -114,7 +114,8 @@ async def _describe_stream(
 
 
 async def _sent(service: Service, stream: str, delivery: Delivery | LoadDelivery) -> int:
-    seqs = [await log.highest_seq(service.store, stream, each) for each in delivery.producers]
+    found = [await appending.progress(service.store, stream, each) for each in delivery.producers]
+    seqs = [each.highest if each else None for each in found]
     return first_after(delivery.stored_seq(seqs), delivery)
 
 

@@ -10,8 +10,8 @@ if TYPE_CHECKING:
 
 _MORE_SETTINGS = (
     "Each flag is also a FLAWMAP_* variable and a key of the TOML file. Tokens "
-    "(FLAWMAP_INGEST_TOKEN, FLAWMAP_READ_TOKEN, FLAWMAP_ADMIN_TOKEN) and FLAWMAP_WEBHOOK_URL "
-    "have no flags, since other users can see a command line."
+    "(FLAWMAP_INGEST_TOKEN, FLAWMAP_READ_TOKEN, FLAWMAP_OPERATOR_TOKEN, FLAWMAP_ADMIN_TOKEN) "
+    "and FLAWMAP_WEBHOOK_URL have no flags, since other users can see a command line."
 )
 
 
@@ -55,7 +55,7 @@ def serve_arguments(parser: argparse.ArgumentParser) -> None:
     add("--max-connections", metavar="N", help="open WebSockets (default: 1000)")
     add("--max-streams", metavar="N", help="default: 1000")
     add("--max-producers", metavar="N", help="per stream (default: 10000)")
-    add("--max-k", metavar="N", help="the highest k_max of a stream (default: 64)")
+    add("--max-k", metavar="N", help="the highest K of a stream (default: 160)")
     add("--max-lag", metavar="N", help="slow senders this far ahead of workers (default: 2000000)")
 
 

@@ -1,10 +1,13 @@
 """Reading a sender's message: its good events as packed rows, and a reason for each bad one."""
 
+import difflib
 import json
 import math
 import re
 import struct
+from collections.abc import Callable
 from datetime import UTC, datetime
+from functools import lru_cache
 from itertools import chain
 from operator import attrgetter
 from typing import Annotated, Any, NamedTuple
@@ -20,10 +23,22 @@ from flawmap_service.settings.limits import MAX_LISTED_REJECTIONS, MAX_NESTING, 
 
 FIELDS = wire.COLUMNS_OF_MASK[wire.FULL_MASK]
 _LARGEST = dict.fromkeys(FIELDS, 1e15) | {"x": MAX_COORDINATE, "y": MAX_COORDINATE, "energy": 1e30}
+_SAMPLE_FIELDS = "t", "load"
+_MESSAGE_FIELDS = "seq", "events", "loads"
+_MOST_NAMED = 10  # unknown fields in one reply
 
 
 class BadMessage(UserError):
     """Nothing in the message can be stored."""
+
+
+class Samples(NamedTuple):
+    """The `loads` of a message."""
+
+    size: int  # good ones
+    rows: bytes  # of t and load
+    rejected: tuple[dict[str, Any], ...]
+    rejected_count: int
 
 
 class Batch(NamedTuple):
@@ -33,6 +48,13 @@ class Batch(NamedTuple):
     rows: bytes | memoryview
     rejected: tuple[dict[str, Any], ...] = ()  # the first few
     rejected_count: int = 0
+    loads: Samples | None = None
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def is_empty(self) -> bool:
+        """A mere sign of life."""
+        return not (self.size or self.rejected_count or self.loads)
 
 
 def read_message(message: str | bytes) -> Batch:
@@ -151,36 +173,74 @@ def _read_any_json(text: str) -> Batch:
         raise BadMessage(f"the message is not JSON: {str(error)[:100]}") from None
     if not isinstance(message, dict):
         raise BadMessage('a message must be {"x": ..., "y": ...} or {"events": [...]}')
-    events, seq = message.get("events", [message]), message.get("seq")
-    if not isinstance(events, list):
-        raise BadMessage("events must be a list")
+    seq, has_loads = message.get("seq"), message.get("loads") is not None
     if seq is not None and not (type(seq) is int and 0 <= seq <= MAX_SEQ):
         raise BadMessage(f"seq must be a whole number from 0 to {MAX_SEQ}")
+    rest = {key: value for key, value in message.items() if key not in _MESSAGE_FIELDS}
+    is_event = "events" not in message and ("x" in rest or "y" in rest or not has_loads)
+    events = [rest] if is_event else message.get("events", [])
 
+    table, rejected = _read_list("events", events, _read_event, len(FIELDS))
+    present = np.isfinite(table).sum(axis=0) > 0
+    mask = sum(1 << bit for bit in range(len(OPTIONAL_COLUMNS)) if present[2 + bit])
+    warnings = _unknown_fields(events, FIELDS, "an event")
+    if not is_event:
+        warnings += _unknown_fields([rest], _MESSAGE_FIELDS, "a message")
+    loads = None
+    if has_loads:
+        given = message["loads"]
+        samples, refused = _read_list("loads", given, _read_sample, len(_SAMPLE_FIELDS))
+        loads = Samples(len(samples), wire.pack_rows(samples), refused, len(given) - len(samples))
+        warnings += _unknown_fields(given, _SAMPLE_FIELDS, "a load sample")
+    rows, count = wire.pack_rows(table[:, present]), len(table)
+    return Batch(seq, mask, count, rows, rejected, len(events) - count, loads, warnings)
+
+
+def _read_list(
+    name: str, items: object, read: Callable[[object], list[float]], width: int
+) -> tuple[Floats, tuple[dict[str, Any], ...]]:
+    """The good ones as a table, and why the first few others are not."""
+    if not isinstance(items, list):
+        raise BadMessage(f"{name} must be a list")
     good: list[list[float]] = []
     rejected: list[dict[str, Any]] = []
-    for index, event in enumerate(events):
+    for index, item in enumerate(items):
         try:
-            good.append(_read_event(event))
+            good.append(read(item))
         except ValueError as error:
             if len(rejected) < MAX_LISTED_REJECTIONS:
                 rejected.append({"index": index, "reason": str(error)})
-    table = np.fromiter(chain.from_iterable(good), np.float64).reshape(-1, len(FIELDS))
-    present = np.isfinite(table).sum(axis=0) > 0
-    mask = sum(1 << bit for bit in range(len(OPTIONAL_COLUMNS)) if present[2 + bit])
-    rows = wire.pack_rows(table[:, present])
-    return Batch(seq, mask, len(good), rows, tuple(rejected), len(events) - len(good))
+    return np.fromiter(chain.from_iterable(good), np.float64).reshape(-1, width), tuple(rejected)
+
+
+def _unknown_fields(items: list[Any], known: tuple[str, ...], what: str) -> tuple[str, ...]:
+    given = dict.fromkeys(chain.from_iterable(item for item in items if isinstance(item, dict)))
+    unknown = [name for name in given if name not in known]
+    return tuple(_not_understood(name[:40], known, what) for name in unknown[:_MOST_NAMED])
+
+
+@lru_cache(maxsize=256)
+def _not_understood(name: str, known: tuple[str, ...], what: str) -> str:
+    like = difflib.get_close_matches(name.lower(), known, 1, cutoff=0.5)
+    remedy = f"did you mean {like[0]!r}?" if like else f"{what} can have {', '.join(known)}"
+    return f"the field {name!a} was not understood, and is not stored: {remedy}"
 
 
 def _read_event(event: object) -> list[float]:
     if not isinstance(event, dict):
         raise ValueError("an event must be an object with x and y")
-    return [_read_value(name, event.get(name)) for name in FIELDS]
+    return [_read_value(name, event.get(name), name in OPTIONAL_COLUMNS) for name in FIELDS]
 
 
-def _read_value(name: str, value: Any) -> float:
+def _read_sample(sample: object) -> list[float]:
+    if not isinstance(sample, dict):
+        raise ValueError("a load sample must be an object with t and load")
+    return [_read_value(name, sample.get(name), name == "t") for name in _SAMPLE_FIELDS]
+
+
+def _read_value(name: str, value: Any, optional: bool) -> float:
     if value is None:
-        if name in OPTIONAL_COLUMNS:
+        if optional:
             return math.nan
         raise ValueError(f"{name} is missing")
     if name == "t" and isinstance(value, str):

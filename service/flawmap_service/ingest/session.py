@@ -45,7 +45,9 @@ class Session:
             try:
                 batch = await self._writer.read(self._sender, message)
                 self._writer.submit(self._sender, batch, reply)
-                cost += 256 * len(batch.rejected)
+                cost += 256 * (
+                    len(batch.rejected) + len(batch.loads.rejected if batch.loads else ())
+                )
             except BadMessage as error:
                 reply.set_result({"error": str(error)})
             reply = self._loop.create_future()

@@ -6,13 +6,17 @@ from collections import deque
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from flawmap_service.api.metrics import Meters
+from flawmap_service.ingest.incidents import Incidents
 from flawmap_service.ingest.messages import BadMessage, Batch, read_message
-from flawmap_service.settings.errors import Conflict, StoreUnavailable, UserError
+from flawmap_service.ingest.meters import Meters
+from flawmap_service.ingest.resends import place_in_log
+from flawmap_service.settings.errors import Conflict, DiskFull, StoreUnavailable, UserError
 from flawmap_service.settings.service import Config
 from flawmap_service.settings.stream import StreamSettings
-from flawmap_service.store import log, streams
+from flawmap_service.store import appending, streams
+from flawmap_service.store.appending import Append, Appended, Outcome
 from flawmap_service.store.connection import Store
+from flawmap_service.store.log import MissingEvents
 
 Reply = dict[str, Any]
 
@@ -20,17 +24,19 @@ _GROUP_BYTES = 1 << 20
 _GROUP_MESSAGES = 1024
 _THREAD_BYTES = 256 * 1024  # a longer text is parsed off the event loop
 _SLOW_EVENTS_PER_SECOND = 250_000  # the pace of a stream whose workers are max_lag behind
-_REFUSAL_SECONDS = 5.0
+_KEPT = Outcome.STORED, Outcome.RESTARTED
 
 
 @dataclass
 class Sender:
     """One connection or request. Once a write of its fails, none of its later ones is tried:
-    de-duplication by highest seq would lose the failed one if another overtook it."""
+    its highest seq would hide the gap if another overtook the failed one."""
 
     stream: str
     producer: str = ""
+    after: int = 0  # the highest seq that it has been told is stored
     failure: UserError | None = None
+    resent_from: int = 0  # where in the log its last resend was found
 
 
 class _Waiting(NamedTuple):
@@ -38,6 +44,12 @@ class _Waiting(NamedTuple):
     batch: Batch
     reply: asyncio.Future[Reply]
     since: float
+    is_new: bool = False
+
+    def message(self) -> Append:
+        sender, batch = self.sender, self.batch
+        content = batch.mask, batch.size, batch.rows, batch.loads.rows if batch.loads else b""
+        return Append(*content, sender.producer, batch.seq, sender.after, self.is_new)
 
 
 def error_reply(error: UserError) -> Reply:
@@ -49,16 +61,11 @@ class Writer:
         self._store, self._config, self._meters = store, config, meters
         self._queues: dict[str, deque[_Waiting]] = {}
         self._tasks: set[asyncio.Task[None]] = set()
-        self._refusal: tuple[str, float] | None = None
-
-    @property
-    def recent_refusal(self) -> str | None:
-        """Why the store turned down the last write, if it did so just now."""
-        reason, when = self._refusal or (None, 0.0)
-        return reason if time.monotonic() - when < _REFUSAL_SECONDS else None
+        self._acknowledged: dict[str, tuple[str, int]] = {}  # each stream's uid and size
+        self.incidents = Incidents()
 
     def default_settings(self) -> StreamSettings:
-        return StreamSettings(k_max=min(StreamSettings().k_max, self._config.max_k))
+        return StreamSettings().within(self._config.max_k)
 
     async def read(self, sender: Sender, message: str | bytes) -> Batch:
         try:
@@ -66,7 +73,7 @@ class Writer:
                 batch = await asyncio.to_thread(read_message, message)
             else:
                 batch = read_message(message)
-            if sender.producer and batch.seq is None:
+            if sender.producer and batch.seq is None and not batch.is_empty:
                 raise BadMessage("a message from a named producer needs a seq")
         except BadMessage:
             self._meters.unreadable.inc()
@@ -95,57 +102,135 @@ class Writer:
         try:
             while group := _next_group(queue):
                 try:
-                    await self._commit(stream, group)
+                    await self._commit(stream, group, queue)
                 except UserError as error:
                     if isinstance(error, StoreUnavailable):
-                        self._refusal = str(error), time.monotonic()
+                        self._note_refusal(stream, str(error), len(group))
                     for waiting in group:
                         _fail(waiting, error)
         finally:
             del self._queues[stream]
 
-    async def _commit(self, stream: str, group: list[_Waiting]) -> None:
-        messages = [
-            log.Append(sender.producer, batch.seq, batch.mask, batch.size, batch.rows)
-            for sender, batch, _, _ in group
-        ]
-        events = sum(message.events for message in messages)
-        most = self._config.max_producers
-        while (done := await log.append(self._store, stream, messages, most)) is None and events:
-            settings = self.default_settings()
-            await streams.create(self._store, stream, settings, self._config.max_streams)
-        self._refusal = None
-        # With no good event there is nothing to create a stream for.
-        done = done or log.Appended(0, [0] * len(group), [log.Outcome.STORED] * len(group))
-        self._answer(group, done)
+    def _note_refusal(self, stream: str, reason: str, messages: int) -> None:
+        self._store.condition.note_refusal(reason)
+        self._meters.refused.inc(messages)
+        text = f"Messages were refused ({reason}). Any that were not sent again are missing."
+        self.incidents.note(stream, "refused", text)
+
+    async def _commit(self, stream: str, group: list[_Waiting], queue: deque[_Waiting]) -> None:
+        """Puts back in `queue` what it does not answer."""
+        messages = [waiting.message() for waiting in group]
+        done = await self._append(stream, messages)
+        judged = len(done.outcomes)
+        if done.outcomes[-1] == Outcome.DOUBTFUL:
+            if await self._is_resend(group[judged - 1].sender, messages[judged - 1]):
+                done.outcomes[-1] = Outcome.DUPLICATE
+            else:
+                judged -= 1
+                group[judged] = group[judged]._replace(is_new=True)
+        queue.extendleft(reversed(group[judged:]))
+        self._answer(group[:judged], done)
         if done.lag > self._config.max_lag:
             # Slowed, never stopped: with every worker down, events must still be kept.
-            excess = min(10, done.lag / self._config.max_lag)
+            excess, events = min(10, done.lag / self._config.max_lag), done.totals[-1] - done.before
             await asyncio.sleep(min(1.0, excess * events / _SLOW_EVENTS_PER_SECOND))
 
-    def _answer(self, group: list[_Waiting], done: log.Appended) -> None:
+    async def _append(self, stream: str, messages: list[Append]) -> Appended:
+        if self._store.condition.disk_room() == 0:
+            raise DiskFull
+        most, count = self._config.max_producers, len(messages)
+        while (done := await appending.append(self._store, stream, messages, most)) is None:
+            if not any(message.events or message.loads for message in messages):
+                return Appended("", 0, 0, [0] * count, [Outcome.STORED] * count)
+            settings = self.default_settings()
+            await streams.create(self._store, stream, settings, self._config.max_streams)
+        self._store.condition.note_refusal(None)
+        self._check_nothing_is_lost(stream, done)
+        return done
+
+    def _check_nothing_is_lost(self, stream: str, done: Appended) -> None:
+        uid, size = self._acknowledged.pop(stream, ("", 0))
+        if uid == done.uid and done.before < size:
+            lost = f"The store lost {size - done.before:,} acknowledged events, as in a failover."
+            self.incidents.note(stream, "lost", f"{lost} Any that were not sent again are missing.")
+        self._acknowledged[stream] = done.uid, done.totals[-1]
+        if len(self._acknowledged) > self._config.max_streams:  # some have been deleted
+            del self._acknowledged[next(iter(self._acknowledged))]
+
+    async def _is_resend(self, sender: Sender, message: Append) -> bool:
+        try:
+            place = await place_in_log(self._store, sender.stream, message, sender.resent_from)
+        except MissingEvents:  # trimmed meanwhile
+            return await self._is_resend(sender, message)
+        sender.resent_from = place or 0
+        return place is not None
+
+    def _answer(self, group: list[_Waiting], done: Appended) -> None:
         now, accepted, rejected, repeated = time.perf_counter(), 0, 0, 0
-        for waiting, n, outcome in zip(group, done.totals, done.outcomes, strict=True):
-            if outcome == log.Outcome.TOO_MANY_PRODUCERS:
-                limit = self._config.max_producers
-                _fail(waiting, Conflict(f"this stream has reached its limit of {limit} producers"))
+        for waiting, n, outcome in zip(group, done.totals, done.outcomes, strict=False):
+            sender, batch, kept = waiting.sender, waiting.batch, outcome in _KEPT
+            if outcome and (refusal := self._refusal_of(sender, outcome)):
+                _fail(waiting, refusal)
                 continue
-            batch, duplicate = waiting.batch, outcome == log.Outcome.DUPLICATE
-            stored = 0 if duplicate else batch.size
-            reply = {"seq": batch.seq, "accepted": stored, "duplicate": duplicate, "n": n}
-            _resolve(waiting, reply | _rejections(batch))
-            accepted, repeated = accepted + stored, repeated + batch.size - stored
-            rejected += 0 if duplicate else batch.rejected_count
+            reply = _receipt(batch, kept, n)
+            if outcome and (warning := self._warning_of(sender, outcome)):
+                reply["warnings"] = [warning, *batch.warnings]
+            _resolve(waiting, reply)
+            if done.uid:
+                sender.after = max(sender.after, batch.seq or 0)
+            if kept:
+                accepted, rejected = accepted + batch.size, rejected + batch.rejected_count
+                if batch.loads:
+                    self._meters.rejected_loads.inc(batch.loads.rejected_count)
+            else:
+                repeated += batch.size
             self._meters.latency.observe(now - waiting.since)
         self._meters.accepted.inc(accepted)
-        self._meters.rejected.inc(rejected)
-        self._meters.duplicates.inc(repeated)
+        if rejected or repeated:
+            self._meters.rejected.inc(rejected)
+            self._meters.duplicates.inc(repeated)
+
+    def _refusal_of(self, sender: Sender, outcome: int) -> UserError | None:
+        if outcome == Outcome.TOO_MANY_PRODUCERS:
+            limit = self._config.max_producers
+            return Conflict(f"this stream has reached its limit of {limit} producers")
+        if outcome == Outcome.GAP:
+            return StoreUnavailable(
+                f"the store has lost this producer's messages up to seq {sender.after}, as in a "
+                "failover: send again from the seq that GET /producer gives"
+            )
+        return None
+
+    def _warning_of(self, sender: Sender, outcome: int) -> str | None:
+        if outcome == Outcome.RESTARTED:
+            text = (
+                f"Producer {sender.producer!r} sent new content under an old seq: it has started "
+                "again, or two senders share its name. The new content is kept."
+            )
+            self.incidents.note(sender.stream, "restarted", text)
+            return text
+        if outcome == Outcome.UNCHECKED:
+            return "This seq was stored too long ago to compare, so it was taken for a resend."
+        return None
 
 
-def _rejections(batch: Batch) -> Reply:
+def _receipt(batch: Batch, kept: bool, n: int) -> Reply:
+    reply: Reply = {
+        "seq": batch.seq,
+        "accepted": batch.size if kept else 0,
+        "duplicate": not kept,
+        "n": n,
+        "rejected": batch.rejected,
+    }
     if batch.rejected_count > len(batch.rejected):
-        return {"rejected": batch.rejected, "rejected_count": batch.rejected_count}
-    return {"rejected": batch.rejected}
+        reply["rejected_count"] = batch.rejected_count
+    if loads := batch.loads:
+        reply |= {"accepted_loads": loads.size if kept else 0, "rejected_loads": loads.rejected}
+        if loads.rejected_count > len(loads.rejected):
+            reply["rejected_loads_count"] = loads.rejected_count
+    if batch.warnings:
+        reply["warnings"] = batch.warnings
+    return reply
 
 
 def _next_group(queue: deque[_Waiting]) -> list[_Waiting]:

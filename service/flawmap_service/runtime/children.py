@@ -9,6 +9,7 @@ import os
 import socket
 import subprocess
 import sys
+from pathlib import Path
 from typing import Self
 
 from pydantic import SecretStr
@@ -104,6 +105,10 @@ class Children:
             worker.ask_to_stop()
         for worker in self._workers:
             worker.reap()
+
+    @property
+    def store_folder(self) -> Path | None:
+        return self._store.folder if self._store else None
 
     async def wait_for_store(self) -> None:
         while self._store and not self._store.is_loaded():

@@ -69,22 +69,26 @@ async def _run_api(
     # Imported only now, so that the children start up meanwhile.
     from flawmap_service.api.app import create_app
     from flawmap_service.api.context import Context
-    from flawmap_service.api.metrics import Meters
+    from flawmap_service.ingest.meters import Meters
     from flawmap_service.ingest.writer import Writer
-    from flawmap_service.store import health
+    from flawmap_service.store import health, migration
     from flawmap_service.store.connection import Store
-    from flawmap_service.store.results import Snapshots
-    from flawmap_service.workers.webhook import Webhook
+    from flawmap_service.store.snapshots import Snapshots
+    from flawmap_service.workers.monitor import Monitor
 
     config, meters = children.config, Meters()
     await children.wait_for_store()
-    async with Store(config) as store:
+    async with Store(config, children.store_folder) as store:
+        await migration.migrate(store)
         for warning in await health.warnings(store):
             logger.warning("%s", warning)
         writer = Writer(store, config, meters)
         app = create_app(Context(config, store, Snapshots(store), writer, meters, children.missing))
         jobs = [children.keep_alive(), _announce(children, _url(config, listener), on_ready)]
+        jobs.append(Monitor(store, writer.incidents).run())
         if config.webhook_url:
+            from flawmap_service.workers.webhook import Webhook
+
             jobs.append(Webhook(store, config.webhook_url.get_secret_value(), meters).run())
         tasks = [asyncio.create_task(job) for job in jobs]
         gc.freeze()

@@ -27,8 +27,10 @@ def run_worker(config: Config) -> None:
 
 async def _work(config: Config, name: str, on_ready: Callable[[], object]) -> None:
     async with Store(config) as store:  # first, so that a wrong address is reported at once
+        from flawmap_service.store.migration import migrate
         from flawmap_service.workers.worker import Worker, compile_kernels
 
+        await migrate(store)
         compile_kernels()
         gc.freeze()  # Numba's many objects would make each collection a visible pause
         task = asyncio.create_task(Worker(store, name).run(on_ready))

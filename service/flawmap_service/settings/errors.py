@@ -26,3 +26,16 @@ class StoreUnavailable(UserError):
     """The store is down, full or read-only. The same request may succeed later."""
 
     status = 503
+
+
+class StoreReadOnly(StoreUnavailable):
+    """The server that answers is a replica."""
+
+
+class Forbidden(StoreUnavailable):
+    """The store does not let our user run that command."""
+
+
+class DiskFull(StoreUnavailable):
+    def __init__(self) -> None:
+        super().__init__("the store's disk is full: free some space, or delete a stream")

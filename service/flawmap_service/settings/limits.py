@@ -1,7 +1,8 @@
-"""Limits that are part of the protocol. Those that a site can change are in `config`."""
+"""Limits that are part of the protocol. Those that a site can change are in `service`."""
 
 MAX_MESSAGE_BYTES = 4 * 1024 * 1024  # a WebSocket message or an HTTP body
 MAX_UPLOAD_BYTES = 64 * 1024 * 1024
+MAX_DRAWING_BYTES = 8 * 1024 * 1024
 MAX_NESTING = 16
 MAX_NAME_LENGTH = 128  # of a stream or a producer
 MAX_SEQ = 2**64 - 1

@@ -1,10 +1,12 @@
 """Service settings: flags over FLAWMAP_* variables over a TOML file."""
 
+import codecs
 import ipaddress
 import os
 import tomllib
 from pathlib import Path
 from typing import Annotated, Any
+from urllib.parse import urlsplit
 
 from pydantic import ByteSize, Field, SecretStr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, EnvSettingsSource, NoDecode, SettingsConfigDict
@@ -35,6 +37,7 @@ class Config(BaseSettings):
 
     ingest_token: SecretStr | None = None
     read_token: SecretStr | None = None
+    operator_token: SecretStr | None = None
     admin_token: SecretStr | None = None
     no_auth: bool = False
     allowed_hosts: Annotated[list[str], NoDecode] = []
@@ -54,7 +57,7 @@ class Config(BaseSettings):
     def _split(cls, hosts: object) -> object:
         return hosts.replace(",", " ").split() if isinstance(hosts, str) else hosts
 
-    @field_validator("ingest_token", "read_token", "admin_token")
+    @field_validator("ingest_token", "read_token", "operator_token", "admin_token")
     @classmethod
     def _hard_to_guess(cls, token: SecretStr | None) -> SecretStr | None:
         if token is not None:
@@ -66,13 +69,19 @@ class Config(BaseSettings):
     @field_validator("webhook_url")
     @classmethod
     def _is_http(cls, url: SecretStr | None) -> SecretStr | None:
-        if url and not url.get_secret_value().startswith(("http://", "https://")):
-            raise ValueError("must start with http:// or https://")
+        if url:
+            try:
+                parts = urlsplit(url.get_secret_value())
+                usable = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+            except ValueError:  # its text would quote the address, which may be a secret
+                usable = False
+            if not usable:
+                raise ValueError("must start with http:// or https://, and name a host")
         return url
 
     @property
     def has_tokens(self) -> bool:
-        return bool(self.ingest_token or self.read_token or self.admin_token)
+        return bool(self.ingest_token or self.read_token or self.operator_token or self.admin_token)
 
     def check_exposure(self) -> None:
         """Refuse to listen beyond this machine by accident."""
@@ -94,9 +103,24 @@ def is_loopback(host: str) -> bool:
 
 def load_config(file: Path | None, flags: dict[str, Any]) -> Config:
     try:
-        from_file = tomllib.loads(file.read_text(encoding="utf-8-sig")) if file else {}
+        from_file = tomllib.loads(_text_of(file)) if file else {}
         return Config(**from_file | EnvSettingsSource(Config)() | flags)
     except (OSError, UnicodeError, tomllib.TOMLDecodeError) as error:
         raise UserError(f"cannot read {file}: {getattr(error, 'strerror', error)}") from None
     except ValidationError as error:
         raise UserError(f"bad setting: {describe(error)}") from None
+
+
+def _text_of(file: Path) -> str:
+    content = file.read_bytes()
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return content.decode("utf-16")
+    lines = []
+    for number, line in enumerate(content.removeprefix(codecs.BOM_UTF8).splitlines(), 1):
+        try:
+            lines.append(line.decode())
+        except UnicodeDecodeError:  # a guess at the encoding could change a path or a password
+            if not line.lstrip().startswith(b"#"):
+                raise UserError(f"line {number} of {file} is not UTF-8: save it as UTF-8") from None
+            lines.append("")
+    return "\n".join(lines)

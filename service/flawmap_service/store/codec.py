@@ -1,7 +1,7 @@
 """Stored values as bytes: MessagePack with plain numeric arrays. Nothing here can run code."""
 
 import zlib
-from typing import Any
+from typing import Any, TypeVar
 
 import msgspec
 import numpy as np
@@ -10,8 +10,10 @@ from flawmap.model.arrays import NamedArrays
 from flawmap.model.bank import Bank
 from flawmap.model.review import Review
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _ARRAY = 1  # the MessagePack extension that holds (dtype, shape, bytes)
+
+Value = TypeVar("Value")
 
 
 def _encode_numpy(value: object) -> object:
@@ -30,7 +32,6 @@ def _decode_array(code: int, data: memoryview) -> Any:
 
 _encode = msgspec.msgpack.Encoder(enc_hook=_encode_numpy).encode
 _decode_bank = msgspec.msgpack.Decoder(Bank, ext_hook=_decode_array).decode
-_decode_review = msgspec.msgpack.Decoder(Review, ext_hook=_decode_array).decode
 to_json = msgspec.json.Encoder(enc_hook=_encode_numpy).encode
 
 
@@ -42,18 +43,17 @@ def unpack_bank(data: bytes) -> Bank:
     return _decode_bank(data)
 
 
-def pack_review(review: Review) -> bytes:
-    return zlib.compress(_encode(review), 1)
+def pack(value: object) -> bytes:
+    return zlib.compress(_encode(value), 1)
+
+
+def unpack(data: bytes, kind: type[Value]) -> Value:
+    return msgspec.msgpack.decode(zlib.decompress(data), type=kind, ext_hook=_decode_array)
 
 
 def unpack_review(data: bytes) -> Review:
-    return _decode_review(zlib.decompress(data))
-
-
-def pack_arrays(arrays: NamedArrays) -> bytes:
-    return zlib.compress(_encode(arrays), 1)
+    return unpack(data, Review)
 
 
 def unpack_arrays(data: bytes) -> NamedArrays:
-    arrays: NamedArrays = msgspec.msgpack.decode(zlib.decompress(data), ext_hook=_decode_array)
-    return arrays
+    return unpack(data, dict)

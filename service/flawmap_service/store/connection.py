@@ -3,7 +3,8 @@
 import asyncio
 import contextlib
 import itertools
-from collections.abc import AsyncIterator, Iterator, Sequence
+from collections.abc import AsyncIterator, Sequence
+from pathlib import Path
 from typing import Any, Self
 from urllib.parse import urlsplit
 
@@ -12,18 +13,27 @@ from redis.asyncio import Redis, RedisCluster
 from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
 
-from flawmap_service.settings.errors import StoreUnavailable, UserError
+from flawmap_service.settings.errors import (
+    DiskFull,
+    Forbidden,
+    StoreReadOnly,
+    StoreUnavailable,
+    UserError,
+)
 from flawmap_service.settings.service import Config
 from flawmap_service.store import keys
 from flawmap_service.store.codec import FORMAT_VERSION
+from flawmap_service.store.condition import Condition
 from flawmap_service.store.scripts import Script
 
 _FAILURES = (exceptions.RedisError, exceptions.RedisClusterException, OSError)
 _MOST_COMMANDS = 32  # at once; more wait their turn rather than exhaust the pool
+_QUIET_SECONDS = 2.0  # before the channel is pinged, and then for its answer
+_POLL_SECONDS = 0.25  # without the channel
 
 
 class Store:
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, embedded_in: Path | None = None) -> None:
         if config.redis_url is None:
             raise UserError("give the store's address with --redis-url")
         self._url = config.redis_url.get_secret_value()
@@ -48,6 +58,8 @@ class Store:
         self._client: Any = self._seed
         self._turns = asyncio.Semaphore(_MOST_COMMANDS)
         self._subscriptions = itertools.count()
+        self._drops = 0
+        self.condition = Condition(embedded_in)
 
     async def __aenter__(self) -> Self:
         try:
@@ -62,20 +74,26 @@ class Store:
         await self._seed.aclose()
 
     async def _open(self) -> None:
-        with self._explained():
-            info = await self._seed.info()
-        if int(str(info["redis_version"]).split(".")[0]) < 7:
-            raise UserError(f"flawmap needs Redis 7 or later, not {info['redis_version']}")
-        if info.get("cluster_enabled"):
+        pairs = await self.call("HELLO", 2)  # unlike INFO, open to every user
+        server = (
+            pairs if isinstance(pairs, dict) else dict(zip(pairs[::2], pairs[1::2], strict=True))
+        )
+        if int(server[b"version"].split(b".")[0]) < 7:
+            raise UserError(f"flawmap needs Redis 7 or later, not {server[b'version'].decode()}")
+        if server[b"mode"] == b"cluster":
             self._client = RedisCluster.from_url(self._url, **self._options)
         stored = await self.call("GET", keys.FORMAT)
         if stored is None:
             await self.call("SETNX", keys.FORMAT, FORMAT_VERSION)
-        elif stored != b"%d" % FORMAT_VERSION:
+        elif not (stored.isdigit() and int(stored) <= FORMAT_VERSION):
             raise UserError(
                 f"the store holds format {stored.decode(errors='replace')} and this flawmap "
                 f"reads format {FORMAT_VERSION}: upgrade flawmap"
             )
+
+    @property
+    def is_cluster(self) -> bool:
+        return self._client is not self._seed
 
     @property
     def address(self) -> str:
@@ -83,54 +101,84 @@ class Store:
         url = urlsplit(self._url)
         return f"{url.scheme}://{url.netloc.rpartition('@')[2]}{url.path}"
 
-    async def call(self, *command: Any) -> Any:
-        async with self._turns:
-            with self._explained():
-                return await self._client.execute_command(*command)
+    async def call(self, *command: Any, **options: Any) -> Any:
+        try:
+            return await self._execute(command, options)
+        except StoreReadOnly:  # nothing was written, and a new connection may reach the primary
+            return await self._execute(command, options)
 
     async def run(self, script: Script, names: Sequence[str], *args: Any) -> Any:
-        async with self._turns:
-            with self._explained():
-                try:
-                    return await self._client.evalsha(script.sha, len(names), *names, *args)
-                except exceptions.NoScriptError:
-                    return await self._client.eval(script.text, len(names), *names, *args)
+        try:
+            return await self.call("EVALSHA", script.sha, len(names), *names, *args)
+        except exceptions.NoScriptError:
+            return await self.call("EVAL", script.text, len(names), *names, *args)
 
     async def run_on(self, stream: str, script: Script, *args: Any) -> Any:
-        return await self.run(script, keys.of_stream(stream), stream, *args)
+        own = keys.of_stream(stream)
+        return await self.run(script, [getattr(own, key) for key in script.keys], stream, *args)
+
+    async def nodes(self) -> list[dict[str, Any]]:
+        """For each server that holds data, the options that send a `call` to it."""
+        if not self.is_cluster:
+            return [{}]
+        await self.call("EXISTS", keys.FORMAT)  # so that the client knows them
+        return [{"target_nodes": node} for node in self._client.get_primaries()]
 
     async def ask_each_node(self, *command: Any) -> list[Any]:
-        """One answer from each server that holds data."""
-        if self._client is self._seed:
-            return [await self.call(*command)]
-        with self._explained():
-            await self._client.initialize()
-            return [
-                await self._client.execute_command(*command, target_nodes=node)
-                for node in self._client.get_primaries()
-            ]
+        return [await self.call(*command, **node) for node in await self.nodes()]
+
+    async def _execute(self, command: tuple[Any, ...], options: dict[str, Any]) -> Any:
+        async with self._turns:
+            try:
+                return await self._client.execute_command(*command, **options)
+            except exceptions.NoScriptError:
+                raise
+            except _FAILURES as error:
+                if isinstance(error, exceptions.ReadOnlyError | exceptions.TimeoutError):
+                    await self._drop_connections()
+                raise self._explained(error) from None
+
+    async def _drop_connections(self) -> None:
+        """They may all lead to a server that is no longer the primary, or nowhere."""
+        self._drops += 1
+        with contextlib.suppress(*_FAILURES):
+            await self._seed.connection_pool.disconnect(inuse_connections=False)
 
     async def wakeups(self) -> AsyncIterator[tuple[str, str]]:
         """(job, stream) hints, for ever. ("sweep", "") says that some may have been missed."""
         while True:
-            with contextlib.suppress(*_FAILURES):
-                async with self._any_node() as node, node.pubsub() as channel:
-                    await channel.subscribe(keys.WAKE_CHANNEL)
-                    while True:
-                        message = await channel.get_message(timeout=30)
-                        if message is None:
-                            await channel.ping()
-                        elif message["type"] == "subscribe":
-                            yield "sweep", ""
-                        elif message["type"] == "message":
-                            job, _, stream = message["data"].decode().partition(" ")
-                            yield job, stream
-            await asyncio.sleep(0.25)
+            try:
+                async for hint in self._listen():
+                    yield hint
+            except exceptions.NoPermissionError:
+                for _ in range(round(_QUIET_SECONDS / _POLL_SECONDS)):
+                    yield "sweep", ""
+                    await asyncio.sleep(_POLL_SECONDS)
+            except _FAILURES:
+                await asyncio.sleep(_POLL_SECONDS)
+
+    async def _listen(self) -> AsyncIterator[tuple[str, str]]:
+        """Ends when a ping goes unanswered, or the other connections have been dropped."""
+        drops, pinged = self._drops, False
+        async with self._any_node() as node, node.pubsub() as channel:
+            await channel.subscribe(keys.WAKE_CHANNEL)
+            while drops == self._drops:
+                message = await channel.get_message(timeout=_QUIET_SECONDS)
+                if message is None:
+                    if pinged:
+                        return
+                    await channel.ping()
+                elif message["type"] == "subscribe":
+                    yield "sweep", ""
+                elif message["type"] == "message":
+                    job, _, stream = message["data"].decode().partition(" ")
+                    yield job, stream
+                pinged = message is None
 
     def _any_node(self) -> Redis:
         """A cluster relays messages to every node, so try each in turn."""
         url = urlsplit(self._url)
-        nodes = [] if self._client is self._seed else self._client.get_nodes()
+        nodes = self._client.get_nodes() if self.is_cluster else []
         if not nodes:
             return Redis.from_url(self._url, **self._options)
         node = nodes[next(self._subscriptions) % len(nodes)]
@@ -139,15 +187,17 @@ class Store:
         moved = url._replace(netloc=f"{credentials}{host}:{node.port}")
         return Redis.from_url(moved.geturl(), **self._options)
 
-    @contextlib.contextmanager
-    def _explained(self) -> Iterator[None]:
-        try:
-            yield
-        except exceptions.OutOfMemoryError:
-            raise StoreUnavailable(
-                "the store is full: give it more memory, or delete a stream"
-            ) from None
-        except (exceptions.ResponseError, exceptions.AuthenticationError) as error:
-            raise StoreUnavailable(f"the store at {self.address} refused: {error}") from None
-        except _FAILURES as error:
-            raise StoreUnavailable(f"the store at {self.address} is unreachable: {error}") from None
+    def _explained(self, error: Exception) -> StoreUnavailable:
+        if isinstance(error, exceptions.OutOfMemoryError):
+            return StoreUnavailable("the store is full: give it more memory, or delete a stream")
+        if isinstance(error, exceptions.ReadOnlyError):
+            return StoreReadOnly(f"the store at {self.address} is a read-only replica")
+        if "No space left" in str(error):
+            return DiskFull()
+        if isinstance(error, exceptions.ResponseError | exceptions.AuthenticationError):
+            barred = isinstance(error, exceptions.NoPermissionError) or "unknown com" in str(error)
+            kind = Forbidden if barred else StoreUnavailable
+            return kind(f"the store at {self.address} refused: {error}")
+        if self.condition.disk_room() == 0:
+            return DiskFull()
+        return StoreUnavailable(f"the store at {self.address} is unreachable: {error}")

@@ -16,12 +16,21 @@ DEFAULT_STREAM = "default"
 
 
 class StreamKeys(NamedTuple):
-    """In the order of KEYS in the scripts."""
+    """The scripts know each key by its name here."""
 
     state: str
     log: str
+    loads: str
     producers: str
+    receipts: str
+    old_receipts: str
     alerts: str
+    alarms: str
+    outages: str
+    notebook: str
+    drawing: str
+    moments: str
+    past: str
     checkpoint: str
 
 

@@ -1,42 +1,21 @@
-"""The event log: a Redis Stream of packed batches, addressed by event count."""
+"""Reading the logs of events and load: Redis Streams of packed batches, addressed by count."""
 
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator
 from dataclasses import dataclass
-from enum import IntEnum
 from itertools import groupby
-from typing import NamedTuple
 
 import numpy as np
 
 from flawmap.model.arrays import Floats
-from flawmap.model.events import OPTIONAL_COLUMNS, Events
+from flawmap.model.events import OPTIONAL_COLUMNS, Events, Loads
 from flawmap_service.sensor import wire
 from flawmap_service.settings.errors import Conflict
-from flawmap_service.store import keys, scripts
+from flawmap_service.store import keys
 from flawmap_service.store.connection import Store
 
 _CHUNK_EVENTS = 131_072
 _CHUNK_ENTRIES = 2048
-
-
-class Append(NamedTuple):
-    producer: str  # empty for none
-    seq: int | None
-    mask: int
-    events: int
-    rows: bytes | memoryview
-
-
-class Outcome(IntEnum):
-    STORED = 0
-    DUPLICATE = 1
-    TOO_MANY_PRODUCERS = 2
-
-
-class Appended(NamedTuple):
-    lag: int  # events that the published partition does not cover yet
-    totals: list[int]  # the stream's size after each message
-    outcomes: list[int]
+_SEARCH_EVENTS = 16_384
 
 
 class MissingEvents(Conflict):
@@ -72,10 +51,17 @@ class Chunk:
                 if name not in columns:
                     columns[name] = np.full(size, np.nan)
                 columns[name][part] = rows[:, i]
-        arrivals = np.repeat([e.arrival for e in self.entries], [e.count for e in self.entries])
-        t = columns.get("t")
-        columns["t"] = arrivals if t is None else np.where(np.isnan(t), arrivals, t)
+        columns["t"] = self._or_arrival(columns.get("t"))
         return Events(xy, *(columns.get(name) for name in OPTIONAL_COLUMNS))
+
+    def loads(self) -> Loads:
+        """Of a chunk of the load log, whose two columns are t and the load."""
+        t, load = self.positions().T.copy()
+        return Loads(self._or_arrival(t), load)
+
+    def _or_arrival(self, t: Floats | None) -> Floats:
+        arrivals = np.repeat([e.arrival for e in self.entries], [e.count for e in self.entries])
+        return arrivals if t is None else np.where(np.isnan(t), arrivals, t)
 
     def _tables(self) -> list[tuple[int, Floats]]:
         return [
@@ -84,47 +70,21 @@ class Chunk:
         ]
 
 
-async def append(
-    store: Store, name: str, messages: Sequence[Append], most_producers: int
-) -> Appended | None:
-    """Returns once the messages are on disk, or None if there is no such stream."""
-    if not _are_lone_events(messages):
-        return await _append_each(store, name, messages, most_producers)
-    # As one message, which is far less work for the script.
-    count, rows = len(messages), b"".join(message.rows for message in messages)
-    joined = Append("", None, messages[0].mask, count, rows)
-    if (done := await _append_each(store, name, [joined], most_producers)) is None:
-        return None
-    first = done.totals[0] - count + 1
-    return Appended(done.lag, list(range(first, first + count)), done.outcomes * count)
-
-
-async def _append_each(
-    store: Store, name: str, messages: Sequence[Append], most_producers: int
-) -> Appended | None:
-    args: list[object] = [most_producers]
-    for producer, seq, mask, events, rows in messages:
-        args += (producer, b"%020d" % (seq or 0) if producer else b"", mask, events, rows)
-    reply = await store.run_on(name, scripts.APPEND, *args)
-    return None if reply is None else Appended(reply[0], reply[1::2], reply[2::2])
-
-
-def _are_lone_events(messages: Sequence[Append]) -> bool:
-    """One event each, with the same columns and no producer to check."""
-    mask = messages[0].mask
-    return all(m.events == 1 and m.mask == mask and not m.producer for m in messages)
-
-
-async def highest_seq(store: Store, name: str, producer: str) -> int | None:
-    seq = await store.call("HGET", keys.of_stream(name).producers, producer)
-    return None if seq is None else int(seq)
-
-
-async def read(
+def read(
     store: Store, name: str, start: int, stop: int, most: int = _CHUNK_EVENTS
 ) -> AsyncIterator[Chunk]:
     """Events [start, stop), in chunks of about `most`."""
-    key = keys.of_stream(name).log
+    return _read(store, name, keys.of_stream(name).log, start, stop, most)
+
+
+def read_loads(store: Store, name: str, start: int, stop: int) -> AsyncIterator[Chunk]:
+    """Samples [start, stop) of the load."""
+    return _read(store, name, keys.of_stream(name).loads, start, stop, _CHUNK_EVENTS)
+
+
+async def _read(
+    store: Store, name: str, key: str, start: int, stop: int, most: int
+) -> AsyncIterator[Chunk]:
     while start < stop:
         end = min(stop, start + most)
         found = await store.call("XRANGE", key, start + 1, end, "COUNT", _CHUNK_ENTRIES)
@@ -135,6 +95,18 @@ async def read(
             raise MissingEvents(f"event {start} of stream {name!r} is no longer stored")
         yield chunk
         start = chunk.stop
+
+
+async def find(
+    store: Store, name: str, mask: int, rows: bytes, start: int, stop: int
+) -> int | None:
+    """An index at or before these very rows, if events [start, stop) hold them."""
+    held, count = b"", len(rows) // (8 * len(wire.COLUMNS_OF_MASK[mask]))
+    async for chunk in read(store, name, start, stop, _SEARCH_EVENTS):
+        held = held[-len(rows) :] + b"".join(e.rows for e in chunk.entries if e.mask == mask)
+        if rows in held:
+            return max(start, chunk.start - count)
+    return None
 
 
 def _chunk(found: list[tuple[bytes, dict[bytes, bytes]]], start: int, stop: int) -> Chunk | None:

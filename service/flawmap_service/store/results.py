@@ -1,88 +1,132 @@
 """What the workers store: models, reviews, alerts and the survey's checkpoint."""
 
-from collections import OrderedDict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 
 from flawmap.model.bank import Bank
+from flawmap.model.frame import Frame
 from flawmap.model.grading import GradedExample
-from flawmap.model.review import Alert, Review
-from flawmap_service.store import codec, keys, scripts, streams
+from flawmap.model.partition import Partition
+from flawmap.model.review import Alert, LoadCurve, Review
+from flawmap_service.settings.errors import UnknownStream
+from flawmap_service.settings.globe import off_plane
+from flawmap_service.store import codec, keys, overview, past, scripts, streams
 from flawmap_service.store.connection import Store
-from flawmap_service.store.streams import State
-
-SHOWN_BANDS = [f"band:{band}" for band in range(scripts.BANDS)]
-_CACHED_REVIEWS = 256
+from flawmap_service.store.state import State
 
 
-def review_field(epoch: int) -> str:
-    return f"review:{epoch % 2}"
+class Claim(NamedTuple):
+    """A reviewer's hold on a stream. `state.claim` is its stamp."""
+
+    replaced: str  # the stamp before
+    state: State
+    examples: list[GradedExample]
+
+
+class WarmUp(NamedTuple):
+    """What there is to show before a first review."""
+
+    load: bytes
+    digest: bytes
+
+    @staticmethod
+    def of(load: LoadCurve | None) -> "WarmUp":
+        return WarmUp(codec.pack(load) if load else b"", overview.pack_digest(None, load))
 
 
 @dataclass(frozen=True)
-class Snapshot:
-    """A stream at one instant: every K at the same n, and the review they started from."""
+class PackedReview:
+    n: int
+    t: float | None
+    review: bytes
+    digest: bytes
+    icl: bytes
+    moment: bytes
+    alerts: list[bytes]  # each, then its place
 
-    state: State
-    review: Review | None
-    bank: Bank | None
+    @staticmethod
+    def of(review: Review, previous: Review | None, state: State) -> "PackedReview":
+        places = _places(previous, state) | _places(review, state) if review.alerts else {}
+        t = review.t
+        return PackedReview(
+            review.bank.n,
+            t,
+            codec.pack(review),
+            overview.pack_digest(review, review.load),
+            overview.pack_icl(review.bank, review.frame, state.core),
+            b"" if t is None else past.pack(t, review, state.settings.excluded),
+            [
+                part
+                for a in review.alerts
+                for part in (codec.to_json(a), places.get(a.cluster, b""))
+            ],
+        )
 
 
-class Snapshots:
-    """Reads published models. A review is large and seldom changes, so it is cached."""
-
-    def __init__(self, store: Store) -> None:
-        self._store = store
-        self._reviews: OrderedDict[str, tuple[tuple[str, int], Review]] = OrderedDict()
-
-    async def read(self, name: str) -> Snapshot:
-        state, values = await streams.read(self._store, name, *SHOWN_BANDS)
-        if state.shown_epoch == 0:
-            return Snapshot(state, None, None)
-        version, review = self._reviews.get(name, (None, None))
-        if review is None or version != (state.uid, state.shown_epoch):
-            slots = review_field(0), review_field(1)
-            state, values = await streams.read(self._store, name, *SHOWN_BANDS, *slots)
-            packed = values[scripts.BANDS + state.shown_epoch % 2]
-            if packed is None:  # deleted in between
-                return Snapshot(state, None, None)
-            review = codec.unpack_review(packed)
-            self._reviews[name] = (state.uid, state.shown_epoch), review
-        self._reviews.move_to_end(name)
-        if len(self._reviews) > _CACHED_REVIEWS:
-            self._reviews.popitem(last=False)
-        bands = (codec.unpack_bank(packed) for packed in values[: scripts.BANDS] if packed)
-        return Snapshot(state, review, Bank.join(bands))
+def _places(review: Review | None, state: State) -> dict[int | None, bytes]:
+    if review is None:
+        return {}
+    partition = Partition.of(review.bank, review.best_k, review.frame, review.row_ids)
+    means = {zone: partition.shape(rows).mean for zone, rows in partition.members().items()}
+    return {
+        zone: codec.to_json(off_plane(state.settings.surface, {"mean": mean.tolist()})["mean"])
+        for zone, mean in means.items()
+    }
 
 
 async def commit_round(
-    store: Store, name: str, state: State, banks: Mapping[int, Bank], arrival: float | None
+    store: Store,
+    name: str,
+    state: State,
+    frame: Frame,
+    banks: Mapping[int, Bank],
+    arrival: float | None,
 ) -> bool:
     """False if the round that `state` describes is over."""
-    bands = [part for band, bank in banks.items() for part in (band, codec.pack_bank(bank))]
-    args = state.uid, state.round, arrival or "", *bands
+    args: list[object] = [state.round, arrival or ""]
+    for band, bank in banks.items():
+        args += band, codec.pack_bank(bank), overview.pack_icl(bank, frame, state.core)
     return bool(await store.run_on(name, scripts.COMMIT_ROUND, *args))
 
 
+async def claim_review(store: Store, name: str) -> Claim:
+    reply = await store.run_on(name, scripts.CLAIM_REVIEW, "examples")
+    if reply is None:
+        raise UnknownStream(name)
+    state, (examples,) = streams.reading_of(reply[1])
+    return Claim(reply[0].decode(), state, unpack_examples(examples))
+
+
 async def commit_review(
-    store: Store, name: str, state: State, review: Review, packed: bytes, seconds: float
+    store: Store, name: str, state: State, packed: PackedReview, seconds: float, sync: bool
 ) -> bool:
-    """False if another review has followed the one that `state` describes."""
-    args = state.uid, state.epoch, review.bank.n, state.asked, seconds, packed
-    alerts = [codec.to_json(alert) for alert in review.alerts]
-    return bool(await store.run_on(name, scripts.COMMIT_REVIEW, *args, *alerts))
+    """False if the claim in `state` has lapsed. One with alerts is always synced."""
+    t = "" if packed.t is None else packed.t
+    args = state.claim, int(sync or bool(packed.alerts)), packed.n, state.loads, state.asked
+    parts = packed.review, packed.digest, packed.icl, packed.moment, *packed.alerts
+    return bool(await store.run_on(name, scripts.COMMIT_REVIEW, *args, seconds, t, *parts))
 
 
-async def save_checkpoint(store: Store, name: str, uid: str, n: int, packed: bytes) -> None:
-    await store.run_on(name, scripts.CHECKPOINT, uid, n, packed)
+async def commit_warm_up(store: Store, name: str, state: State, n: int, made: WarmUp) -> bool:
+    args = state.claim, n, state.loads, state.asked, *made
+    return bool(await store.run_on(name, scripts.COMMIT_WARM_UP, *args))
+
+
+async def save_checkpoint(store: Store, name: str, state: State, n: int, packed: bytes) -> None:
+    await store.run_on(name, scripts.CHECKPOINT, state.claim, n, state.loads, packed)
 
 
 async def load_checkpoint(store: Store, name: str) -> bytes | None:
     packed: bytes | None = await store.call("GET", keys.of_stream(name).checkpoint)
     return packed
+
+
+async def raise_silence(store: Store, name: str, uid: str, alert: Alert) -> bool:
+    """False if the silence is over, or has had its alert."""
+    return bool(await store.run_on(name, scripts.RAISE_SILENCE, uid, codec.to_json(alert)))
 
 
 async def read_alerts(store: Store, name: str, after: int, most: int) -> list[tuple[int, Alert]]:
@@ -92,6 +136,17 @@ async def read_alerts(store: Store, name: str, after: int, most: int) -> list[tu
         (int(entry_id[:-2]), msgspec.json.decode(fields[b"alert"], type=Alert))
         for entry_id, fields in found
     ]
+
+
+async def alerts_by_id(store: Store, name: str, ids: Sequence[int]) -> list[tuple[int, Alert]]:
+    return [found for i in ids for found in await read_alerts(store, name, i - 1, 1)]
+
+
+async def place_of_alert(store: Store, name: str, alert_id: int) -> list[float] | None:
+    """Where its zone was when it was raised, or last before."""
+    found = await store.call("XRANGE", keys.of_stream(name).alerts, alert_id, alert_id)
+    place = found and found[0][1].get(b"place")
+    return msgspec.json.decode(place, type=list[float]) if place else None
 
 
 async def claim_webhook(store: Store, name: str, uid: str, claimant: str, seconds: float) -> bool:

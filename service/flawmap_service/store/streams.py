@@ -1,8 +1,11 @@
 """Streams: creating, listing and deleting them, and reading where each one stands."""
 
+import asyncio
 import uuid
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import chain
+from typing import Any
 
 import msgspec
 
@@ -10,56 +13,36 @@ from flawmap_service.settings.errors import Conflict, UnknownStream
 from flawmap_service.settings.stream import StreamSettings
 from flawmap_service.store import keys, scripts
 from flawmap_service.store.connection import Store
+from flawmap_service.store.state import State as State
+
+_STREAMS_A_READ = 200  # so that the store is never busy for long
+_decode_state = msgspec.json.Decoder(State, strict=False).decode
+
+Reading = tuple[State, list[bytes | None]]
 
 
-class State(msgspec.Struct, frozen=True):
-    """The small fields of a stream's hash. Positions count events; times are the store's."""
-
-    now: float = 0.0
-    uid: str = ""  # tells this stream from an earlier one of the same name
-    settings_json: str = msgspec.field(default="{}", name="settings")
-    n: int = 0  # stored
-    first: int = 0  # trimmed by retention
-    checkpoint: int = 0  # covered by the saved survey
-
-    epoch: int = 0  # reclusterings so far
-    reviewed: int = 0  # covered by the newest
-    reviewed_at: float = 0.0
-    review_seconds: float = 0.0
-    unreviewed_since: float | None = None
-    asked: int = 0  # requests for a reclustering
-    answered: int = 0
-    fault: str = ""  # why a worker last failed
-
-    round: int = 0
-    target: int | None = None  # where the open round ends
-    finished: int = 0  # a bit for each band of K that has reached it
-    shown_epoch: int = 0  # the reclustering that the published models started from
-    shown: int = 0  # covered by the published models
-    unshown_since: float | None = None
-
-    alerts: int = 0
-    delivered: int = 0  # alerts posted to the webhook
-
-    @property
-    def settings(self) -> StreamSettings:
-        return _parse_settings(self.settings_json)
-
-    def has_finished(self, band: int) -> bool:
-        return bool(self.finished >> band & 1)
+def reading_of(reply: list[Any]) -> Reading:
+    return _decode_state(reply[0]), reply[1:]
 
 
-_FIELDS = State.__struct_encode_fields__
-_parse_settings = lru_cache(maxsize=1024)(StreamSettings.model_validate_json)
-
-
-async def read(store: Store, name: str, *extra: str) -> tuple[State, list[bytes | None]]:
+async def read(store: Store, name: str, *extra: str) -> Reading:
     """The state and any other fields, all of one instant. `default` exists even when unstored."""
-    values = await store.run_on(name, scripts.READ, *_FIELDS[1:], *extra)
-    known = {key: raw.decode() for key, raw in zip(_FIELDS, values, strict=False) if raw}
-    if "uid" not in known and name != keys.DEFAULT_STREAM:
+    (reply,) = await store.run(scripts.READ, [keys.of_stream(name).state], *extra)
+    state, values = reading_of(reply)
+    if not state.uid and name != keys.DEFAULT_STREAM:
         raise UnknownStream(name)
-    return msgspec.convert(known, State, strict=False), values[len(_FIELDS) :]
+    return state, values
+
+
+async def read_all(store: Store, *extra: str) -> dict[str, Reading]:
+    """The same for every stream, by name."""
+    listed = await names(store)
+    states = [keys.of_stream(name).state for name in listed]
+    size = 1 if store.is_cluster else _STREAMS_A_READ  # a cluster takes keys of one slot at a time
+    groups = (states[i : i + size] for i in range(0, len(states), size))
+    replies = await asyncio.gather(*(store.run(scripts.READ, group, *extra) for group in groups))
+    found = zip(listed, map(reading_of, chain.from_iterable(replies)), strict=True)
+    return {name: each for name, each in found if each[0].uid or name == keys.DEFAULT_STREAM}
 
 
 async def state_of(store: Store, name: str) -> State:
@@ -77,10 +60,39 @@ async def create(
     """Create the stream unless it exists, and return the settings that it then has."""
     if not await store.run(scripts.REGISTER, [keys.STREAMS], name, most_streams):
         raise Conflict(f"the limit of {most_streams} streams is reached: delete one first")
-    fields = uuid.uuid4().hex, settings.model_dump_json(), settings.warmup, int(replace)
+    fields = uuid.uuid4().hex, int(replace), *_fields_of(settings)
     stored = await store.run_on(name, scripts.CREATE, *fields)
     await store.call("SADD", keys.STREAMS, name)  # again, in case a deletion ran in between
-    return _parse_settings(stored.decode())
+    return StreamSettings.model_validate_json(stored)
+
+
+async def replace_settings(
+    store: Store, name: str, state: State, settings: StreamSettings, only_if_empty: bool = False
+) -> bool:
+    """False if the settings are no longer those of `state`. Asks for a reclustering."""
+    args = state.uid, state.settings_json, int(only_if_empty), *_fields_of(settings)
+    outcome = await store.run_on(name, scripts.REPLACE_SETTINGS, *args)
+    if outcome == b"gone":
+        raise UnknownStream(name)
+    if outcome == b"in use":
+        raise Conflict(f"stream {name!r} has events, so that setting can no longer change")
+    return bool(outcome == b"done")
+
+
+def _fields_of(settings: StreamSettings) -> tuple[str | float, ...]:
+    """With those that every append needs beside the JSON."""
+    fields = "warmup", settings.warmup, "silence", settings.silence_seconds or 0
+    return "settings", settings.model_dump_json(), *fields
+
+
+def full_settings_json(state: State) -> bytes:
+    """With the defaults of any settings that are newer than the stream."""
+    return _with_defaults(state.settings_json)
+
+
+@lru_cache(maxsize=4096)
+def _with_defaults(settings_json: str) -> bytes:
+    return State(settings_json=settings_json).settings.model_dump_json().encode()
 
 
 async def delete(store: Store, name: str) -> None:

@@ -28,16 +28,20 @@ class Chores:
     ) -> None:
         self._make_step, self._idle_seconds, self._on_fault = make_step, idle_seconds, on_fault
         self._running: dict[str, tuple[asyncio.Event, asyncio.Task[None]]] = {}
+        self._delayed: set[str] = set()
 
-    def wake(self, stream: str) -> None:
+    def wake(self, stream: str, if_idle: bool = False) -> None:
+        """With `if_idle`, one that has asked for a delay is left to it."""
         if stream not in self._running:
             woken = asyncio.Event()
             self._running[stream] = woken, asyncio.create_task(self._attend(stream, woken))
-        self._running[stream][0].set()
+        if not (if_idle and stream in self._delayed):
+            self._running[stream][0].set()
 
     def drop(self, stream: str) -> None:
         if stream in self._running:
             self._running.pop(stream)[1].cancel()
+            self._delayed.discard(stream)
 
     def close(self) -> None:
         for stream in list(self._running):
@@ -60,9 +64,12 @@ class Chores:
                         await self._on_fault(stream, error)
                 step, delay = self._make_step(stream), 0.0
                 await asyncio.sleep(_FAULT_RETRY_SECONDS)
+            if delay is not None:
+                self._delayed.add(stream)
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(self._idle_seconds if delay is None else delay):
                     await woken.wait()
+            self._delayed.discard(stream)
             if delay is None and not woken.is_set():
                 del self._running[stream]
                 return

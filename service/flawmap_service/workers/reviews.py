@@ -1,118 +1,184 @@
 """The reclustering job: keep a stream's survey up to date, and review it when due."""
 
+import math
 import time
-from typing import Any
+from dataclasses import dataclass, field
 
-from flawmap.estimators.methods import recluster
-from flawmap.model.grading import GradedExample
+from flawmap.estimators.methods import Reclusterer
 from flawmap.model.review import Review
 from flawmap.tracking.survey import Survey
 from flawmap_service.settings.globe import events_on_plane
-from flawmap_service.settings.structure import Surface
 from flawmap_service.store import codec, log, results, streams
 from flawmap_service.store.connection import Store
-from flawmap_service.store.streams import State
+from flawmap_service.store.results import Claim, PackedReview
+from flawmap_service.store.snapshots import Snapshots, review_field
+from flawmap_service.store.state import State
 from flawmap_service.workers.compute import Lane
 
+_LOOK_SECONDS = 0.5  # between looks at new events, one of which may be a new source
+_NEW_K_SECONDS = 2.0  # between looks at the online models, where the period is longer
 _NEAR_HEAD = 50_000  # events; the online workers must run again whatever a review leaves out
 _CATCH_UP_PASSES = 4
-_CHECKPOINT_EVENTS = 100_000  # so a takeover replays little
+_SYNC_SECONDS = 60  # a review that raises no alert follows from the logs, so few go to disk
+_CHECKPOINT_ROWS = 100_000  # so a takeover replays little
 _CHECKPOINT_SECONDS = 10
-_NEW_K_SECONDS = 2.0
+
+
+@dataclass
+class _Work:
+    """What a reviewer keeps of a stream. It holds for as long as its claim is the last one."""
+
+    claim: Claim
+    survey: Survey
+    loads: int  # samples in the survey
+    news: int = 0  # the survey's count of new sources at the last review
+    previous: Review | None = None  # the last that it published
+    reclusterer: Reclusterer = field(default_factory=Reclusterer)
 
 
 class Reviews:
-    def __init__(self, store: Store, name: str, lane: Lane, snapshots: results.Snapshots) -> None:
+    def __init__(self, store: Store, name: str, lane: Lane, snapshots: Snapshots) -> None:
         self._store, self._name, self._lane, self._snapshots = store, name, lane, snapshots
-        self._survey: Survey | None = None
-        self._uid = ""
-        self._saved_at = 0.0
-        self._checked_at = 0  # the n at which the online choice of K was last looked at
+        self._work: _Work | None = None
+        self._looked_at = self._saved_at = self._checked_k_at = -math.inf
+        self._checked_k_for = 0  # the n at which the online choice of K was last looked at
 
     async def attend(self) -> float | None:
         """Review if due. Returns the seconds until it may be, or None to wait for a wake-up."""
         state = await streams.state_of(self._store, self._name)
-        settings, asked = state.settings, state.asked > state.answered
-        nothing_new = state.n == state.reviewed and not asked
-        if state.n < settings.warmup or nothing_new or state.epoch != state.shown_epoch:
+        if not state.awaits_review or state.epoch != state.shown_epoch:
             return None
-        waited = state.now - state.reviewed_at
-        if 0 <= waited < settings.recluster_seconds and state.epoch and not asked:
-            if waited < _NEW_K_SECONDS:
-                return min(_NEW_K_SECONDS, settings.recluster_seconds) - waited
-            if not await self._k_has_changed(state):
-                return min(_NEW_K_SECONDS, settings.recluster_seconds - waited)
-        await self._review(state)
+        due_in = _due_in(state)
+        if due_in > 0 and await self._k_has_changed(state):
+            due_in = 0
+        if due_in > 0:
+            wait = min(due_in, _NEW_K_SECONDS)
+            if self._work and (self._work.survey.n, self._work.loads) == (state.n, state.loads):
+                return wait
+            if (rest := self._looked_at + _LOOK_SECONDS - time.monotonic()) > 0:
+                return min(wait, rest)
+        work = await self._catch_up()
+        if due_in > 0 and work.survey.summary.news == work.news:
+            return min(due_in, _NEW_K_SECONDS)
+        await self._review(work)
         return None
 
     async def _k_has_changed(self, state: State) -> bool:
-        """Only a review can name a new zone, so a new K does not wait out a long period."""
-        if self._checked_at == state.shown:
+        """Only a review can name a new zone, so a new K does not wait out a long period.
+
+        Reading the models also brings them up to date.
+        """
+        rested = min(state.now - state.reviewed_at, time.monotonic() - self._checked_k_at)
+        if not state.epoch or rested < _NEW_K_SECONDS or self._checked_k_for == state.n:
             return False
-        self._checked_at = state.shown
         shown = await self._snapshots.read(self._name)
+        self._checked_k_at, self._checked_k_for = time.monotonic(), shown.state.shown
         if shown.review is None or shown.bank is None:
             return False
-        return shown.bank.best_k(shown.review.frame, state.settings.core()) != shown.review.best_k
+        return shown.bank.best_k(shown.review.frame, state.core) != shown.review.best_k
 
-    async def _review(self, state: State) -> None:
-        fields = results.review_field(state.epoch), "examples"
-        now, (previous, examples) = await streams.read(self._store, self._name, *fields)
-        if (now.uid, now.epoch) != (state.uid, state.epoch):
-            return
-        survey = await self._catch_up(now)
-        review, packed, seconds = await self._lane.run(
-            _timed_review, survey, now, previous, results.unpack_examples(examples)
-        )
-        if await results.commit_review(self._store, self._name, now, review, packed, seconds):
-            await self._checkpoint_if_due(survey, now)
-
-    async def _catch_up(self, state: State) -> Survey:
-        """The survey of the warm-up for the first fit, and after that of all events so far."""
-        survey, self._survey = self._survey, None  # a failure half way must not leave it in use
-        if survey is None or self._uid != state.uid or not state.first <= survey.n <= state.n:
-            survey = await self._load(state)
-        stop = state.n if state.epoch or state.asked > state.answered else state.settings.warmup
+    async def _catch_up(self) -> _Work:
+        """The survey of the warm-up for the first fit, and otherwise of all that is stored."""
+        self._looked_at = time.monotonic()
+        work, self._work = self._work, None  # a failure half way must not leave it in use
         for _ in range(_CATCH_UP_PASSES):
-            while survey.n < stop:
-                async with self._lane.turn:
-                    chunk = await anext(log.read(self._store, self._name, survey.n, stop))
-                    await self._lane.run(_absorb, survey, chunk, state.settings.surface)
-            head = (await streams.state_of(self._store, self._name)).n
-            if not state.epoch or head - survey.n < _NEAR_HEAD:
+            work = await self._claim(work)
+            state, before = work.claim.state, work.survey.n
+            whole = state.epoch or state.asked > state.answered
+            await self._absorb(work, state.n if whole else min(state.n, state.settings.warmup))
+            if not state.epoch or work.survey.n - before < _NEAR_HEAD:
                 break
-            stop = head
-        self._survey, self._uid = survey, state.uid
-        return survey
+        assert work is not None
+        self._work = work
+        return work
 
-    async def _load(self, state: State) -> Survey:
-        settings = state.settings.core()
+    async def _claim(self, work: _Work | None) -> _Work:
+        claim = await results.claim_review(self._store, self._name)
+        state = claim.state
+        if work and work.claim.state.claim == claim.replaced:
+            if work.survey.n:  # so only live settings can have changed
+                work.survey.summary.settings = state.core
+            if work.survey.summary.settings == state.core:
+                work.claim = claim
+                return work
         packed = await results.load_checkpoint(self._store, self._name)
-        if packed is None:
-            return Survey(settings)
-        return await self._lane.run(
-            lambda: Survey.from_arrays(settings, codec.unpack_arrays(packed))
-        )
+        survey = await self._lane.run(_restored, state, packed)
+        return _Work(claim, survey, state.checkpoint_loads, survey.summary.news)
+
+    async def _absorb(self, work: _Work, stop: int) -> None:
+        state, survey, source = work.claim.state, work.survey, (self._store, self._name)
+        while work.loads < state.loads:
+            async with self._lane.turn:
+                chunk = await anext(log.read_loads(*source, work.loads, state.loads))
+                await self._lane.run(survey.add_loads, chunk.loads())
+                work.loads = chunk.stop
+        while survey.n < stop:
+            async with self._lane.turn:
+                chunk = await anext(log.read(*source, survey.n, stop))
+                await self._lane.run(_add, survey, chunk, state)
+
+    async def _review(self, work: _Work) -> None:
+        state, survey, target = work.claim.state, work.survey, (self._store, self._name)
+        if work.previous is None and state.epoch:
+            _, (packed,) = await streams.read(*target, review_field(state.epoch))
+            work.previous = codec.unpack_review(packed) if packed else None
+        self._work, work.news = None, survey.summary.news
+        review, made, seconds = await self._lane.run(_timed_review, work)
+        if isinstance(made, PackedReview):
+            sync = state.asked > state.answered or state.now - state.saved_at >= _SYNC_SECONDS
+            trims = _must_trim(survey.n, state)  # only what a review on disk covers can go
+            done = await results.commit_review(*target, state, made, seconds, sync or trims)
+            work.previous = review
+        else:
+            done = await results.commit_warm_up(*target, state, survey.n, made)
+        if done:
+            self._work = work
+            await self._checkpoint_if_due(survey, state)
 
     async def _checkpoint_if_due(self, survey: Survey, state: State) -> None:
-        retain = state.settings.retain_events
-        unsaved = survey.n - state.checkpoint
+        unsaved = survey.n - state.checkpoint + state.loads - state.checkpoint_loads
         rested = time.monotonic() - self._saved_at >= _CHECKPOINT_SECONDS
-        must_trim = retain is not None and survey.n - state.first >= 1.25 * retain
-        if must_trim or (rested and unsaved >= _CHECKPOINT_EVENTS):
-            packed = await self._lane.run(lambda: codec.pack_arrays(survey.to_arrays()))
-            await results.save_checkpoint(self._store, self._name, state.uid, survey.n, packed)
+        if _must_trim(survey.n, state) or (rested and unsaved >= _CHECKPOINT_ROWS):
+            packed = await self._lane.run(lambda: codec.pack(survey.to_arrays()))
+            await results.save_checkpoint(self._store, self._name, state, survey.n, packed)
             self._saved_at = time.monotonic()
 
 
-def _absorb(survey: Survey, chunk: log.Chunk, surface: Surface) -> None:
-    survey.add(events_on_plane(surface, chunk.events()))
+def _due_in(state: State) -> float:
+    waited, settings = state.now - state.reviewed_at, state.settings
+    first_fit = not state.epoch and state.n >= settings.warmup
+    if first_fit or state.asked > state.answered or waited < 0:
+        return 0
+    period = settings.recluster_seconds  # which a zone in the warm-up does not wait out
+    return (period if state.epoch else min(period, _NEW_K_SECONDS)) - waited
 
 
-def _timed_review(
-    survey: Survey, state: State, previous: bytes | None, examples: list[GradedExample]
-) -> tuple[Review, bytes, float]:
-    memory: dict[str, Any] | None = codec.unpack_review(previous).memory if previous else None
-    started = time.perf_counter()
-    review = survey.review(memory, state.settings.grading, examples, recluster(survey.summary))
-    return review, codec.pack_review(review), time.perf_counter() - started
+def _must_trim(n: int, state: State) -> bool:
+    retain = state.settings.retain_events
+    held = max(n - state.first if state.epoch else 0, state.loads - state.first_load)
+    return retain is not None and held >= 1.25 * retain
+
+
+def _restored(state: State, checkpoint: bytes | None) -> Survey:
+    if checkpoint is None:
+        return Survey(state.core)
+    return Survey.from_arrays(state.core, codec.unpack_arrays(checkpoint))
+
+
+def _add(survey: Survey, chunk: log.Chunk, state: State) -> None:
+    survey.add(events_on_plane(state.settings.surface, chunk.events()))
+
+
+def _timed_review(work: _Work) -> tuple[Review | None, PackedReview | results.WarmUp, float]:
+    """Before the warm-up is over, a review is published only if it has zones."""
+    state, survey, previous = work.claim.state, work.survey, work.previous
+    settings, started = state.settings, time.perf_counter()
+    if not survey.n:
+        return None, results.WarmUp.of(survey.load_curve(settings.grading)), 0.0
+    memory = previous.memory if previous else None
+    fit = work.reclusterer.fit(survey.summary, afresh=state.asked > state.answered)
+    review = survey.review(memory, settings.grading, work.claim.examples, fit, settings.load_unit)
+    seconds = time.perf_counter() - started
+    if not (state.epoch or review.zones or survey.n >= settings.warmup):
+        return None, results.WarmUp.of(review.load), seconds
+    return review, PackedReview.of(review, previous, state), seconds

@@ -2,24 +2,35 @@
 
 import asyncio
 import logging
-import urllib.error
-import urllib.request
+import ssl
 import uuid
-from http.client import HTTPException
+from typing import NamedTuple
 
-from flawmap_service.api import views
-from flawmap_service.api.metrics import Meters
-from flawmap_service.store import codec, results, streams
+import httpx
+
+from flawmap.model.review import Alert
+from flawmap_service.ingest.meters import Meters
+from flawmap_service.store import codec, notebook, outages, results, streams
 from flawmap_service.store.connection import Store
+from flawmap_service.store.state import State
 from flawmap_service.workers.chores import Chores, Step, repeat
 
-_POST_SECONDS = 5
+_CONNECT_SECONDS = 5
+_ANSWER_SECONDS = 30
+_MOST_UNANSWERED = 2  # posts of one alert: a receiver that is only slow has it by then
 _CLAIM_SECONDS = 15
 _LONGEST_PAUSE_SECONDS = 60
 _SWEEP_SECONDS = 60
 _NEVER_ACCEPTABLE = (400, 413, 422)  # retrying these would hold up every later alert
+_POSTS_AT_ONCE = 32
 
 logger = logging.getLogger(__name__)
+
+
+class _Fault(NamedTuple):
+    cause: str  # never the address, which may be a secret
+    hopeless: bool = False
+    unanswered: bool = False  # the alert was sent
 
 
 class Webhook:
@@ -27,11 +38,12 @@ class Webhook:
         self._store, self._url, self._meters = store, url, meters
         self._claimant = uuid.uuid4().hex
         self._chores = Chores(self._step, idle_seconds=1)
-        # No redirect handler: alerts go to the configured address and nowhere else.
-        self._opener = urllib.request.OpenerDirector()
-        self._opener.add_handler(urllib.request.ProxyHandler())
-        self._opener.add_handler(urllib.request.HTTPHandler())
-        self._opener.add_handler(urllib.request.HTTPSHandler())
+        self._turns = asyncio.Semaphore(_POSTS_AT_ONCE)
+        # It follows no redirect, and sends a URL's user and password as Basic credentials.
+        self._http = httpx.AsyncClient(
+            timeout=httpx.Timeout(_ANSWER_SECONDS, connect=_CONNECT_SECONDS),
+            verify=ssl.create_default_context(),
+        )
 
     async def run(self) -> None:
         sweep_due = asyncio.Event()
@@ -47,44 +59,75 @@ class Webhook:
             self._chores.close()
 
     async def _sweep(self) -> None:
-        for stream in await streams.names(self._store):
-            self._chores.wake(stream)
+        for stream, (state, _) in (await streams.read_all(self._store)).items():
+            if state.delivered < state.alerts:
+                self._chores.wake(stream, if_idle=True)
 
     def _step(self, stream: str) -> Step:
-        failures = 0
+        faults: list[_Fault] = []  # the last few, of the alert that is next
 
         async def deliver_next() -> float | None:
-            nonlocal failures
             state = await streams.state_of(self._store, stream)
             if state.delivered >= state.alerts:
                 return None
-            claim = state.uid, self._claimant, _CLAIM_SECONDS
-            if not await results.claim_webhook(self._store, stream, *claim):
+            if not await self._claim(stream, state):
                 return _CLAIM_SECONDS / 3
-            for number, alert in await results.read_alerts(self._store, stream, state.delivered, 1):
-                body = codec.to_json({"stream": stream} | views.alert_view(number, alert))
-                if not await asyncio.to_thread(self._post, body):
-                    failures += 1
-                    return float(min(_LONGEST_PAUSE_SECONDS, 2**failures / 4))
-                await streams.update(self._store, stream, state.uid, {"delivered": number})
-            failures = 0
+            ((number, alert),) = await results.read_alerts(self._store, stream, state.delivered, 1)
+            body = await self._payload(stream, number, alert)
+            if fault := await self._post_under_claim(stream, state, body):
+                self._meters.webhook_failures.inc()
+                faults[:] = [*faults[-8:], fault]
+                if not fault.hopeless and sum(f.unanswered for f in faults) < _MOST_UNANSWERED:
+                    await self._note_fault(stream, state, fault.cause)
+                    return float(min(_LONGEST_PAUSE_SECONDS, 2 ** len(faults) / 4))
+                text = f"Alert {number} may not have reached the webhook: {fault.cause}."
+                await outages.record(self._store, stream, "undelivered", text)
+            faults.clear()
+            done: dict[str, str | bytes | int] = {"delivered": number, "webhook_fault": ""}
+            await streams.update(self._store, stream, state.uid, done)
             return 0.0
 
         return deliver_next
 
-    def _post(self, body: bytes) -> bool:
-        """True when this alert needs no further try. The address may be a secret: never log it."""
-        request = urllib.request.Request(self._url, body, {"Content-Type": "application/json"})
+    async def _claim(self, stream: str, state: State) -> bool:
+        claim = state.uid, self._claimant, _CLAIM_SECONDS
+        return await results.claim_webhook(self._store, stream, *claim)
+
+    async def _note_fault(self, stream: str, state: State, cause: str) -> None:
+        logger.warning("the webhook is failing: %s; will retry", cause)
+        if cause != state.webhook_fault:
+            await streams.update(self._store, stream, state.uid, {"webhook_fault": cause})
+
+    async def _payload(self, stream: str, number: int, alert: Alert) -> bytes:
+        notes = (await notebook.zones(self._store, stream)).notes
+        zone = {
+            "position": await results.place_of_alert(self._store, stream, number),
+            "name": notes[alert.cluster].name if alert.cluster in notes else None,
+        }
+        return codec.to_json({"stream": stream, "id": number} | vars(alert) | zone)
+
+    async def _post_under_claim(self, stream: str, state: State, body: bytes) -> _Fault | None:
+        post = asyncio.create_task(self._post(body))
         try:
-            with self._opener.open(request, timeout=_POST_SECONDS) as response:
-                status = response.status
-        except (OSError, HTTPException, ValueError) as error:
-            status = None
-            logger.warning("the webhook is unreachable (%s); will retry", type(error).__name__)
-        if status is not None and 200 <= status < 300:
-            return True
-        self._meters.webhook_failures.inc()
-        if status is not None:
-            fate = "skipping this alert" if status in _NEVER_ACCEPTABLE else "will retry"
-            logger.warning("the webhook answered %d; %s", status, fate)
-        return status in _NEVER_ACCEPTABLE
+            while not (await asyncio.wait([post], timeout=_CLAIM_SECONDS / 3))[0]:
+                await self._claim(stream, state)
+            return post.result()
+        finally:
+            post.cancel()
+
+    async def _post(self, body: bytes) -> _Fault | None:
+        headers = {"Content-Type": "application/json"}
+        try:
+            async with (
+                self._turns,
+                asyncio.timeout(2 * _ANSWER_SECONDS),  # for an answer that comes by drips
+                self._http.stream("POST", self._url, content=body, headers=headers) as response,
+            ):
+                status = response.status_code
+        except (httpx.ReadTimeout, TimeoutError):
+            return _Fault(f"it gave no answer in {_ANSWER_SECONDS} s", unanswered=True)
+        except (httpx.HTTPError, httpx.InvalidURL, OSError, ValueError) as error:
+            return _Fault(f"it is unreachable ({type(error).__name__})")
+        if 200 <= status < 300:
+            return None
+        return _Fault(f"it answered {status}", hopeless=status in _NEVER_ACCEPTABLE)

@@ -2,9 +2,8 @@
 
 import asyncio
 import contextlib
-import time
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -12,20 +11,21 @@ from flawmap.model.events import Events
 from flawmap.model.settings import Settings
 from flawmap.online.advance import advance
 from flawmap.tracking.survey import Survey
-from flawmap_service.settings.errors import StoreUnavailable, UnknownStream
-from flawmap_service.store import health, results, streams
+from flawmap_service.settings.errors import StoreUnavailable
+from flawmap_service.store import health, streams
 from flawmap_service.store.connection import Store
 from flawmap_service.store.log import MissingEvents
+from flawmap_service.store.snapshots import Snapshots
 from flawmap_service.workers.chores import Chores, Step, repeat
 from flawmap_service.workers.compute import Lane
 from flawmap_service.workers.reviews import Reviews
 from flawmap_service.workers.rounds import Rounds
 from flawmap_service.workers.shares import Share, share_of
+from flawmap_service.workers.silence import watch_silence
 
 _BEAT_SECONDS = 1.0
 _SILENT_SECONDS = 5.0  # then the others take over
 _SWEEP_SECONDS = 30.0  # wake-ups are hints; a sweep finds the work that one missed
-_ROUND_SECONDS = 0.01  # the least time between a stream's rounds, each of which is a synced write
 _KEEP_SECONDS = 120.0  # how long an idle stream's survey stays in memory
 
 
@@ -50,10 +50,11 @@ class Worker:
         self._roster: list[str] = []
         self._roster_may_have_changed = asyncio.Event()
         self._sweep_due = asyncio.Event()
-        self._snapshots = results.Snapshots(store)
+        self._snapshots = Snapshots(store)
         self._online_lane, self._review_lane = Lane("online", 4), Lane("review", 2)
         self._rounds = Chores(self._round_step, _KEEP_SECONDS, self._report)
         self._reviews = Chores(self._review_step, _KEEP_SECONDS, self._report)
+        self._silences = Chores(lambda stream: partial(watch_silence, store, stream), 0)
 
     async def run(self, on_ready: Callable[[], object]) -> None:
         """Work until cancelled, then hand over at once."""
@@ -66,8 +67,8 @@ class Worker:
                     await asyncio.sleep(0.01)
                 on_ready()
         finally:
-            self._rounds.close()
-            self._reviews.close()
+            for chores in self._rounds, self._reviews, self._silences:
+                chores.close()
             with contextlib.suppress(StoreUnavailable, TimeoutError):
                 await asyncio.wait_for(health.heartbeat(self._store, self._name, 0), 1)
 
@@ -80,40 +81,42 @@ class Worker:
 
     async def _listen(self) -> None:
         async for job, stream in self._store.wakeups():
-            if job == "round" and self._share(stream).bands:
-                self._rounds.wake(stream)
+            if job in ("round", "short-round"):
+                bands = self._share(stream).bands
+                if bands if job == "round" else 0 in bands:
+                    self._rounds.wake(stream)
             elif job == "review" and self._share(stream).reviews:
                 self._reviews.wake(stream)
+            elif job == "silence" and self._share(stream).reviews:
+                self._silences.wake(stream)
             elif job == "roster":
                 self._roster_may_have_changed.set()
             elif job == "sweep":
                 self._sweep_due.set()
 
     async def _sweep(self) -> None:
-        for stream in await streams.names(self._store):
+        for stream, (state, _) in (await streams.read_all(self._store)).items():
             share = self._share(stream)
+            if share.bands and state.target is not None:
+                self._rounds.wake(stream)
             if not share.reviews:
                 self._reviews.drop(stream)
-            if share == Share():
+                self._silences.drop(stream)
                 continue
-            with contextlib.suppress(UnknownStream):
-                state = await streams.state_of(self._store, stream)
-                if share.bands and state.target is not None:
-                    self._rounds.wake(stream)
-                if share.reviews and (state.unreviewed_since or state.asked > state.answered):
-                    self._reviews.wake(stream)
+            if state.awaits_review:
+                self._reviews.wake(stream)
+            if state.settings.silence_seconds:
+                self._silences.wake(stream)
 
     def _round_step(self, stream: str) -> Step:
         rounds = Rounds(self._store, stream, self._online_lane)
 
         async def step() -> float | None:
-            started = time.monotonic()
             try:
                 if bands := self._share(stream).bands:
                     await rounds.play(bands)
             except MissingEvents:  # a newer round has passed them, or the stream is gone
                 return _BEAT_SECONDS
-            await asyncio.sleep(started + _ROUND_SECONDS - time.monotonic())
             return None
 
         return step

@@ -3,6 +3,6 @@
 -- ARGV: name, uid, claimant, seconds.
 if not is_stream(ARGV[2]) then return 0 end
 local other = redis.call('HGET', state, 'webhook_owner') ~= ARGV[3]
-if other and numbers('webhook_until') > now() then return 0 end
-redis.call('HSET', state, 'webhook_owner', ARGV[3], 'webhook_until', now() + ARGV[4])
+if other and numbers('webhook_until') > now then return 0 end
+unsynced('HSET', state, 'webhook_owner', ARGV[3], 'webhook_until', now + ARGV[4])
 return 1

@@ -1,24 +1,38 @@
 #!lua flags=allow-oom
 -- Compare-and-set of a reclustering with its alerts, so that each alert is raised once.
--- ARGV: name, uid, the epoch it follows, events covered, request answered, seconds taken,
--- the review, then its alerts.
-local epoch, shown_epoch, n = numbers('epoch', 'shown_epoch', 'n')
-if not is_stream(ARGV[2]) or epoch ~= tonumber(ARGV[3]) or epoch ~= shown_epoch then return 0 end
+local claim, sync, covered, covered_loads, answered, seconds, t, review, digest, icl, moment =
+  unpack(ARGV, 2, 12) -- then each alert and its place
+local epoch, shown_epoch, shown, n, loads = numbers('epoch', 'shown_epoch', 'shown', 'n', 'loads')
+if redis.call('HGET', state, 'claim') ~= claim or epoch ~= shown_epoch then return 0 end
+local write = sync == '1' and redis.call or unsynced
+local unshown = n > tonumber(covered)
+local unreviewed = unshown or loads > tonumber(covered_loads)
 
--- Two slots: readers keep the shown review until the workers have adopted the new one.
-redis.call('HSET', state, 'epoch', epoch + 1, 'review:' .. (epoch + 1) % 2, ARGV[7],
-  'reviewed', ARGV[4], 'answered', ARGV[5], 'review_seconds', ARGV[6], 'reviewed_at', now(),
-  'fault', '')
-if n == tonumber(ARGV[4]) then
-  redis.call('HDEL', state, 'unreviewed_since')
-else
-  redis.call('HSET', state, 'unreviewed_since', now())
+-- The review's own models are published, and are what a crash goes back to.
+local published = {'shown', covered, 'shown_epoch', epoch + 1, 'shown_review', stamp,
+  'shown_round', '', 'unshown_since', unshown and claim or '', 'target', ''}
+for band = 0, BANDS - 1 do
+  for _, part in ipairs({'band:' .. band, '', 'icl:' .. band, band == 0 and icl or ''}) do
+    published[#published + 1] = part
+  end
 end
-for i = 8, #ARGV do
-  local id = redis.call('HINCRBY', state, 'alerts', 1)
-  redis.call('HINCRBY', state, 'alerts:' .. cjson.decode(ARGV[i]).kind, 1)
-  redis.call('XADD', alerts, string.format('%d-0', id), 'alert', ARGV[i])
+-- But where rounds have gone further, readers keep their models, and the review in the other slot,
+-- until a round has brought this one level.
+local kept = {'review:' .. epoch % 2, ''}
+if shown > tonumber(covered) then
+  for i = 1, #published, 2 do
+    kept[i], kept[i + 1] = published[i], redis.call('HGET', state, published[i]) or ''
+  end
 end
-if #ARGV > 7 then wake('alert') end
+write('HSET', state, 'epoch', epoch + 1, 'review', stamp, 'review:' .. (epoch + 1) % 2, review,
+  'digest', digest, 'reviewed', covered, 'reviewed_loads', covered_loads, 'reviewed_t', t,
+  'answered', answered, 'review_seconds', seconds, 'reviewed_at', stamp, 'fault', '',
+  'unreviewed_since', unreviewed and claim or '', unpack(published))
+unsynced('HSET', state, unpack(kept))
+if sync == '1' then redis.call('HSET', state, 'saved', covered, 'saved_at', stamp) end
+
+if t ~= '' then keep_moment(write, t, covered, moment) end
+for i = 13, #ARGV, 2 do raise_alert(ARGV[i], ARGV[i + 1]) end
+if unreviewed then wake('review') end
 start_round()
 return 1

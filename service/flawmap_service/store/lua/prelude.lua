@@ -1,11 +1,8 @@
--- Shared by every script on a stream. KEYS are its StreamKeys and ARGV[1] is its name.
--- WAKE_CHANNEL, BANDS and ROUND_EVENTS come from store/scripts.py.
-local state, log, producers, alerts, checkpoint = unpack(KEYS)
-
-local function now()
-  local time = redis.call('TIME')
-  return time[1] + time[2] / 1e6
-end
+-- Shared by every script. For one on a stream, ARGV[1] is the stream's name. The names of its keys
+-- and the constants in capitals come from store/scripts.py.
+local time = redis.call('TIME')
+local stamp = string.format('%d.%06d', time[1], time[2])
+local now = tonumber(stamp)
 
 local function numbers(...)
   local values = redis.call('HMGET', state, ...)
@@ -18,21 +15,16 @@ local function is_stream(uid)
   return redis.call('HGET', state, 'uid') == uid
 end
 
+-- A hint, which a user with no right to the channel goes without.
 local function wake(job)
-  redis.call('PUBLISH', WAKE_CHANNEL, job .. ' ' .. ARGV[1])
+  redis.pcall('PUBLISH', WAKE_CHANNEL, job .. ' ' .. ARGV[1])
 end
 
--- A round takes every band of K to one target, so that their ICL values compare.
--- Starting one drops the unfinished round, if any.
-local function start_round()
-  redis.call('HDEL', state, 'finished')
-  local n, epoch, reviewed, shown_epoch, shown =
-    numbers('n', 'epoch', 'reviewed', 'shown_epoch', 'shown')
-  if epoch == 0 or (epoch == shown_epoch and shown == n) then
-    redis.call('HDEL', state, 'target')
-    return
-  end
-  redis.call('HINCRBY', state, 'round', 1)
-  redis.call('HSET', state, 'target', math.min(n, math.max(shown, reviewed) + ROUND_EVENTS))
-  wake('round')
+-- A write that stays out of the append-only file and the replicas: for what follows from the logs.
+-- A crash takes it back. Clear such a field with '', since HDEL would leave its copy on disk.
+local function unsynced(...)
+  pcall(redis.set_repl, redis.REPL_NONE)
+  local reply = redis.call(...)
+  pcall(redis.set_repl, redis.REPL_ALL)
+  return reply
 end

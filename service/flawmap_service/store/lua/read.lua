@@ -1,5 +1,5 @@
 #!lua flags=no-writes
--- The store's clock, which all processes share, then the fields named in ARGV after the name.
-local values = redis.call('HMGET', state, unpack(ARGV, 2))
-table.insert(values, 1, tostring(now()))
-return values
+-- KEYS: the states of some streams. ARGV: further fields to read from each.
+local found = {}
+for i, key in ipairs(KEYS) do found[i] = read_state(key, ARGV) end
+return found

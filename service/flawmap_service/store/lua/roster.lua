@@ -1,3 +1,3 @@
 #!lua flags=no-writes
 -- How many workers have a current heartbeat. KEYS: the roster.
-return redis.call('ZCOUNT', KEYS[1], redis.call('TIME')[1], '+inf')
+return redis.call('ZCOUNT', KEYS[1], stamp, '+inf')

@@ -1,0 +1,41 @@
+"""What one process knows to be wrong with the store, without asking it."""
+
+import shutil
+import time
+from pathlib import Path
+
+REFUSAL_SECONDS = 5.0
+# The server ends when it cannot write. This much is kept from events, so that it can still be read.
+_SPARE_BYTES, _SPARE_SHARE = 64 << 20, 0.05
+
+
+class Condition:
+    def __init__(self, folder: Path | None) -> None:
+        self._folder = folder  # of an embedded store
+        self._refusal: tuple[str, float] | None = None
+        self.findings: list[str] = []  # of the last check
+
+    @property
+    def recent_refusal(self) -> str | None:
+        """Why the store turned down the last events, if it did so just now."""
+        reason, when = self._refusal or (None, 0.0)
+        return reason if time.monotonic() - when < REFUSAL_SECONDS else None
+
+    def note_refusal(self, reason: str | None) -> None:
+        self._refusal = None if reason is None else (reason, time.monotonic())
+
+    @property
+    def warnings(self) -> list[str]:
+        refusal = self.recent_refusal
+        return list(dict.fromkeys(([refusing(refusal)] if refusal else []) + self.findings))
+
+    def disk_room(self) -> int | None:
+        """The bytes left for events; None for an external store."""
+        if self._folder is None:
+            return None
+        total, _, free = shutil.disk_usage(self._folder)
+        return max(0, free - min(_SPARE_BYTES, int(_SPARE_SHARE * total)))
+
+
+def refusing(reason: str) -> str:
+    return f"New events are being refused, so this may be out of date: {reason}."

@@ -1,0 +1,46 @@
+"""Bringing a store of an earlier format up to date. Any step can be cut short and run again."""
+
+from flawmap_service.settings.limits import MAX_PAGE
+from flawmap_service.store import codec, keys, overview, past, results, snapshots, streams
+from flawmap_service.store.connection import Store
+from flawmap_service.store.state import State
+
+
+async def migrate(store: Store) -> None:
+    if await store.call("GET", keys.FORMAT) == b"1":
+        for name, (state, _) in (await streams.read_all(store)).items():
+            if state.n:
+                await streams.update(store, name, state.uid, await _fields_of_format_2(store, name))
+                await _index_alerts(store, name, state)
+        await store.call("SET", keys.FORMAT, 2)
+
+
+async def _fields_of_format_2(store: Store, name: str) -> dict[str, str | bytes | int]:
+    own, slots = keys.of_stream(name), map(snapshots.review_field, (0, 1))
+    state, values = await streams.read(store, name, *slots, *snapshots.SHOWN_BANDS)
+    fields: dict[str, str | bytes | int] = {"saved": state.reviewed, "finished": 0}
+    for _, entry in await store.call("XREVRANGE", own.log, "+", "-", "COUNT", 1):
+        fields["last_event_at"] = entry[b"at"]
+    if packed := values[state.shown_epoch % 2]:
+        review = codec.unpack_review(packed)
+        bank = snapshots.shown_bank(review, values[2:])
+        fields["digest"] = overview.pack_digest(review, None)
+        fields["icl:0"] = overview.pack_icl(bank, review.frame, state.core)
+        if review.activity_edges:
+            t, member = review.activity_edges[-1], f"0 {review.bank.n}"
+            await store.call("HSET", own.past, member, past.pack(t, review, ()))
+            await store.call("ZADD", own.moments, t, member)
+    return fields
+
+
+async def _index_alerts(store: Store, name: str, state: State) -> None:
+    """As lua/alerts.lua does for a new one."""
+    own = keys.of_stream(name)
+    for after in range(0, state.alerts, MAX_PAGE):
+        for number, alert in await results.read_alerts(store, name, after, MAX_PAGE):
+            if alert.kind == "merged":
+                await store.call("HSET", own.notebook, f"heir:{alert.cluster}", alert.related[0])
+            if alert.grade == "critical":
+                await store.call("ZADD", own.alarms, number, number)
+    alarms = await store.call("ZCARD", own.alarms)
+    await streams.update(store, name, state.uid, {"unacknowledged": alarms})

@@ -1,0 +1,51 @@
+"""Past reviews, by event time: a bounded number, spread evenly over the test."""
+
+from dataclasses import dataclass, replace
+
+from flawmap.model.review import Review
+from flawmap_service.settings.structure import Area
+from flawmap_service.store import codec, keys, scripts
+from flawmap_service.store.connection import Store
+
+
+@dataclass(frozen=True)
+class Moment:
+    t: float
+    n: int
+
+
+@dataclass(frozen=True)
+class Past:
+    t: float
+    review: Review  # of its best K alone, and without memory or alerts
+    excluded: tuple[Area, ...]
+
+
+@dataclass(frozen=True)
+class _Stored:
+    t: float
+    review: Review
+    excluded: list[str]
+
+
+def pack(t: float, review: Review, excluded: tuple[Area, ...]) -> bytes:
+    k, bank = review.best_k, review.bank
+    ids = review.row_ids[bank.span(k)]
+    slim = replace(review, bank=bank.only([k]), row_ids=ids, alerts=[], memory={})
+    return codec.pack(_Stored(t, slim, [area.model_dump_json() for area in excluded]))
+
+
+async def moments(store: Store, name: str) -> list[Moment]:
+    found = await store.call("ZRANGE", keys.of_stream(name).moments, 0, -1, "WITHSCORES")
+    members, times = found[::2], map(float, found[1::2])
+    sizes = {t: int(member.split()[1]) for member, t in zip(members, times, strict=True)}
+    return [Moment(t, n) for t, n in sizes.items()]
+
+
+async def at(store: Store, name: str, t: float) -> Past | None:
+    """The last review that is kept from event time `t` or before."""
+    packed = await store.run_on(name, scripts.READ_PAST, t)
+    if packed is None:
+        return None
+    stored = codec.unpack(packed, _Stored)
+    return Past(stored.t, stored.review, tuple(map(Area.model_validate_json, stored.excluded)))
