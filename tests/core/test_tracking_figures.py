@@ -67,7 +67,7 @@ def test_without_background_the_first_and_last_times_are_exact():
 def test_what_was_not_sent_is_none():
     zone = reviewed(Events(three_grades(np.random.default_rng(0)).xy), 3).zones[0]
     assert {key for key, value in vars(zone).items() if value is not None} == {
-        "id", "grade", "grade_reason", "features", "activity",
+        "id", "grade", "grade_reason", "features", "activity", "worst_grade",
     }  # fmt: skip
 
 

@@ -208,7 +208,7 @@ def test_doubtful_times_are_reported():
     rng = np.random.default_rng(0)
     events = three_grades(rng)
     assert reviewed(events, 3).warnings == []
-    (warning,) = reviewed(replace(events, t=np.r_[events.t[:-2], 1e9, 2e9]), 3).warnings
+    (warning,) = reviewed(replace(events, t=np.r_[events.t[:-2], 1e8, 2e8]), 3).warnings
     assert warning.endswith("far from all others: 2.")
     assert "order of events" in reviewed(replace(events, t=None), 3).zones[0].grade_reason
 

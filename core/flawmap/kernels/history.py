@@ -19,6 +19,7 @@ STRAYS = 16  # a bucket with fewer events, far from its neighbours, may be a bad
 LEVEL_STEP = 0.1  # dB; levels add up as integers, so their order does not matter
 HISTOGRAM_STEP = 20  # in level steps
 HISTOGRAM_BINS = 64  # a ring, so that any 128 dB range fits
+QUIETEST = 100  # the loudest event is kept in a byte, as whole dB above minus this
 
 
 @kernel
@@ -166,11 +167,12 @@ def tally_levels(
     decibels: Floats,
     counts: NDArray[np.uint32],
     sums: Ints,
+    loudest: NDArray[np.uint8],
     squares: Floats,
     peaks: Floats,
     histogram: NDArray[Any],
 ) -> None:
-    """Add up the levels that are not NaN. A histogram without rows is left out."""
+    """Add up the levels that are not NaN. Without rows, a histogram and `loudest` stay out."""
     for i in range(len(cells)):
         if np.isnan(decibels[i]):
             continue
@@ -181,6 +183,7 @@ def tally_levels(
         squares[cell] += level * level
         peaks[cell] = max(peaks[cell], decibels[i])
         if len(histogram):
+            loudest[row, cell] = max(loudest[row, cell], min((level + 5) // 10 + QUIETEST, 255))
             histogram[np.uint64(level // HISTOGRAM_STEP % HISTOGRAM_BINS), cell] += 1
 
 

@@ -19,6 +19,9 @@ FEATURES = (
     "b_value",
     "log_energy",  # mean of log10 energy
     "energy_trend",  # the same, for the last quarter of its events less the others
+    "felicity_ratio",
+    "hold_share",  # of its events, those in holds after the time allowed for settling
+    "load_trend",  # log10 of its events in the last third of the new load over the third before
 )
 """The names in `ZoneRecord.features`. One is absent where the events lack what it needs."""
 
@@ -38,11 +41,17 @@ class GradeRules:
     sustain_seconds: float = 30.0  # a rise that lasts this long is more than a burst
     min_events: int = 30  # the fewest events that can show a rise
     significance: float = 5.0  # standard deviations by which a change must exceed chance
+    settle_seconds: float = 60.0  # how long a sound zone may go on emitting into a hold
+    hold_ratio: float | None = (
+        0.7  # critical when a hold's rate keeps this share of its earlier one
+    )
+    felicity_ratio: float | None = 0.95  # critical when it emits below this share of a past peak
+    load_rise: float | None = 3.0  # critical when events per unit of new load grow by this factor
 
     def __post_init__(self) -> None:
         for field in fields(self):
             value = getattr(self, field.name)
-            if value is None and field.name.endswith("_rise"):
+            if value is None and field.name in _OPTIONAL_RULES:
                 continue
             low, high = _RULE_RANGES[field.name]
             if not (_is_number(value) and low < value < high):
@@ -61,6 +70,15 @@ _RULE_RANGES = {
     "sustain_seconds": (0, math.inf),
     "min_events": (2, math.inf),
     "significance": (0, math.inf),
+    "settle_seconds": (0, 1e9),
+    "hold_ratio": (0, math.inf),
+    "felicity_ratio": (0, 1),
+    "load_rise": (1, math.inf),
+}
+_OPTIONAL_RULES = {
+    "hold_ratio",
+    "felicity_ratio",
+    *(n for n in _RULE_RANGES if n.endswith("_rise")),
 }
 
 

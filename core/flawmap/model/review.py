@@ -107,3 +107,5 @@ class Review:
     load: LoadCurve | None = None
     load_plots: LoadPlots | None = None
     judgement: Judgement = field(default_factory=Judgement)
+    activity: list[int] = field(default_factory=list)  # all events between `activity_edges`
+    hosts: dict[int, int] = field(default_factory=dict)  # by id: where a merged zone now lies

@@ -8,6 +8,7 @@ from flawmap.model.arrays import Floats
 
 _STRETCHES = 40  # into which a life is cut to see how its counts scatter
 _SET_ASIDE = 3  # stretches that one real change, or one burst, can upset
+PLAIN = 3.0  # standard deviations that suffice for a fact which raises no alarm by itself
 _TINY = 1e-300
 
 
@@ -45,9 +46,38 @@ def deviate(
         share = (recent + length) / np.maximum(events + span, _TINY)
         total = deviance(length, span * share) + deviance(past, span * (1 - share))
     else:
-        share, total = length / np.maximum(span, _TINY), np.zeros(len(recent))
-    total += deviance(recent, events * share) + deviance(earlier, events * (1 - share))
+        share, total = length / np.maximum(span, _TINY), np.zeros(())
+    total = total + deviance(recent, events * share) + deviance(earlier, events * (1 - share))
     result: Floats = np.sign(recent * past - earlier * length) * np.sqrt(np.maximum(total, 0))
+    return result
+
+
+def surprise(seen: Floats, expected: Floats) -> Floats:
+    """The normal deviate of a count. Half an event is always expected, so one proves nothing."""
+    expected = expected + 0.5
+    result: Floats = np.sign(seen - expected) * np.sqrt(np.maximum(deviance(seen, expected), 0))
+    return result
+
+
+def sustained(events: Floats, first: Floats, share: Floats) -> Floats:
+    """A count without its bursts: at most twice what the quieter part of the stretch implies.
+
+    `first` of the events came in the first `share` of the stretch.
+    """
+    paces = first / np.maximum(share, _TINY), (events - first) / np.maximum(1 - share, _TINY)
+    return np.minimum(events, 2 * np.minimum(*paces))
+
+
+def louder(
+    rise: Floats, early: Floats, late: Floats, total: Floats | float, variance: Floats | float
+) -> Floats:
+    """The deviate of a rise in mean level, given the variance in dB of all `total` events."""
+    weight = early * late / (early + late)
+    # The rise is itself part of the variance. Amplitudes in whole dB leave half a dB of doubt.
+    spread = np.sqrt(np.maximum(variance - weight / np.maximum(total, 1) * rise**2, 0.25))
+    # Amplitudes fall off exponentially, so a high mean is likelier than a normal law says.
+    excess = np.maximum(rise, 0) / spread
+    result: Floats = np.sqrt(2 * weight * np.maximum(excess - np.log1p(excess), 0))
     return result
 
 

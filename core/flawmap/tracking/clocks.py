@@ -7,7 +7,7 @@ import numpy as np
 
 from flawmap.kernels.history import HIGH, LOW, SIZE, STRAYS, TICKS
 from flawmap.model.arrays import Floats
-from flawmap.tracking.history import NO_TIME
+from flawmap.tracking.mending import NO_TIME
 
 PAUSE = 50  # a gap of more than this many usual gaps is a pause of the whole structure
 BULK = 0.2  # up to this share of events at either end may have a bad clock

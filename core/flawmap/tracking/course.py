@@ -1,18 +1,19 @@
 """A zone's life from its onset, as running totals at the edges of the timeline's slots."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from flawmap.kernels.history import LEVEL_STEP, SIZE, TICKS
 from flawmap.model.arrays import Floats
 from flawmap.tracking.chance import Clock, burstiness
-from flawmap.tracking.onset import find_beginning, find_onset
+from flawmap.tracking.onset import find_onsets
 from flawmap.tracking.tallies import MARKS
 from flawmap.tracking.timeline import Timeline
 
-LEAST_REFERENCE = 50  # background events that can stand in for a clock
+LEAST_REFERENCE = 50  # background events that can stand in for a clock, to within a seventh
 
 
 @dataclass(frozen=True)
@@ -26,23 +27,53 @@ class Levels:
 
 @dataclass(frozen=True)
 class Course:
-    """Every array starts from 0 at the zone's onset and ends at the stream's latest event."""
+    """Every array starts from 0 at the zone's onset and ends at the stream's latest event.
+
+    Most zones show no change at first sight, so the clocks that would test one are made on demand.
+    """
 
     counts: Floats  # the zone's events
     expected: Floats  # those that the background alone would have put in its area
-    sizes: Floats  # events of the stream; any with a wild time count from the start
+    sizes: Floats  # events of the stream
     ticks: Floats  # different times in the stream
+    scattered: Floats  # events outside all zones
     age: Floats  # s without pauses; where `ordered`, events of the stream
-    pace: Clock  # what rates are measured by: the age, or where `ordered` the background
-    wall: Clock  # the age with pauses; unused where `ordered`
-    background: Clock  # events outside all zones
-    others: Clock  # events outside this zone
+    elapsed: Floats  # s with pauses; unused where `ordered`
     levels: dict[str, Levels]
     ordered: bool
     lumpy: bool
     first_t: float | None  # None where no stray precedes the zone's own first event
     onset_t: float | None
     onset_n: float  # events of the stream before the onset
+
+    @property
+    def by_background(self) -> bool:
+        return self.ordered and self.scattered[-1] >= LEAST_REFERENCE
+
+    @property
+    def paces(self) -> Floats:
+        """What rates are measured by: the age, or where `ordered` the background."""
+        return self.scattered if self.by_background else self.age
+
+    @cached_property
+    def pace(self) -> Clock:
+        return self._clock(self.paces, self.by_background)
+
+    @cached_property
+    def others(self) -> Clock:
+        """Events outside this zone."""
+        return self._clock(np.maximum.accumulate(self.sizes - self.counts), True)
+
+    @property
+    def wall(self) -> Clock:
+        return Clock(self.elapsed, self.by_background, self.pace.burstiness)
+
+    @property
+    def background(self) -> Clock:
+        return Clock(self.scattered, True, self.others.burstiness)
+
+    def _clock(self, readings: Floats, counts_events: bool) -> Clock:
+        return Clock(readings, counts_events, burstiness(self.counts, readings, counts_events))
 
     def share_since(self, n: int) -> float:
         """The share of the zone's life that has passed since the stream had `n` events."""
@@ -54,71 +85,54 @@ def trace_courses(
     timeline: Timeline, background_shares: Floats, critical: Sequence[bool]
 ) -> list[Course]:
     """Each zone's course. One that is `critical` keeps the quiet past that made it so."""
-    sizes, ticks = _running(timeline.slots[timeline.graded][:, [SIZE, TICKS]])
-    background = sizes - _running(timeline.tallies["count"][timeline.graded, :-1]).sum(axis=0)
+    if not len(critical):
+        return []
+    tables, graded = timeline.tallies.tables, timeline.graded
+    marks = [mark for mark in MARKS if f"{mark}_sum" in tables]
+    names = ["count", *(f"{mark}_{part}" for mark in marks for part in ("count", "sum"))]
+    own = _running(np.array([tables[name][graded, :-1].T for name in names], dtype=np.float64))
+    own[2::2] *= LEVEL_STEP
+    variances = {mark: timeline.levels(mark)[2].tolist() for mark in marks}
+
+    sizes, ticks = _running(timeline.slots[graded][:, [SIZE, TICKS]].T)
     age = sizes if timeline.ordered else timeline.live - timeline.live[0]
     wall = sizes if timeline.ordered else timeline.wall - timeline.wall[0]
     # Rounding can make a clock of huge readings step back.
-    stream = np.maximum.accumulate(np.array([sizes, ticks, background, age, wall]), axis=1)
-    return [
-        _trace(timeline, stream, zone, share, critical[zone])
-        for zone, share in enumerate(background_shares)
-    ]
+    stream = np.maximum.accumulate([sizes, ticks, sizes - own[0].sum(axis=0), age, wall], axis=1)
+    expected = background_shares[:, None] * stream[2]
+    beginnings, onsets = find_onsets(own[0], expected, stream[3], np.array(critical))
+    first_times, onset_times = timeline.times_at(beginnings), timeline.times_at(onsets)
+    slots = onsets.astype(np.int64)
+    starts = stream[:, slots] + (onsets - slots) * (stream[:, slots + 1] - stream[:, slots])
+    left_out = timeline.left_out
 
-
-def _trace(timeline: Timeline, stream: Floats, zone: int, share: float, critical: bool) -> Course:
-    tables = timeline.tallies.tables
-    marks = [mark for mark in MARKS if f"{mark}_sum" in tables]
-    names = ["count", *(f"{mark}_{part}" for mark in marks for part in ("count", "sum"))]
-    own = _running(np.column_stack([tables[name][timeline.graded, zone] for name in names]))
-    _, _, background, age, _ = stream
-    onset = find_onset(own[0], share * background, age, critical)
-    beginning = min(find_beginning(own[0], share * background, age), onset)
-    first_t = timeline.time_at(beginning) if own[0, int(beginning)] else None
-
-    slot = int(onset)
-    start = stream[:, slot] + (onset - slot) * (stream[:, slot + 1] - stream[:, slot])
-    sizes, ticks, background, age, wall = (stream[:, slot:] - start[:, None]).clip(min=0)
-    counts, *marked = own[:, slot:] - own[:, slot, None]  # that slot's events follow the onset
-    by_background = timeline.ordered and background[-1] >= LEAST_REFERENCE
-    pace = _clock(counts, background if by_background else age, by_background)
-    others = _clock(counts, np.maximum.accumulate(sizes - counts), True)
-    return Course(
-        counts=counts,
-        expected=share * background,
-        sizes=sizes + timeline.left_out,
-        ticks=ticks,
-        age=age,
-        pace=pace,
-        wall=replace(pace, readings=wall),
-        background=replace(others, readings=background),
-        others=others,
-        levels={
-            mark: Levels(number, total * LEVEL_STEP, _variance(timeline, mark, zone))
-            for mark, number, total in zip(marks, marked[::2], marked[1::2], strict=True)
-            if number[-1] > 0
-        },
-        ordered=timeline.ordered,
-        lumpy=timeline.lumpy,
-        first_t=first_t,
-        onset_t=timeline.time_at(onset),
-        onset_n=float(start[0]),
-    )
-
-
-def _clock(counts: Floats, readings: Floats, counts_events: bool) -> Clock:
-    return Clock(readings, counts_events, burstiness(counts, readings, counts_events))
+    courses = []
+    for zone, slot in enumerate(slots.tolist()):
+        since = np.maximum(stream[:, slot:] - starts[:, zone, None], 0)
+        counts, *marked = own[:, zone, slot:] - own[:, zone, slot, None]
+        sizes, ticks, scattered, age, wall = since
+        levels = zip(marks, marked[::2], marked[1::2], strict=True)
+        course = Course(
+            counts=counts,  # that slot's events follow the onset
+            expected=background_shares[zone] * scattered,
+            sizes=sizes,
+            ticks=ticks,
+            scattered=scattered,
+            age=age,
+            elapsed=wall,
+            levels={m: Levels(n, sums, variances[m][zone]) for m, n, sums in levels if n[-1] > 0},
+            ordered=timeline.ordered,
+            lumpy=timeline.lumpy,
+            first_t=first_times[zone] if own[0, zone, int(beginnings[zone])] else None,
+            onset_t=onset_times[zone],
+            onset_n=float(starts[0, zone]) + left_out,
+        )
+        courses.append(course)
+    return courses
 
 
 def _running(table: Floats) -> Floats:
-    """(columns, rows + 1): the total of each column before each row."""
-    totals = np.zeros((table.shape[1], len(table) + 1))
-    np.cumsum(table.T, axis=1, dtype=np.float64, out=totals[:, 1:])
+    """The total before each entry of the last axis, and after them all."""
+    totals = np.zeros((*table.shape[:-1], table.shape[-1] + 1))
+    np.cumsum(table, axis=-1, out=totals[..., 1:])
     return totals
-
-
-def _variance(timeline: Timeline, mark: str, zone: int) -> float:
-    tables = timeline.tallies.tables
-    count = max(int(tables[f"{mark}_count"][:, zone].sum()), 1)
-    mean = tables[f"{mark}_sum"][:, zone].sum() / count
-    return float(tables[f"{mark}_square"][0, zone] / count - mean * mean) * LEVEL_STEP**2

@@ -2,9 +2,12 @@
 
 import numpy as np
 
-from flawmap.model.arrays import Floats
-from flawmap.model.bank import COUNT, COV_XX, COV_XY, COV_YY, WEIGHT
+from flawmap.kernels.history import SIZE
+from flawmap.model.arrays import Floats, Ints
+from flawmap.model.bank import COUNT, COV_XX, COV_XY, COV_YY, MEAN_X, MEAN_Y, WEIGHT
+from flawmap.model.fit import BACKGROUND, Cells
 from flawmap.model.partition import Partition
+from flawmap.tracking.timeline import Timeline
 
 
 def background_shares(partition: Partition, zones: int) -> Floats:
@@ -21,3 +24,38 @@ def background_shares(partition: Partition, zones: int) -> Floats:
     inside = background[COUNT] / (background[COUNT] + partition.outside)
     result: Floats = shares * inside / max(1 - shares.sum(), 0.5)
     return result
+
+
+def claimed_cells(partition: Partition, cells: Cells, cell_zones: Ints) -> Ints:
+    """`cell_zones`, with the nearest cell for a zone so small and new that it has none."""
+    if not partition.additions:
+        return cell_zones
+    claimed, held = cell_zones.copy(), set(np.unique(cell_zones).tolist())
+    for row, zone in zip(partition.rows, partition.row_zones.tolist(), strict=True):
+        if zone != BACKGROUND and zone not in held:
+            dx, dy = (cells.centroids - partition.frame.to_user(row[MEAN_X : MEAN_Y + 1])).T
+            nearest = np.hypot(partition.frame.wrap(dx), dy).argmin()
+            if claimed[nearest] == BACKGROUND:
+                claimed[nearest] = zone
+    return claimed
+
+
+def forget_before_waking(timeline: Timeline, partition: Partition, shares: Floats) -> Floats:
+    """Give back to the background what fell in a zone's cells before the watch saw it wake.
+
+    Returns `shares`, in which those events measure how much background such cells catch.
+    """
+    first = len(partition.rows) - len(partition.additions)
+    if not partition.additions:
+        return shares
+    shares, counts = shares.copy(), timeline.tallies["count"]
+    seen = timeline.slots[:, SIZE].cumsum()
+    outside = seen - counts[:, :-1].sum(axis=1).cumsum()
+    for zone, rows in partition.members().items():
+        since = min(partition.additions[row - first].since if row >= first else 0 for row in rows)
+        if slots := min(int(np.searchsorted(seen, since, "right")), len(seen) - 1):
+            # One event more, at the share that its area suggests, steadies a short past.
+            weight = 1 / max(shares[zone], 1e-9)
+            shares[zone] = (counts[:slots, zone].sum() + 1) / (outside[slots - 1] + weight)
+            timeline.tallies.forget(slots, zone)
+    return shares

@@ -3,11 +3,15 @@
 import math
 import zlib
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 from flawmap.model.grading import GRADES, GaussianBayes, GradedExample, GradeRules, train_grader
 from flawmap.model.review import Grade
+from flawmap.tracking.chance import PLAIN, surprise
 from flawmap.tracking.course import Course
 from flawmap.tracking.identity import Known
+from flawmap.tracking.load.answers import Answer
+from flawmap.tracking.load.ledger import STRAY_MARGIN
 from flawmap.tracking.trends import (
     Change,
     find_drift,
@@ -15,12 +19,24 @@ from flawmap.tracking.trends import (
     find_rise,
     find_silence,
 )
+from flawmap.tracking.wording import UNITS, duration, figure
 
 WAIT, LONGEST_WAIT = 0.1, 0.3  # shares of a zone's life that a step down may have to last
 LOYALTY = 4.0  # the odds by which the classifier must prefer another grade, unless critical
 _BY_ORDER = " Graded on the order of events, as they have no usable times."
 _DRIFTS = {-1: "Slower, but not silent", 0: "Steady", 1: "Faster, but not clearly accelerating"}
-_UNITS = ((86_400, "day", "days"), (3600, "h", "h"), (60, "min", "min"), (1, "s", "s"))
+_TIME_RULES = 8  # the first fields of GradeRules, which are all that format 1 had
+
+
+@dataclass(frozen=True)
+class Case:
+    """What a zone is graded on."""
+
+    course: Course
+    features: dict[str, float]
+    answer: Answer | None = None  # to the load, if there has been a test
+    # Its course in each stretch that the load cannot judge, and what the load does there.
+    unread: Sequence[tuple[Course, str]] = ()
 
 
 class Grader:
@@ -30,32 +46,74 @@ class Grader:
         """`previous` is the `standard` of the grades so far. Those of another carry no weight."""
         self._rules = rules
         self._classifier = train_grader(examples) if examples else None
-        thresholds = [value and float(value) for value in vars(rules).values()]
+        thresholds, usual = _thresholds(rules), _thresholds(GradeRules())
+        if thresholds[_TIME_RULES:] == usual[_TIME_RULES:]:  # so an upgrade moves no grade
+            del thresholds[_TIME_RULES:]
         self.standard = zlib.crc32(repr([thresholds, *examples]).encode())
         self._unchanged = self.standard == previous
 
     def standing(self, zone: Known) -> Grade | None:
         return zone.grade if self._unchanged else None
 
-    def grade(
-        self, zone: Known, course: Course, features: dict[str, float], n: int
-    ) -> tuple[Grade, str]:
-        """A step up counts at once. One down from critical, or a repeated one, must last."""
+    def grade(self, zone: Known, case: Case, n: int) -> tuple[Grade, str]:
+        """Notes in `zone` what the next review needs."""
         standing = self.standing(zone)
-        verdict = self._classifier and _by_examples(self._classifier, features, standing)
-        grade, reason = verdict or _by_rules(course, self._rules, standing)
-        if standing is not None and GRADES.index(grade) < GRADES.index(standing):
-            eased = (standing, grade) == ("critical", "active")
-            wait = min(WAIT * (zone.falls + eased), LONGEST_WAIT)
-            if (passed := course.share_since(zone.earned_n)) < wait:
-                left = _stretch(course, (wait - passed) / (1 - wait) * course.age[-1])
-                return (
-                    standing,
-                    f"Stays {standing} for another {left}, to see if this lasts. {reason}",
-                )
-            zone.falls += 1
-        zone.earned_n = n
+        if standing is None:
+            zone.finding = None
+        course: Course | None = case.course
+        if verdict := self._classifier and _by_examples(self._classifier, case.features, standing):
+            grade, reason = verdict
+        elif case.answer is None:
+            grade, reason = _by_rules(case.course, self._rules, standing)
+        else:
+            grade, reason, course = self._by_load(zone, case, case.answer, standing)
+        grade, reason = _once_it_lasts(zone, standing, grade, reason, course, n)
+        zone.worst = max(filter(None, (zone.worst, zone.grade, grade)), key=GRADES.index)
         return grade, reason
+
+    def _by_load(
+        self, zone: Known, case: Case, answer: Answer, standing: Grade | None
+    ) -> tuple[Grade, str, Course | None]:
+        """The gravest of what the load shows and what time shows where the load cannot."""
+        if answer.finding:
+            zone.finding = answer.finding.t, answer.finding.reason
+        if zone.finding:  # damage does not heal when the load comes off
+            return "critical", zone.finding[1], None
+        verdicts: list[tuple[Grade, str, Course | None]] = []
+        for course, load in case.unread:
+            if surprise(course.counts[-1:], STRAY_MARGIN * course.expected[-1:])[0] >= PLAIN:
+                grade, reason = _apply(course, self._rules, standing)
+                verdicts.append((grade, f"{reason} Graded on time while the load {load}.", course))
+        if answer.verdict and (answer.settled or not verdicts):
+            verdicts.append(("minor" if answer.settled else "active", answer.verdict, None))
+        if verdicts:
+            return max(verdicts, key=lambda verdict: GRADES.index(verdict[0]))
+        if silence := find_silence(case.course, self._rules, holding=standing == "minor"):
+            return "minor", f"Fallen silent: {_rates(case.course, silence)}.", case.course
+        events = round(case.course.counts[-1])
+        return "active", f"{events:,} events, which do not yet show how it answers the load.", None
+
+
+def _thresholds(rules: GradeRules) -> list[float | None]:
+    return [value and float(value) for value in vars(rules).values()]
+
+
+def _once_it_lasts(
+    zone: Known, standing: Grade | None, grade: Grade, reason: str, course: Course | None, n: int
+) -> tuple[Grade, str]:
+    """A step up counts at once. One down from critical, or a repeated one, must last.
+
+    One that the load gives has no `course`, and counts at once: the load may have come late.
+    """
+    if course and standing and GRADES.index(grade) < GRADES.index(standing):
+        eased = (standing, grade) == ("critical", "active")
+        wait = min(WAIT * (zone.falls + eased), LONGEST_WAIT)
+        if (passed := course.share_since(zone.earned_n)) < wait:
+            left = _stretch(course, (wait - passed) / (1 - wait) * course.age[-1])
+            return standing, f"Stays {standing} for another {left}, to see if this lasts. {reason}"
+        zone.falls += 1
+    zone.earned_n = n
+    return grade, reason
 
 
 def _by_rules(course: Course, rules: GradeRules, previous: Grade | None) -> tuple[Grade, str]:
@@ -99,7 +157,7 @@ def _intensity(course: Course, rules: GradeRules, holding: bool) -> str | None:
     if rules.energy_rise is not None:
         decibels = 10 * math.log10(rules.energy_rise)
         if change := find_intensifying(course, "energy", decibels, rules, holding):
-            factor = _figure(10 ** min((change.after - change.before) / 10, 300))
+            factor = figure(10 ** min((change.after - change.before) / 10, 300))
             return (
                 f"{verdict}: the last {change.events:,} events have {factor} times "
                 "the typical energy of those before."
@@ -129,23 +187,14 @@ def _rates(course: Course, change: Change) -> str:
     events = f"{change.events:,} event{'' if change.events == 1 else 's'}"
     recent = f"{events} in the last {_stretch(course, change.length)}"
     if course.ordered:
-        unit = "background events" if course.pace.counts_events else "events"
-        after, before = _figure(100 * change.after), _figure(100 * change.before)
+        unit = "background events" if course.by_background else "events"
+        after, before = figure(100 * change.after), figure(100 * change.before)
         return f"{recent}, {after} per 100 {unit} against {before} before"
     fastest = max(change.before, change.after)
-    seconds, unit, _ = next((u for u in reversed(_UNITS) if fastest * u[0] >= 5), _UNITS[0])
-    after, before = _figure(change.after * seconds), _figure(change.before * seconds)
+    seconds, unit, _ = next((u for u in reversed(UNITS) if fastest * u[0] >= 5), UNITS[0])
+    after, before = figure(change.after * seconds), figure(change.before * seconds)
     return f"{recent}, {after}/{unit} against {before}/{unit} before"
 
 
 def _stretch(course: Course, length: float) -> str:
-    return f"{round(length):,} events of the stream" if course.ordered else _duration(length)
-
-
-def _duration(length: float) -> str:
-    seconds, _, unit = next((u for u in _UNITS if length >= 2 * u[0]), _UNITS[-1])
-    return f"{_figure(length / seconds)} {unit}"
-
-
-def _figure(value: float) -> str:
-    return f"{value:,.0f}" if 10 <= value < 1e9 else f"{value:.2g}"
+    return f"{round(length):,} events of the stream" if course.ordered else duration(length)

@@ -6,19 +6,19 @@ with age, so a zone has its whole past however late it is found.
 
 import numpy as np
 
-from flawmap.kernels.history import BUCKETS, LABEL, PREVIOUS_T, USED, place
+from flawmap.kernels.history import BUCKETS, HIGH, LABEL, LOW, PREVIOUS_T, USED, place
 from flawmap.model.arrays import Floats, Ints, NamedArrays
 from flawmap.model.events import Events
+from flawmap.tracking.mending import MAX_TIME, NO_TIME, Mender, in_seconds
 from flawmap.tracking.tallies import Tallies
 
 TAIL = 8192  # events kept one by one
 OPENING = 33  # the first times, whose median tells when the stream began
 LOAD_SAMPLES = 2048
-NO_TIME = -1e30  # for events that came before any clock
 _LEAST_TIME = 1e-100  # s; anything nearer to 0 is 0, so that no rate overflows
 _STRIDE = 65_536  # events folded at once; few enough to stay in the processor's cache
 # A value beyond its limit is an instrument's code for "none", and counts as missing.
-_LIMITS = {"t": 1e20, "amplitude": 300.0, "energy": 1e200, "load": 1e200}
+_LIMITS = {"t": MAX_TIME, "amplitude": 300.0, "energy": 1e200, "load": 1e200}
 
 
 class History:
@@ -29,6 +29,7 @@ class History:
         self.opening: Floats = np.empty(0)
         self.loads: Floats = np.empty((0, 3))  # an even sample of (event number, t, load)
         self.tallies = Tallies(BUCKETS, 0)  # a bucket's LABEL is its row
+        self.mender = Mender()
         self._loaded = 0  # events that had a load
         self._buckets = np.zeros((BUCKETS + 1, 5))
         self._cursor = np.zeros(5)
@@ -37,6 +38,12 @@ class History:
     @property
     def buckets(self) -> Floats:
         return self._buckets[: int(self._cursor[USED])]
+
+    @property
+    def closing(self) -> Floats:
+        """The times that came last."""
+        closing = self.tail["t"][-OPENING:]
+        return closing[closing != NO_TIME]
 
     def add(self, events: Events, cells: Ints, moved: Ints | None) -> None:
         """Record events in their cells, once the earlier events have followed `moved`."""
@@ -49,7 +56,7 @@ class History:
             self._append(cells[part], self._columns(events[part]))
 
     def _columns(self, events: Events) -> dict[str, Floats]:
-        """The columns that this stream has, cleaned. An event without a time gets the latest."""
+        """The columns that this stream has, cleaned."""
         columns = {}
         for name, limit in _LIMITS.items():
             values = _within(getattr(events, name), limit)
@@ -57,12 +64,20 @@ class History:
                 self.tail[name] = np.full(len(self.tail_cells), np.nan)
             if name in self.tail:
                 columns[name] = np.full(len(events), np.nan) if values is None else values
-        t = columns["t"] = np.where(np.abs(columns["t"]) < _LEAST_TIME, 0, columns["t"])
-        if np.isnan(t.min()):
-            known = np.r_[self.tail["t"][-1] if self.n else NO_TIME, t]
-            latest = np.where(np.isnan(known), 0, np.arange(len(known)))
-            columns["t"] = known[np.maximum.accumulate(latest)[1:]]
-        return columns
+        t = np.where(np.abs(columns["t"]) < _LEAST_TIME, 0, columns["t"])
+        mended = self.mender.mend(t, events.xy)
+        if mended.shifts.any():
+            self._shift(mended.shifts)
+        return columns | {"t": mended.t}
+
+    def _shift(self, shifts: Floats) -> None:
+        """Move the latest events in time, wherever their times are kept."""
+        t, first = self.tail["t"], self.n - len(self.tail_cells)
+        t[-len(shifts) :] += shifts
+        moved = self.loads[:, 0] >= self.n - len(shifts)
+        self.loads[moved, 1] = t[self.loads[moved, 0].astype(np.int64) - first]
+        if not first or t[0] == NO_TIME:
+            self.opening = t[t != NO_TIME][:OPENING]
 
     def _append(self, cells: Ints, columns: dict[str, Floats]) -> None:
         t = columns["t"]
@@ -139,6 +154,7 @@ class History:
             "cells": self.tail_cells.astype(np.int32),
             **prefixed("tail", dict(self.tail)),
             **prefixed("tallies", tallies.to_arrays()),
+            **prefixed("mender", self.mender.to_arrays()),
         }
 
     @staticmethod
@@ -151,7 +167,19 @@ class History:
         history.tail_cells = arrays["cells"].astype(np.int64)
         history.tail = {name: column.copy() for name, column in section("tail", arrays).items()}
         history.tallies = Tallies.from_arrays(section("tallies", arrays))
+        if stored := section("mender", arrays):
+            history.mender = Mender.from_arrays(stored)
+        else:
+            history._adopt_raw_times()
         return history
+
+    def _adopt_raw_times(self) -> None:
+        """Format 1 kept times as they were sent, perhaps in milliseconds."""
+        columns = self.buckets[:, LOW], self.buckets[:, HIGH], self.loads[:, 1]
+        extremes = self.tallies["first"][0], self.tallies["last"][0]
+        for times in (self.tail["t"], self.opening, *columns, *extremes):
+            times[:] = in_seconds(times)
+        self.mender = Mender.following(self.tail["t"])
 
 
 def prefixed(prefix: str, arrays: NamedArrays) -> NamedArrays:

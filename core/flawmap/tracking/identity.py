@@ -4,18 +4,20 @@ Events never move, so a zone is remembered by a few of its events' positions, it
 zone of a new partition that holds most of them is the same zone.
 """
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from flawmap.model.arrays import Floats, Ints
-from flawmap.model.fit import Cells
+from flawmap.model.fit import BACKGROUND, Cells
 from flawmap.model.partition import Partition
 from flawmap.model.review import Grade
+from flawmap.model.settings import MAX_K
 
 LANDMARKS = 24
-MAX_ABSENT = 64  # absent zones that are remembered, the latest first
+MAX_ABSENT = MAX_K  # absent zones that are remembered, the latest first
 KEEPS = 0.25  # the share of its landmarks that lets a zone live on in another
 SENIORITY = 3  # in a merger the older id stays, unless the younger zone is this much larger
 
@@ -33,8 +35,11 @@ class Known:
     host: int | None = None  # while absent: the zone that holds its events
     announced: bool = False  # whether an alert has told of this absence
     returns: int = 0  # how often it has come back
-    earned_n: int = 0  # events of the stream when the evidence last gave its grade
+    earned_n: int = 0  # events of the stream when it last earned its grade
     falls: int = 0  # how often its grade has stepped down
+    worst: Grade | None = None
+    finding: tuple[float, str] | None = None  # when the load showed it critical, and how
+    felicity_ratio: float | None = None
 
 
 @dataclass
@@ -53,8 +58,15 @@ class Register:
     def write(self) -> dict[str, Any]:
         listed = [zone for zone in self.zones if not zone.absent]
         absent = sorted((zone for zone in self.zones if zone.absent), key=lambda zone: zone.absent)
-        zones = [vars(zone) for zone in listed + absent[:MAX_ABSENT]]
+        zones = [_without_defaults(zone) for zone in listed + absent[:MAX_ABSENT]]
         return {**vars(self), "zones": zones}
+
+
+def _without_defaults(zone: Known) -> dict[str, Any]:
+    return {name: value for name, value in vars(zone).items() if value != _BLANK[name]}
+
+
+_BLANK = vars(Known(BACKGROUND))
 
 
 @dataclass(frozen=True)
@@ -130,6 +142,10 @@ def renew_landmarks(
     has its id again if they separate.
     """
     members = partition.members()
+    hosted: dict[int | None, float] = {}
+    for guest in register.zones:
+        host = match.hosts.get(guest.id)
+        hosted[host] = hosted.get(host, 0) + guest.count
     claimed = np.flatnonzero(cell_zones >= 0)
     claimed = claimed[np.argsort(cell_zones[claimed].astype(np.int16), kind="stable")]
     limits = np.searchsorted(cell_zones[claimed], np.arange(len(match.listed) + 1))
@@ -140,7 +156,17 @@ def renew_landmarks(
                 zone.landmarks = [partition.shape(members[index]).mean.tolist()]
             continue
         seen = cells.counts[own].cumsum()
-        guests = sum(z.count for z in register.zones if match.hosts.get(z.id) == zone.id)
+        guests = hosted.get(zone.id, 0)
         if not zone.landmarks or guests < zone.count / 10 or seen[-1] > 2 * (zone.count + guests):
             picks = np.searchsorted(seen, (np.arange(LANDMARKS) + 0.5) / LANDMARKS * seen[-1])
-            zone.count, zone.landmarks = float(seen[-1]), cells.centroids[own[picks]].tolist()
+            zone.count, zone.landmarks = float(seen[-1]), _rounded(cells.centroids[own[picks]])
+
+
+def _rounded(points: Floats) -> list[list[float]]:
+    """To a power of two far below their spacing, since zeros take no room once compressed."""
+    spread = float((points.max(axis=0) - points.min(axis=0)).min())
+    if spread > 0:
+        step = 2.0 ** (math.frexp(spread)[1] - 10)
+        points = np.rint(points / step) * step
+    rounded: list[list[float]] = points.tolist()
+    return rounded

@@ -1,51 +1,57 @@
 """Tells a zone's own early events from the strays that fell in its area before it woke.
 
-Arrays are running totals at the edges of slots. A result counts slots, and may have a fraction.
+Tables have a row per zone, of running totals at the edges of slots. A result counts slots, and
+may have a fraction.
 """
-
-import math
 
 import numpy as np
 
-from flawmap.model.arrays import Floats
+from flawmap.model.arrays import Bools, Floats, Ints
+from flawmap.tracking.rows import Rows
 
 STRAYS = 6  # events that any zone may owe to chance
-MOST_STRAYS = 50  # for a large zone, whose area also catches its neighbours' mislocated events
-_SAMPLE = 20  # events that give the pace at which a zone set out
+MISLOCATED = 0.02  # or this share of them, as a large zone also catches its neighbours' events,
+MOST_STRAYS = 50  # up to this many
+_SAMPLE = 20  # events that give the pace at which a zone set out, to within a quarter
+_CONTRAST = 4.0  # a zone is awake at this many times a pace: none reaches it by chance for long
 
 
-def find_beginning(counts: Floats, expected: Floats, age: Floats) -> float:
-    """Where the events begin that the `expected` background does not explain."""
-    return _waking(counts, expected, age, min(100 * expected[-1], 0.2 * counts[-1], STRAYS / 2))
+def find_onsets(counts: Floats, expected: Floats, age: Floats, keep_past: Bools) -> Floats:
+    """(2, zones): where each zone's own events begin, and where it begins to emit in earnest.
+
+    The first is what the `expected` background does not explain. Grades look no further back
+    than the second.
+    """
+    total = counts[:, -1]
+    few = np.minimum(100 * expected[:, -1], STRAYS / 2)  # without background, none is a stray
+    many = np.minimum(STRAYS + MISLOCATED * total * ~keep_past, MOST_STRAYS)
+    strays = np.minimum([few, many], total / (_CONTRAST + 1)).ravel()
+    both = _waking(Rows(np.vstack([counts] * 2)), np.vstack([expected] * 2), age, strays)
+    return np.minimum.accumulate(both.reshape(2, -1)[::-1])[::-1]
 
 
-def find_onset(counts: Floats, expected: Floats, age: Floats, keep_past: bool) -> float:
-    """Where the zone's emission begins in earnest. Grades look no further back."""
-    strays = STRAYS + (0 if keep_past else 0.02 * counts[-1])
-    return _waking(counts, expected, age, min(strays, 0.2 * counts[-1], MOST_STRAYS))
-
-
-def _waking(counts: Floats, expected: Floats, age: Floats, strays: float) -> float:
-    """Where the zone leaves behind what the background and so many more strays can explain."""
-    contrast = max(counts[-1] / max(expected[-1], 1e-9), 1.001)
-    margin = min((contrast - 1) / math.log(contrast), 4.0)  # likeliest change point, if faint
-    lead = (margin * expected + strays * age / age[-1] - counts)[:-1]
-    slot = len(lead) - 1 - int(np.argmax(lead[::-1]))
+def _waking(counts: Rows, expected: Floats, age: Floats, strays: Floats) -> Floats:
+    """Where each zone leaves behind what the background and so many more strays can explain."""
+    totals, last = counts.table, len(age) - 1
+    contrast = np.maximum(totals[:, -1] / np.maximum(expected[:, -1], 1e-9), 1.001)
+    margin = np.minimum((contrast - 1) / np.log(contrast), _CONTRAST)  # likeliest, if faint
+    lead = margin[:, None] * expected + strays[:, None] * (age / age[-1]) - totals
+    slot = last - 1 - lead[:, -2::-1].argmax(axis=1)
 
     # A few strays just before the onset would pass for a slow start, and so for acceleration.
-    sure = counts[slot] + min(STRAYS, strays)
-    span = np.diff(np.interp([sure, sure + _SAMPLE], counts, age))[0]
-    if span > 0:
-        near = slice(slot, min(int(np.searchsorted(counts, sure, "right")), len(counts) - 1))
-        slot += int(np.argmax(_SAMPLE / 4 * age[near] - span * counts[near]))
-    return _within(slot, counts, age)
+    sure = counts.at(slot) + np.minimum(STRAYS, strays)
+    span = counts.invert(sure + _SAMPLE, age) - counts.invert(sure, age)
+    edges = np.arange(last + 1)
+    near = (edges >= slot[:, None]) & (totals <= sure[:, None]) & (edges < last)
+    lead = np.where(near, _SAMPLE / _CONTRAST * age - span[:, None] * totals, -np.inf)
+    return _within(np.where(span > 0, lead.argmax(axis=1), slot), counts, age)
 
 
-def _within(slot: int, counts: Floats, age: Floats) -> float:
-    """Where the slot's events began, if they came at the pace of those that follow."""
-    end = min(int(np.searchsorted(counts, counts[slot + 1] + _SAMPLE)), len(counts) - 1)
-    following, length = counts[end] - counts[slot + 1], age[slot + 1] - age[slot]
-    if following <= 0 or length <= 0:
-        return slot
-    needed = (counts[slot + 1] - counts[slot]) * (age[end] - age[slot + 1]) / following
-    return slot + min(max(1 - float(needed / length), 0.0), 0.999999)
+def _within(slot: Ints, counts: Rows, age: Floats) -> Floats:
+    """Where each slot's events began, if they came at the pace of those that follow."""
+    closed = counts.at(slot + 1)
+    end = np.minimum((counts.table < closed[:, None] + _SAMPLE).sum(axis=1), len(age) - 1)
+    room = (counts.at(end) - closed) * (age[slot + 1] - age[slot])
+    needed = (closed - counts.at(slot)) * (age[end] - age[slot + 1])
+    filled = np.divide(needed, room, out=np.ones(len(slot)), where=room > needed)
+    return np.asarray(slot + np.minimum(1 - filled, 0.999999))

@@ -8,7 +8,6 @@ import numpy as np
 from flawmap.kernels.history import HIGH, HISTOGRAM_BINS, HISTOGRAM_STEP, LEVEL_STEP, LOW
 from flawmap.model.arrays import Floats
 from flawmap.tracking.course import Course
-from flawmap.tracking.history import History
 from flawmap.tracking.timeline import Timeline
 
 LEAST_FOR_B_VALUE = 50  # events above the completeness threshold
@@ -16,87 +15,88 @@ RECENT = 400  # events that give the recent rate, over a hundredth to a tenth of
 _BIN_WIDTH = HISTOGRAM_STEP * LEVEL_STEP  # dB
 
 
-def load_samples(history: History) -> Floats:
-    """(3, m): the event number, time and load of the sampled events and of the latest ones."""
-    if "load" not in history.tail:
-        return np.empty((3, 0))
-    numbers = np.arange(history.n - len(history.tail_cells), history.n)
-    latest = np.array([numbers, history.tail["t"], history.tail["load"]])
-    return np.hstack([history.loads.T, latest.compress(~np.isnan(latest[2]), axis=1)])
-
-
-def describe(timeline: Timeline, zone: int, course: Course, loads: Floats) -> dict[str, Any]:
-    """Fields of the zone's `ZoneRecord`."""
+def describe(timeline: Timeline, courses: list[Course]) -> list[dict[str, Any]]:
+    """Fields of each zone's `ZoneRecord`."""
+    if not courses:
+        return []
     tables = timeline.tallies.tables
-    count = int(tables["count"][:, zone].sum())
-    fields = _times(timeline, zone, course)
-    features = {"log_count": math.log10(max(count, 1)), "rate_trend": _rate_trend(course)}
-    if loads.size and count:
-        by_order = course.ordered or "onset_t" not in fields
-        offsets = loads[0] - course.onset_n if by_order else loads[1] - fields["onset_t"]
-        fields["onset_load"] = float(loads[2, np.abs(offsets).argmin()])
-    if (amplitude := _mean_level(timeline, "amplitude", zone)) is not None:
-        fields["amplitude_mean"] = features["amplitude_mean"] = amplitude
-        fields["amplitude_max"] = float(tables["amplitude_peak"][0, zone])
-        histogram = tables["amplitude_histogram"][:, zone].astype(np.float64)
-        if (slope := b_value(histogram, amplitude)) is not None:
-            fields["b_value"] = features["b_value"] = slope
-    if (energy := _mean_level(timeline, "energy", zone)) is not None:
-        # The last digits of the sum depend on how the events were batched.
-        fields["energy"] = float(f"{tables['energy_total'][0, zone]:.9g}")
-        features["log_energy"] = energy / 10
-    for mark, levels in course.levels.items():
-        total = levels.counts[-1]
-        earlier = np.interp(0.75 * total, levels.counts, levels.sums)
-        rise = float((levels.sums[-1] - earlier) / (0.25 * total) - earlier / (0.75 * total))
-        features[f"{mark}_trend"] = rise / 10 if mark == "energy" else rise
-    return {**fields, "features": features}
+    counts = tables["count"].sum(axis=0).tolist()
+    zones: list[dict[str, Any]] = []
+    for count, times, course in zip(counts, _extremes(timeline), courses, strict=False):
+        features = {"log_count": math.log10(max(count, 1)), "rate_trend": _rate_trend(course)}
+        zones.append({**_times(times, course), "features": features | _level_trends(course)})
+    if "amplitude_sum" in tables:
+        marked, means, _ = timeline.levels("amplitude")
+        slopes = b_values(tables["amplitude_histogram"][:, :-1].T.astype(np.float64), means)
+        for zone in np.flatnonzero(marked).tolist():
+            figures = {"amplitude_mean": float(means[zone])}
+            if slopes[zone] > 0:
+                figures["b_value"] = float(slopes[zone])
+            zones[zone]["features"] |= figures
+            zones[zone] |= figures | {"amplitude_max": float(tables["amplitude_peak"][0, zone])}
+    if "energy_sum" in tables:
+        marked, means, _ = timeline.levels("energy")
+        for zone in np.flatnonzero(marked).tolist():
+            # The last digits of the sum depend on how the events were batched.
+            zones[zone]["energy"] = float(f"{tables['energy_total'][0, zone]:.9g}")
+            zones[zone]["features"]["log_energy"] = float(means[zone]) / 10
+    return zones
 
 
-def _times(timeline: Timeline, zone: int, course: Course) -> dict[str, float]:
+def _extremes(timeline: Timeline) -> list[list[float] | None]:
+    """Each zone's first and last time: exact, or if that is a bad clock's, its slot's limit."""
     tables, slots = timeline.tallies.tables, timeline.slots[timeline.trusted]
-    filled = np.flatnonzero(tables["count"][timeline.trusted, zone])
-    if course.onset_t is None or not len(filled):
+    filled = tables["count"][timeline.trusted] > 0
+    if not len(filled):
+        return [None] * filled.shape[1]
+    first = np.maximum(tables["first"][0], slots[filled.argmax(axis=0), LOW])
+    last = np.minimum(tables["last"][0], slots[-1 - filled[::-1].argmax(axis=0), HIGH])
+    pairs = np.sort(np.column_stack([first, last])).tolist()
+    return [pair if found else None for pair, found in zip(pairs, filled.any(axis=0), strict=True)]
+
+
+def _times(extremes: list[float] | None, course: Course) -> dict[str, float]:
+    if course.onset_t is None or extremes is None:
         return {}
-    # The exact extremes, unless they are a bad clock's: then the limits of their slots.
-    first = max(float(tables["first"][0, zone]), float(slots[filled[0], LOW]))
-    last = min(float(tables["last"][0, zone]), float(slots[filled[-1], HIGH]))
-    first, last = min(first, last), max(first, last)
+    first, last = extremes
     if course.first_t is not None:
         first = min(max(course.first_t, first), last)
     times = {"first_t": first, "last_t": last, "onset_t": min(max(course.onset_t, first), last)}
     counts, age = course.counts, course.age
-    if not course.ordered and age[-1] > 0:
-        start = np.clip(np.interp(counts[-1] - RECENT, counts, age), 0.9 * age[-1], 0.99 * age[-1])
-        if start < age[-1]:
-            events = counts[-1] - np.interp(start, age, counts)
-            times["recent_rate"] = float(events / (age[-1] - start))
+    total, life = float(counts[-1]), float(age[-1])
+    if not course.ordered and life > 0:
+        start = min(max(float(np.interp(total - RECENT, counts, age)), 0.9 * life), 0.99 * life)
+        if start < life:
+            times["recent_rate"] = (total - float(np.interp(start, age, counts))) / (life - start)
     return times
 
 
 def _rate_trend(course: Course) -> float:
-    pace = course.pace.readings
-    earlier = np.interp(0.75 * pace[-1], pace, course.counts)
+    earlier = float(np.interp(0.75 * course.paces[-1], course.paces, course.counts))
     return math.log10((course.counts[-1] - earlier + 1) / (earlier / 3 + 1))
 
 
-def _mean_level(timeline: Timeline, mark: str, zone: int) -> float | None:
-    tables = timeline.tallies.tables
-    count = int(tables[f"{mark}_count"][:, zone].sum()) if f"{mark}_count" in tables else 0
-    return int(tables[f"{mark}_sum"][:, zone].sum()) / count * LEVEL_STEP if count else None
+def _level_trends(course: Course) -> dict[str, float]:
+    trends = {}
+    for mark, levels in course.levels.items():
+        total = float(levels.counts[-1])
+        earlier = float(np.interp(0.75 * total, levels.counts, levels.sums))
+        rise = (float(levels.sums[-1]) - earlier) / (0.25 * total) - earlier / (0.75 * total)
+        trends[f"{mark}_trend"] = rise / 10 if mark == "energy" else rise
+    return trends
 
 
-def b_value(histogram: Floats, mean: float) -> float | None:
-    """The maximum-likelihood slope of log10 N against amplitude / 20, for binned amplitudes.
+def b_values(histograms: Floats, means: Floats) -> Floats:
+    """Per row, the maximum-likelihood slope of log10 N against amplitude / 20; 0 with too few.
 
     Weak events are often missed, so only the bins from the histogram's peak upwards count.
     """
-    lowest = math.floor(mean / _BIN_WIDTH) - HISTOGRAM_BINS // 4
-    counts = np.roll(histogram, -lowest)
+    bins = np.arange(HISTOGRAM_BINS)
+    lowest = np.floor(means / _BIN_WIDTH).astype(np.int64) - HISTOGRAM_BINS // 4
+    counts = np.take_along_axis(histograms, (lowest[:, None] + bins) % HISTOGRAM_BINS, axis=1)
     # The first bin that chance alone could keep from being the peak.
-    peak = counts.max()
-    counts = counts[np.argmax(counts >= max(peak - 2 * math.sqrt(peak), 0.7 * peak)) :]
-    steps = counts @ np.arange(len(counts))
-    if counts.sum() < LEAST_FOR_B_VALUE or steps == 0:
-        return None
-    return 20 / _BIN_WIDTH * math.log10(1 + counts.sum() / steps)
+    peak = counts.max(axis=1, keepdims=True)
+    above = bins - (counts >= np.maximum(peak - 2 * np.sqrt(peak), 0.7 * peak)).argmax(1)[:, None]
+    events, steps = (counts * (above >= 0)).sum(axis=1), (counts * above.clip(min=0)).sum(axis=1)
+    slopes: Floats = 20 / _BIN_WIDTH * np.log10(1 + events / np.maximum(steps, 1))
+    return slopes * ((events >= LEAST_FOR_B_VALUE) & (steps > 0))

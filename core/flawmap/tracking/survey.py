@@ -5,23 +5,24 @@ from typing import Any
 
 import numpy as np
 
-from flawmap.kernels.history import HIGH
-from flawmap.model.arrays import Floats, NamedArrays
+from flawmap.model.arrays import NamedArrays
 from flawmap.model.events import Events, Loads
 from flawmap.model.fit import BACKGROUND, Fit
 from flawmap.model.grading import GradedExample, GradeRules
 from flawmap.model.partition import Partition
-from flawmap.model.review import LoadCurve, Review, ZoneRecord
+from flawmap.model.review import LoadCurve, Review
 from flawmap.model.settings import Settings
 from flawmap.tracking.alerts import raise_alerts
-from flawmap.tracking.course import trace_courses
+from flawmap.tracking.assessment import assess
 from flawmap.tracking.density import draw_density
-from flawmap.tracking.footprints import background_shares
+from flawmap.tracking.footprints import background_shares, claimed_cells, forget_before_waking
 from flawmap.tracking.grades import Grader
 from flawmap.tracking.history import History, prefixed, section
-from flawmap.tracking.identity import Known, Register, match_zones, renew_landmarks
-from flawmap.tracking.records import describe, load_samples
-from flawmap.tracking.timeline import Timeline, read_timeline
+from flawmap.tracking.identity import Register, match_zones, renew_landmarks
+from flawmap.tracking.load.answers import Examination
+from flawmap.tracking.load.gauge import Gauge
+from flawmap.tracking.load.loading import read_loading
+from flawmap.tracking.timeline import read_timeline
 from flawmap.zoning.search import search
 from flawmap.zoning.summary import Summary
 
@@ -34,6 +35,7 @@ class Survey:
     def __init__(self, settings: Settings) -> None:
         self.summary = Summary(settings)
         self._history = History()
+        self._gauge = Gauge()
 
     @property
     def n(self) -> int:
@@ -45,10 +47,12 @@ class Survey:
 
     def add_loads(self, loads: Loads) -> None:
         """Take samples of the gauge, before or after the events of their time."""
+        self._gauge.add(loads)
 
     def load_curve(self, rules: GradeRules = _DEFAULT_RULES) -> LoadCurve | None:
         """What a review gives as `load`. It needs no events."""
-        return None
+        loading = read_loading(self._history, self._gauge, rules)
+        return loading.curve() if loading else None
 
     def review(
         self,
@@ -77,14 +81,16 @@ class Survey:
         match = match_zones(register, partition, counts.astype(np.float64))
         renew_landmarks(register, match, partition, cells, fit.cell_zones)
 
-        timeline = read_timeline(self._history, fit.cell_zones, zones, 4 * rules.sustain_seconds)
-        edges, activity = timeline.activity()
-        shares = background_shares(partition, zones)
+        loading = read_loading(self._history, self._gauge, rules, load_unit)
+        examination = Examination(loading, rules) if loading else None
+        cuts = examination.cuts() if examination else np.empty(0)
+        claimed = claimed_cells(partition, cells, fit.cell_zones)
+        timeline = read_timeline(self._history, claimed, zones, 4 * rules.sustain_seconds, cuts)
+        shares = forget_before_waking(timeline, partition, background_shares(partition, zones))
         grader = Grader(rules, examples, register.standard)
         register.standard = grader.standard
-        records = self._records(timeline, shares, match.listed, activity, grader)
-        now = float(timeline.slots[timeline.trusted][-1, HIGH]) if timeline.timed else None
-        alerts = raise_alerts(register, match, records, now, self.n)
+        assessed = assess(timeline, shares, match.listed, grader, examination, self.n)
+        alerts = raise_alerts(register, match, assessed.records, assessed.t, self.n)
 
         ids = np.array([*(zone.id for zone in match.listed), BACKGROUND], dtype=np.int64)
         return Review(
@@ -93,40 +99,29 @@ class Survey:
             bank=fit.bank,
             best_k=fit.best_k,
             row_ids=ids[fit.row_zones],
-            zones=records,
-            activity_edges=edges,
+            zones=assessed.records,
+            activity_edges=assessed.activity_edges,
             density=draw_density(cells, partition),
-            warnings=[*fit.warnings, *timeline.warnings()],
+            warnings=[*fit.warnings, *self._history.mender.warnings(), *assessed.warnings],
             alerts=alerts,
             memory=register.write(),
-            t=now,
+            t=assessed.t,
+            load=loading.curve() if loading else None,
+            load_plots=assessed.plots,
             judgement=fit.judgement,
+            activity=assessed.activity,
+            hosts={guest: host for guest, host in match.hosts.items() if host is not None},
         )
-
-    def _records(
-        self,
-        timeline: Timeline,
-        shares: Floats,
-        listed: list[Known],
-        activity: list[list[int]],
-        grader: Grader,
-    ) -> list[ZoneRecord]:
-        loads = load_samples(self._history)
-        records = []
-        critical = [grader.standing(known) == "critical" for known in listed]
-        for zone, course in enumerate(trace_courses(timeline, shares, critical)):
-            fields, known = describe(timeline, zone, course, loads), listed[zone]
-            grade, reason = grader.grade(known, course, fields["features"], self.n)
-            records.append(ZoneRecord(known.id, grade, reason, activity=activity[zone], **fields))
-        return records
 
     def to_arrays(self) -> NamedArrays:
         summary, history = self.summary.to_arrays(), self._history.to_arrays()
-        return {**prefixed("summary", summary), **prefixed("history", history)}
+        gauge = prefixed("gauge", self._gauge.to_arrays())
+        return {**prefixed("summary", summary), **prefixed("history", history), **gauge}
 
     @staticmethod
     def from_arrays(settings: Settings, arrays: NamedArrays) -> "Survey":
         survey = Survey(settings)
         survey.summary = Summary.from_arrays(settings, section("summary", arrays))
         survey._history = History.from_arrays(section("history", arrays))
+        survey._gauge = Gauge.from_arrays(section("gauge", arrays))
         return survey

@@ -6,7 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from flawmap.kernels.history import HISTOGRAM_BINS, tally_amounts, tally_levels, tally_times
+from flawmap.kernels.history import (
+    HISTOGRAM_BINS,
+    QUIETEST,
+    tally_amounts,
+    tally_levels,
+    tally_times,
+)
 from flawmap.model.arrays import Floats, Ints, NamedArrays
 
 MARKS = ("amplitude", "energy")
@@ -29,6 +35,7 @@ TABLES = {
     **{f"{mark}_square": Table(np.float64, 1) for mark in MARKS},
     **{f"{mark}_peak": Table(np.float64, 1, np.maximum, -np.inf) for mark in MARKS},
     "amplitude_histogram": Table(np.uint32, HISTOGRAM_BINS),
+    "amplitude_loudest": Table(np.uint8, None, np.maximum),
     "energy_total": Table(np.float64, 1),
 }
 _COUNTED = {
@@ -36,6 +43,7 @@ _COUNTED = {
     **{f"{mark}_sum": f"{mark}_count" for mark in MARKS},
 }
 _NO_HISTOGRAM = np.zeros((0, 0), dtype=np.uint32)
+_NO_LOUDEST = np.zeros((0, 0), dtype=np.uint8)
 
 
 class Tallies:
@@ -57,16 +65,15 @@ class Tallies:
         """Tally events. `values` has their `t`, and any marks with NaN for a missing one."""
         tally_times(rows, columns, values["t"], self["count"], self["first"][0], self["last"][0])
         if "amplitude" in values:
-            histogram = self["amplitude_histogram"]
-            self._add_levels("amplitude", rows, columns, values["amplitude"], histogram)
+            self._add_levels("amplitude", rows, columns, values["amplitude"])
         if "energy" in values:
-            self._add_levels("energy", rows, columns, _decibels(values["energy"]), _NO_HISTOGRAM)
+            self._add_levels("energy", rows, columns, _decibels(values["energy"]))
             tally_amounts(columns, values["energy"], self["energy_total"][0])
 
-    def _add_levels(
-        self, mark: str, rows: Ints, columns: Ints, decibels: Floats, histogram: NDArray[Any]
-    ) -> None:
-        by_time = self[f"{mark}_count"], self[f"{mark}_sum"]
+    def _add_levels(self, mark: str, rows: Ints, columns: Ints, decibels: Floats) -> None:
+        histogram = self["amplitude_histogram"] if mark == "amplitude" else _NO_HISTOGRAM
+        loudest = self["amplitude_loudest"] if mark == "amplitude" else _NO_LOUDEST
+        by_time = self[f"{mark}_count"], self[f"{mark}_sum"], loudest
         overall = self[f"{mark}_square"][0], self[f"{mark}_peak"][0]
         tally_levels(rows, columns, decibels, *by_time, *overall, histogram)
 
@@ -74,20 +81,50 @@ class Tallies:
         """Move one stretch of time into another."""
         for name, table in self.tables.items():
             if TABLES[name].rows is None:
-                table[target] += table[source]
+                TABLES[name].combine(table[target], table[source], out=table[target])
                 table[source] = 0
 
-    def regrouped(self, groups: Ints, columns: int) -> "Tallies":
-        """Column c goes to column groups[c] of the result, or nowhere if that is negative."""
-        groups = groups[: self.columns]
-        sources = np.flatnonzero(groups >= 0)
-        sources = sources[np.argsort(groups[sources], kind="stable")]
-        starts = np.flatnonzero(np.diff(groups[sources], prepend=-1))
-        targets = groups[sources[starts]]
-        result = Tallies(self.rows, columns)
+    def forget(self, stretches: int, column: int) -> None:
+        """Empty a column's first stretches. Sums over its whole life shrink in proportion."""
+        shares = {
+            mark: self[name][stretches:, column].sum() / max(self[name][:, column].sum(), 1)
+            for mark in MARKS
+            if (name := f"{mark}_count") in self.tables
+        }
+        for mark, share in shares.items():
+            self[f"{mark}_square"][0, column] *= share
+        if "energy" in shares:
+            self["energy_total"][0, column] *= shares["energy"]
         for name, table in self.tables.items():
-            picked = table.take(sources, axis=1)
-            result[name][:, targets] = TABLES[name].combine.reduceat(picked, starts, 1, table.dtype)
+            if TABLES[name].rows is None:
+                table[:stretches, column] = 0
+
+    def regrouped(
+        self, groups: Ints, columns: int, places: Ints | None = None, rows: int | None = None
+    ) -> "Tallies":
+        """Column c goes to column groups[c] of the result, or nowhere if that is negative.
+
+        With `places`, stretch r goes to stretch places[r] of so many `rows`.
+        """
+        result = Tallies(rows or self.rows, columns)
+        groups = np.append(groups, np.full(self.columns, -1))[: self.columns]
+
+        def moves(filled: NDArray[Any], places: Ints | None) -> tuple[Ints, Ints]:
+            """Most entries are empty, so only the others are looked at."""
+            sources = np.flatnonzero(filled & (groups >= 0))
+            row = sources // self.columns
+            column = groups.take(sources - row * self.columns)
+            return sources, (row if places is None else places.take(row)) * columns + column
+
+        by_rows: dict[int | None, tuple[Ints, Ints]] = {}
+        for name, table in self.tables.items():
+            kind = TABLES[name]
+            if kind.rows is None and None not in by_rows:
+                by_rows[None] = moves(self["count"] != 0, places)
+            elif kind.rows and kind.rows not in by_rows:
+                by_rows[kind.rows] = moves(table != 0 if kind.rows > 1 else np.True_, None)
+            sources, targets = by_rows[kind.rows]
+            kind.combine.at(result[name].reshape(-1), targets, table.reshape(-1).take(sources))
         return result
 
     def rearranged(self, sources: Ints, targets: Ints, rows: int, columns: int) -> "Tallies":
@@ -132,6 +169,11 @@ class Tallies:
                 expected = arrays[f"{name}_usual"] * tallies[_COUNTED[name]].astype(np.int64)
                 np.add(tallies[name], expected, out=tallies[name], casting="unsafe")
         return tallies
+
+
+def loudest_decibels(entries: NDArray[np.uint8]) -> Floats:
+    """The entries of `amplitude_loudest`, with NaN where there was no event."""
+    return np.where(entries > 0, entries - float(QUIETEST), np.nan)
 
 
 def _decibels(energy: Floats) -> Floats:

@@ -1,13 +1,14 @@
 """A stream's history cut into slots of time, finest at the end, with the clocks to read it by."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from flawmap.kernels.history import HIGH, LABEL, LOW, SIZE, TICKS
+from flawmap.kernels.history import BUCKETS, HIGH, LABEL, LEVEL_STEP, LOW, SIZE, TICKS
 from flawmap.model.arrays import Bools, Floats, Ints
 from flawmap.tracking.clocks import arrival_limits, edge_readings, idle_times, trusted_slots
-from flawmap.tracking.history import NO_TIME, OPENING, TAIL, History
+from flawmap.tracking.history import TAIL, History
+from flawmap.tracking.mending import NO_TIME
 from flawmap.tracking.tallies import Tallies
 
 LEAST_TICKS = 16  # fewer different times make no clock
@@ -42,12 +43,30 @@ class Timeline:
     def left_out(self) -> int:
         return round(float(self.slots[:, SIZE].sum() - self.slots[self.graded, SIZE].sum()))
 
-    def time_at(self, edge: float) -> float | None:
-        """The time this many graded slots into the stream."""
+    def times_at(self, edges: Floats) -> list[float | None]:
+        """The times so many graded slots into the stream."""
         if not self.timed:
+            return [None] * len(edges)
+        edges = edges + (self.graded.start - self.trusted.start)
+        return list(np.interp(edges, np.arange(len(self.wall)), self.wall).tolist())
+
+    def during(self, start: float, end: float) -> "Timeline | None":
+        """Graded on the slots between two times alone; None if there are none."""
+        slots = self.slots[self.trusted]
+        first = int(np.searchsorted(slots[:, LOW], start))
+        stop = int(np.searchsorted(slots[:, HIGH], end, "right"))
+        if stop <= first or self.live[stop] <= self.live[first]:
             return None
-        edge += self.graded.start - self.trusted.start
-        return float(np.interp(edge, np.arange(len(self.wall)), self.wall))
+        edges = slice(first, stop + 1)
+        trusted = slice(self.trusted.start + first, self.trusted.start + stop)
+        return replace(self, trusted=trusted, wall=self.wall[edges], live=self.live[edges])
+
+    def levels(self, mark: str) -> tuple[Floats, Floats, Floats]:
+        """Per zone: its events that have this mark, and their mean and variance in dB."""
+        counts = self.tallies[f"{mark}_count"][:, :-1].sum(axis=0, dtype=np.float64)
+        mean = self.tallies[f"{mark}_sum"][:, :-1].sum(axis=0) / np.maximum(counts, 1)
+        square = self.tallies[f"{mark}_square"][0, :-1] / np.maximum(counts, 1)
+        return counts, mean * LEVEL_STEP, (square - mean * mean) * LEVEL_STEP**2
 
     def warnings(self) -> list[str]:
         graded, found = self.slots[self.graded], []
@@ -60,8 +79,11 @@ class Timeline:
         return found
 
     def activity(self) -> tuple[list[float], list[list[int]]]:
-        """Even edges in time, and each zone's events between them; wild times go to the ends."""
-        counts = self.tallies["count"][:, :-1].T
+        """Even edges in time, and between them each zone's events, then all events.
+
+        Wild times go to the ends.
+        """
+        counts = np.vstack([self.tallies["count"][:, :-1].T, self.slots[:, SIZE].astype(np.int64)])
         if not self.timed:
             return [], [[] for _ in counts]
         low, high = self.slots[self.trusted, LOW], self.slots[self.trusted, HIGH]
@@ -78,17 +100,22 @@ class Timeline:
         return edges.tolist(), np.diff(before).astype(np.int64).tolist()
 
 
-def read_timeline(history: History, cell_zones: Ints, zones: int, brief: float) -> Timeline:
-    """Lumps of equal times that span less than `brief` seconds are read as an order only."""
-    closing = history.tail["t"][-OPENING:]
-    closing = closing[closing != NO_TIME]
+def read_timeline(
+    history: History, cell_zones: Ints, zones: int, brief: float, cuts: Floats
+) -> Timeline:
+    """Lumps of equal times that span less than `brief` seconds are read as an order only.
+
+    No slot of the events that are kept one by one straddles any of the `cuts`.
+    """
+    closing = history.closing
     limits = arrival_limits(history.opening, closing) if len(closing) else (NO_TIME, NO_TIME)
-    slots, bucket_slots, tail_slots = _cut_slots(history.buckets, history.tail["t"], limits)
-    rows = history.buckets[:, LABEL].astype(np.int64)
-    tallies = history.tallies.regrouped(cell_zones, zones)
-    tallies = tallies.rearranged(rows, bucket_slots, len(slots), zones + 1)
-    tail_zones = cell_zones[history.tail_cells].astype(np.int64)
-    tallies.add(tail_slots, np.where(tail_zones < 0, zones, tail_zones), history.tail)
+    cuts = np.sort(np.append(cuts, [limits[0], np.nextafter(limits[1], np.inf)]))
+    slots, bucket_slots, tail_slots = _cut_slots(history.buckets, history.tail["t"], cuts)
+    places = np.zeros(BUCKETS, dtype=np.int64)
+    places[history.buckets[:, LABEL].astype(np.int64)] = bucket_slots
+    tallies = history.tallies.regrouped(cell_zones, zones + 1, places, len(slots))
+    tail_zones = np.where(cell_zones < 0, zones, cell_zones).astype(np.int64)[history.tail_cells]
+    tallies.add(tail_slots, tail_zones, history.tail)
 
     if slots[-1, LOW] == NO_TIME:
         return Timeline(slots, tallies, slice(0, 0), True, True, np.empty(0), np.empty(0))
@@ -103,9 +130,7 @@ def read_timeline(history: History, cell_zones: Ints, zones: int, brief: float) 
     return Timeline(slots, tallies, trusted, bool(ordered), bool(lumpy), wall, live)
 
 
-def _cut_slots(
-    buckets: Floats, t: Floats, limits: tuple[float, float]
-) -> tuple[Floats, Ints, Ints]:
+def _cut_slots(buckets: Floats, t: Floats, cuts: Floats) -> tuple[Floats, Ints, Ints]:
     """The slots, then the slot of each bucket and of each event of the tail."""
     home = np.searchsorted(buckets[:, LOW], t, side="right") - 1
     within = t < np.r_[buckets[:, HIGH], -np.inf][home]
@@ -114,8 +139,9 @@ def _cut_slots(
     times = t[free]
 
     gaps = np.diff(times, prepend=buckets[-1, HIGH] if len(buckets) else NO_TIME)
-    sides = home[free] + (times >= limits[0]) + (times > limits[1])
-    opens = (np.diff(sides, prepend=-2) != 0) | _cuts(times, np.abs(gaps))
+    opens = _cuts(times, np.abs(gaps))
+    forced = np.searchsorted(times, np.append(cuts, buckets[:, LOW]))
+    opens[forced[forced < len(times)]] = True
     starts = np.flatnonzero(opens)
     sizes = np.diff(starts, append=len(free))
     ticks = np.add.reduceat((gaps != 0).astype(np.int64), starts)

@@ -10,7 +10,7 @@ import numpy as np
 
 from flawmap.model.arrays import Bools, Floats, Ints
 from flawmap.model.grading import GradeRules
-from flawmap.tracking.chance import Clock, deviance, deviate
+from flawmap.tracking.chance import Clock, deviance, deviate, louder
 from flawmap.tracking.course import Course
 
 LONGEST_RISE = 0.25  # of the zone's life; a rate that rose earlier than this has become its norm
@@ -39,8 +39,8 @@ def find_rise(course: Course, rules: GradeRules, holding: bool) -> Change | None
     possible = (recent >= rules.min_events) & (age >= (1 - LONGEST_RISE) * age[-1])
     possible &= recent >= 2 * (course.expected[-1] - course.expected)
     starts = np.flatnonzero(possible & (age < age[-1]))
-    starts = starts[_exceeds(counts, course.pace, starts, factor)]
-    if course.pace.counts_events:  # or it may be the background that fell
+    starts = starts[_exceeds(counts, Clock(course.paces), starts, factor)]
+    if course.by_background:  # or it may be the background that fell
         starts = starts[_exceeds(counts, course.others, starts, factor)]
     if not len(starts):
         return None
@@ -144,11 +144,7 @@ def find_intensifying(
     if not (rise >= least).any():
         return None
 
-    weight = earlier * (total - earlier) / total
-    spread = np.sqrt(np.maximum(levels.variance - weight / total * rise**2, 0.25))
-    # Amplitudes fall off exponentially, so a high mean is likelier than a normal law says.
-    excess = np.maximum(rise, 0) / spread
-    score = np.sqrt(2 * weight * np.maximum(excess - np.log1p(excess), 0)) * (rise >= least)
+    score = louder(rise, earlier, total - earlier, total, levels.variance) * (rise >= least)
     if not holding:
         quiet = _lesser_half(_quarters(levels.sums, levels.counts, starts))
         score *= quiet / ((total - earlier) / 2) - before >= least / 2
@@ -167,7 +163,7 @@ def find_silence(course: Course, rules: GradeRules, holding: bool) -> Change | N
     ratio = max(ratio, rules.silent_ratio)
     share = rules.silent_share / 2 if holding else rules.silent_share
     last = int(np.searchsorted(age, (1 - share) * age[-1], side="right")) - 1
-    pace = course.pace.readings
+    pace = course.paces
     if last < 1 or pace[last] <= 0:
         return None
     recent, background = counts[-1] - counts, course.expected[-1] - course.expected
@@ -194,17 +190,19 @@ def find_silence(course: Course, rules: GradeRules, holding: bool) -> Change | N
 def find_drift(course: Course, rules: GradeRules) -> tuple[Change, int] | None:
     """The latest rate beside the earlier one, and whether it is up (1), down (-1) or level."""
     start = int(np.searchsorted(course.age, (1 - rules.silent_share) * course.age[-1], "right")) - 1
-    pace = course.pace.readings
+    pace = course.paces
     if not 0 < pace[start] < pace[-1]:
         return None
-    change, score = _rate_change(course, start), _score(course, course.pace, np.array([start]))[0]
+    change = _rate_change(course, start)
     slower, faster = sorted((change.before, change.after))
-    differs = faster > 3 * slower or (faster > 1.5 * slower and abs(score) > 2)
-    return change, int(np.sign(score)) * bool(differs)
+    differs = faster > 3 * slower or (
+        faster > 1.5 * slower and abs(_score(course, course.pace, np.array([start]))[0]) > 2
+    )
+    return change, (1 if change.after > change.before else -1) * bool(differs)
 
 
 def _rate_change(course: Course, start: int) -> Change:
-    pace, counts = course.pace.readings, course.counts
+    pace, counts = course.paces, course.counts
     events = counts[-1] - counts[start]
     before, after = (
         counts[start] / max(pace[start], _TINY),

@@ -1,0 +1,1 @@
+"""The load: its samples, its phases, and how each zone answers it."""

@@ -1,0 +1,151 @@
+"""How each zone answers the load: the three rules together, and whether it has settled."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from flawmap.model.arrays import Floats
+from flawmap.model.grading import GradeRules
+from flawmap.tracking.chance import PLAIN, deviate, surprise
+from flawmap.tracking.load.findings import Finding
+from flawmap.tracking.load.holds import Holds
+from flawmap.tracking.load.ledger import Ledger
+from flawmap.tracking.load.loading import Loading
+from flawmap.tracking.load.plots import plot_times
+from flawmap.tracking.load.reloads import Reloads
+from flawmap.tracking.load.rises import RiseCounts, Rises
+from flawmap.tracking.timeline import Timeline
+from flawmap.tracking.wording import duration
+
+OVERDUE = 10  # settling times for which events wait for the load of their time
+
+
+@dataclass
+class Answer:
+    """One zone's. `verdict` is None where the load says nothing of it."""
+
+    finding: Finding | None = None
+    verdict: str | None = None
+    settled: bool = False
+    felicity_ratio: float | None = None
+    hold_events: int | None = None
+    features: dict[str, float] = field(default_factory=dict)
+
+
+class Examination:
+    """The questions that a load curve puts to the zones."""
+
+    def __init__(self, loading: Loading, rules: GradeRules) -> None:
+        self.loading, self._rules = loading, rules
+        self._holds, self._rises = Holds(loading, rules), Rises(loading, rules)
+        self._reloads = Reloads(loading, rules)
+        self.plot_times = plot_times(loading)
+
+    def cuts(self) -> Floats:
+        """The times at which counts are wanted."""
+        grids = self._holds.grid.ravel(), self._rises.grid, self._reloads.grid, self.plot_times
+        return np.concatenate(grids)
+
+    def answers(self, ledger: Ledger, settled: list[bool]) -> list[Answer]:
+        """A zone that was `settled` stays so on weaker grounds."""
+        answers = [Answer() for _ in settled]
+        rises = self._rises.read(ledger)
+        ratios, found = self._reloads.findings(ledger)
+        if rises:
+            found = rises.findings(self._rules) | found
+        found |= self._holds.findings(ledger, rises.yields if rises else np.zeros(len(answers)))
+        held = self._holds.events(ledger).sum(axis=1).tolist()
+        trends = rises.trends().tolist() if rises else []
+        for zone, answer in enumerate(answers):
+            answer.finding, answer.felicity_ratio = found.get(zone), ratios.get(zone)
+            if self._holds.spans:
+                answer.hold_events = round(held[zone])
+                answer.features["hold_share"] = held[zone] / max(float(ledger.counts[zone, -1]), 1)
+            if trends:
+                answer.features["load_trend"] = trends[zone]
+        if rises:
+            self._judge_settling(ledger, rises, settled, answers)
+        return answers
+
+    def _judge_settling(
+        self, ledger: Ledger, rises: RiseCounts, settled: list[bool], answers: list[Answer]
+    ) -> None:
+        """Whether what a zone emits on rises stops in holds, or failing holds, off the peak."""
+        start, end = self._holds.second_halves(ledger)
+        since = start.index >= ledger.awake[:, None]
+        held = [(figure * since).sum(axis=1) for figure in ledger.between(start, end)]
+        spans = self.loading.of_kind("fall", "rest", "reload")
+        edges = ledger.within(np.reshape([(s.start, s.end) for s in spans], (-1, 2)))
+        since = edges.index[:, 0] >= ledger.awake[:, None]
+        off = [(figure * since).sum(axis=1) for figure in ledger.between(edges[:, 0], edges[:, 1])]
+        in_holds = held[2] > 0
+        events, strays, seconds = np.where(in_holds, held, off)
+
+        # Its pace on the rises, were it to go on.
+        pace = rises.events / np.maximum(rises.seconds, self._rules.settle_seconds)
+        ratio = self._rules.silent_ratio * np.where(settled, 2, 1)
+        stops = surprise(events, strays + ratio * pace * seconds) < np.where(settled, PLAIN, 1)
+        stops &= deviate(rises.events, events, rises.seconds, seconds) >= PLAIN
+        stops &= pace * seconds >= PLAIN**2  # or silence is no news
+        on_rises = surprise(rises.events, rises.strays) >= PLAIN
+        goes_on = surprise(events, strays) >= PLAIN
+        for zone, answer in enumerate(answers):
+            place = "late in the holds" if in_holds[zone] else "below the peak"
+            counts = f"{rises.events[zone]:,.0f} events under new load, and {events[zone]:,.0f}"
+            if on_rises[zone] and stops[zone]:
+                answer.settled, answer.verdict = True, f"Settling: {counts} {place}."
+            elif goes_on[zone] and in_holds[zone]:
+                answer.verdict = f"Emits in holds, but may be dying away: {counts} {place}."
+            elif on_rises[zone] and goes_on[zone]:
+                answer.verdict = f"Emits at any load: {counts} {place}."
+            elif on_rises[zone]:
+                counts = f"{rises.events[zone]:,.0f} events under new load"
+                answer.verdict = f"{counts}; no hold has yet shown whether it stops."
+
+    def unread(self, now: float) -> list[tuple[float, float, str]]:
+        """The latest stretches in which only time can grade: start, end and what the load does."""
+        spans, found = self.loading.spans, []
+        if blind := self.loading.of_kind("cycles", "clipped"):
+            first = last = spans.index(blind[-1])
+            while first and spans[first - 1].kind in ("cycles", "clipped", "rest"):
+                first -= 1
+            end = np.inf if last == len(spans) - 1 else blind[-1].end
+            does = "swings" if blind[-1].kind == "cycles" else "is beyond the gauge"
+            found.append((spans[first].start, end, does))
+        if spans[-1].kind == "rest":
+            found.append((spans[-1].start, np.inf, "rests"))
+        elif spans[-1].kind not in ("cycles", "clipped") and self.is_overdue(now):
+            found.append((self.loading.end, np.inf, "is unknown"))
+        return found
+
+    def warnings(self, timeline: Timeline) -> list[str]:
+        loading, found = self.loading, []
+        if clipped := loading.of_kind("clipped"):
+            lasted = duration(sum(span.end - span.start for span in clipped))
+            found.append(
+                f"The gauge seems stuck at its limit, {loading.words(clipped[-1].start_load)}"
+                + (f", for {lasted}" if loading.timed else "")
+                + ": its noise stops there. That is not taken for a hold."
+            )
+        if not loading.of_kind("rise", "reload"):
+            return found
+        if timeline.ordered or not loading.timed:
+            found.append("Grades do not use the load, as the events have no usable times.")
+        elif not self.can_grade(timeline):
+            found.append(
+                "Grades do not use the load, as its times and the events' do not overlap. "
+                "Send both on one clock."
+            )
+        elif self.is_overdue(timeline.wall[-1]):
+            late = duration(timeline.wall[-1] - loading.end)
+            found.append(f"No load has come for the last {late} of events, so time grades them.")
+        return found
+
+    def can_grade(self, timeline: Timeline) -> bool:
+        loading = self.loading
+        if timeline.ordered or not (loading.timed and loading.of_kind("rise", "reload")):
+            return False
+        return loading.overlaps(timeline.wall[0], timeline.wall[-1])
+
+    def is_overdue(self, now: float) -> bool:
+        return now - self.loading.end > OVERDUE * self._rules.settle_seconds

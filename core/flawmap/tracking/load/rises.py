@@ -1,0 +1,185 @@
+"""Emission per unit of new load. A sound zone's is even; a crack's grows, or grows louder."""
+
+import math
+
+import numpy as np
+
+from flawmap.kernels.history import LEVEL_STEP
+from flawmap.model.arrays import Bools, Floats, Ints
+from flawmap.model.grading import GradeRules
+from flawmap.tracking.chance import PLAIN, burstiness, deviate, louder, sustained
+from flawmap.tracking.load.findings import Finding
+from flawmap.tracking.load.ledger import Ledger
+from flawmap.tracking.load.loading import Loading
+from flawmap.tracking.load.phases import BAND
+
+_STEPS = 48  # into which the new load is cut
+# Each trial sets a stretch of new load, in two halves, against the one before: four cuts.
+_TRIALS = np.array(
+    [
+        [end - 4 * half, end - 2 * half, end - half, end]
+        for half in (1, 2, 3, 4, 6, 8, 10)
+        for end in range(_STEPS, 4 * half - 1, -((half + 1) // 2))
+    ]
+).T
+_PURE = 2  # times its allowance of strays that a zone must emit, for the mean level to be its own
+
+
+class Rises:
+    """Counts each zone's events on the rises and while it settles after them."""
+
+    def __init__(self, loading: Loading, rules: GradeRules) -> None:
+        self._loading, self._rules = loading, rules
+        self._spans = np.reshape([(s.start, s.end) for s in loading.of_kind("rise")], (-1, 2))
+        t, gained = loading.gains
+        self.gained = float(gained[-1])
+        self._lag = rules.settle_seconds
+        if not loading.of_kind("hold"):  # on one brief ramp the lag must be as brief
+            self._lag = min(self._lag, float(np.diff(self._spans).sum()) / _STEPS * 4)
+        self._cuts = np.interp(np.linspace(0, self.gained, _STEPS + 1), gained, t)
+        if len(self._spans):
+            self._cuts[-1] = min(self._spans[-1, 1] + self._lag, loading.end)
+        self.grid = np.concatenate([self._cuts, (self._spans + np.array([0, self._lag])).ravel()])
+
+    def read(self, ledger: Ledger) -> "RiseCounts | None":
+        if self.gained < 2 * BAND:
+            return None
+        ends = np.minimum(self._spans[:, 1] + self._lag, self._loading.end)
+        latest = np.searchsorted(self._spans[:, 0], ledger.high, "right") - 1
+        slots = (latest >= 0) & (ledger.low < ends[latest])
+        lengths = np.diff(self._spans)
+        rising = np.hstack([lengths.cumsum(0) - lengths, lengths.cumsum(0)])
+        edges = ledger.after(self._cuts)
+        seconds = np.interp(edges.t, self._spans.ravel(), rising.ravel())
+        gained = self._loading.gained(np.array([edges.t, edges.t - self._lag / 2]))
+        return RiseCounts(ledger, self._loading, slots, edges.index, edges.t, seconds, gained)
+
+
+class RiseCounts:
+    """Running totals at the cuts of the new load. Tables have a row per zone."""
+
+    def __init__(
+        self,
+        ledger: Ledger,
+        loading: Loading,
+        slots: Bools,
+        index: Ints,
+        t: Floats,
+        seconds: Floats,
+        gained: Floats,
+    ) -> None:
+        self._ledger, self._loading, self._slots, self._index = ledger, loading, slots, index
+        self._t, self._seconds = t, seconds
+        # Events lag behind the load that causes them, so that load lies between these two.
+        self._gained, self._lagged = gained
+        self._counts = self._running("count")
+        self._strays = np.append(
+            np.zeros((len(ledger.strays), 1)), (np.diff(ledger.strays) * slots).cumsum(1), axis=1
+        )[:, index]
+        self._awake = np.searchsorted(index, ledger.awake).clip(max=_STEPS)
+        # Totals are taken from the cut before, as a zone has emitted before that is plain.
+        began, zones = (self._awake - 1).clip(min=0), np.arange(len(self._counts))
+        self.events: Floats = self._counts[:, -1] - self._counts[zones, began]
+        self.strays: Floats = self._strays[:, -1] - self._strays[zones, began]
+        self.seconds: Floats = seconds[-1] - seconds[began]
+        self.yields: Floats = self.events / np.maximum(self._gained[-1] - self._gained[began], BAND)
+
+    def _running(self, table: str) -> Floats:
+        return self._ledger.running(table, self._slots)[:, self._index]
+
+    def trends(self) -> Floats:
+        """log10 of the events in the last third of the new load over those in the third before."""
+        thirds = np.diff(self._counts[:, _STEPS // 3 :: _STEPS // 3]) + 1
+        return np.asarray(np.log10(thirds[:, 1] / thirds[:, 0]))
+
+    def findings(self, rules: GradeRules) -> dict[int, Finding]:
+        found = {}
+        if rules.energy_rise is not None:
+            found |= self._louder("energy", 10 * math.log10(rules.energy_rise), rules)
+        if rules.amplitude_rise is not None:
+            found |= self._louder("amplitude", rules.amplitude_rise, rules)
+        if rules.load_rise is not None:
+            found |= self._more(rules.load_rise, rules)
+        return found
+
+    def _more(self, factor: float, rules: GradeRules) -> dict[int, Finding]:
+        counts, (first, start, middle, end) = self._counts, _TRIALS
+        early, late = counts[:, start] - counts[:, first], counts[:, end] - counts[:, start]
+        least = self._lagged[start] - self._gained[first]
+        most = self._gained[end] - self._lagged[start]
+        # Waking is no growth: the zone must have emitted all through the earlier stretch.
+        possible = (first >= self._awake[:, None]) & (least > 0) & (late >= rules.min_events)
+        possible &= late * least >= factor * early * most
+        if not possible.any():
+            return {}
+        late = sustained(late, counts[:, middle] - counts[:, start], np.array(0.5))
+        possible &= late * least >= factor * early * most
+        possible &= late >= _PURE * (self._strays[:, end] - self._strays[:, start])
+        # A zone that is steady in time gives more per unit of load where the ramp is slower.
+        times = (
+            self._seconds[end] - self._seconds[start],
+            self._seconds[start] - self._seconds[first],
+        )
+        possible &= deviate(late, early, *times) >= PLAIN
+        score = deviate(late, early, most, least.clip(min=0)) * possible
+
+        found = {}
+        for zone in np.flatnonzero(score.max(axis=1) >= rules.significance).tolist():
+            a, b, _, c = _TRIALS[:, score[zone].argmax()]
+            scatter = burstiness(
+                counts[zone, a : c + 1], self._gained[a : c + 1] - self._gained[a], False
+            )
+            if score[zone].max() >= rules.significance * scatter**0.5:
+                (before, after), (low, high) = (
+                    np.diff(x[[a, b, c]]) for x in (counts[zone], self._gained)
+                )
+                reason = (
+                    f"More and more per unit of load: {after:,.0f} events {self._between(b, c)}, "
+                    f"{after * low / (max(before, 1) * high):.1f} times as many as just below."
+                )
+                found[zone] = Finding(float(self._t[c]), reason)
+        return found
+
+    def _louder(self, mark: str, decibels: float, rules: GradeRules) -> dict[int, Finding]:
+        """A stretch of new load against all since the zone woke."""
+        timeline, (_, start, middle, end) = self._ledger.timeline, _TRIALS
+        if f"{mark}_sum" not in timeline.tallies.tables:
+            return {}
+        counts, sums = self._running(f"{mark}_count"), self._running(f"{mark}_sum") * LEVEL_STEP
+
+        def since_awake(totals: Floats) -> Floats:
+            return totals[:, start] - np.take_along_axis(totals, self._awake[:, None], 1)
+
+        def mean(a: Ints, b: Ints) -> Floats:
+            return (sums[:, b] - sums[:, a]) / np.maximum(counts[:, b] - counts[:, a], 1)
+
+        early, late = since_awake(counts), counts[:, end] - counts[:, start]
+        before, after = since_awake(sums) / np.maximum(early, 1), mean(start, end)
+        possible = (np.minimum(2 * early, late) >= rules.min_events) & (after - before >= decibels)
+        if not possible.any():
+            return {}
+        possible &= early >= _PURE * since_awake(self._strays)
+        possible &= np.minimum(mean(start, middle), mean(middle, end)) - before >= decibels / 2
+        total, _, variance = timeline.levels(mark)
+        score = possible * louder(
+            after - before, early.clip(min=1), late, total[:, None], variance[:, None]
+        )
+
+        found = {}
+        for zone in np.flatnonzero(score.max(axis=1) >= rules.significance).tolist():
+            best = score[zone].argmax()
+            low, high = before[zone, best], after[zone, best]
+            figures = f"average {high:.1f} dB, against {low:.1f} dB below"
+            if mark == "energy":
+                factor = 10 ** min((high - low) / 10, 300)
+                figures = f"have {factor:.3g} times the typical energy of those below"
+            events = f"{late[zone, best]:,.0f} events {self._between(start[best], end[best])}"
+            found[zone] = Finding(
+                float(self._t[end[best]]), f"Louder and louder: {events} {figures}."
+            )
+        return found
+
+    def _between(self, start: int, end: int) -> str:
+        trace = self._loading.trace
+        low, high = np.interp(self._t[[start, end]], trace.t, trace.peak)
+        return f"from {self._loading.words(low)} to {self._loading.words(high)}"

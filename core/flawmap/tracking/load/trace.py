@@ -1,0 +1,111 @@
+"""The load as a few straight pieces, from readings that may be noisy, spiked or inverted."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from flawmap.kernels.history_lines import fit_lines
+from flawmap.model.arrays import Bools, Floats, Ints
+from flawmap.tracking.load.points import COUNT, LEAST, MEAN, MOST, SQUARES, T, pooled
+
+# Loads here are shares of the heaviest one.
+RESOLUTION = 0.0025  # the accuracy of a good gauge: smaller wiggles are not followed
+ROUGH = 0.05  # readings that scatter by more than this about their line show no single load
+BEND = 25.0  # χ² that a corner must explain: five standard deviations
+NEIGHBOURS = 16  # on either side, from which a point's noise is judged
+MOST_POINTS = 2048
+
+
+@dataclass(frozen=True)
+class Trace:
+    """V corners. Loads are shares of the heaviest, so they are positive on any gauge."""
+
+    t: Floats  # (V,)
+    load: Floats  # (V,)
+    peak: Floats  # (V,): the heaviest load so far
+    rough: Bools  # (V - 1,): pieces in which the load swings faster than its readings can show
+    scale: float  # the reading that a load of 1 stands for
+    noise: float  # the usual error of a point
+    readings: Floats  # the points as they came, less spikes
+    points: Floats  # those that the pieces were fitted to, in shares
+
+
+def draw_trace(points: Floats, grain: float) -> Trace:
+    """`points` are in time order. Detail finer than `grain` seconds is averaged out."""
+    readings = _without_spikes(points)
+    least, most = readings[LEAST].min(), readings[MOST].max()
+    # Fully reversed cycles reach as far either way, and count as positive.
+    scale = float(least if -least > 1.5 * most else most) or 1.0
+    points = pooled(readings, _grains(readings[T], grain))
+    points[[MEAN, SQUARES, LEAST, MOST]] /= scale
+    points[SQUARES] /= scale
+    if scale < 0:
+        points[[LEAST, MOST]] = points[[MOST, LEAST]]
+
+    t, load = points[T] - points[T, 0], points[MEAN]
+    noise = _noise(load)
+    starts, ends = np.empty(len(t), dtype=np.int64), np.empty((len(t), 2))
+    count = fit_lines(t / (t[-1] or 1.0), load, 1 / (noise**2 + RESOLUTION**2), BEND, starts, ends)
+    starts, sizes = starts[:count], np.diff(starts[:count], append=len(t))
+    times, loads = points[T, np.column_stack([starts, starts + sizes - 1])], ends[:count]
+
+    misfit = (load - np.interp(points[T], times.ravel(), loads.ravel())) ** 2
+    scatter = np.add.reduceat(misfit + points[SQUARES] / points[COUNT], starts) / sizes
+    rough = scatter > ROUGH**2
+    tops = np.where(rough[:, None], np.maximum.reduceat(points[MOST], starts)[:, None], loads)
+    times[0, 0], times[-1, 1] = readings[T, [0, -1]]
+    # A line's two ends are corners, and so a piece joins each line to the next.
+    pieces = np.column_stack([rough, rough & np.append(rough[1:], False)]).ravel()[:-1]
+    peak = np.maximum.accumulate(tops.ravel())
+    usual = float(np.sort(noise)[len(noise) // 2])
+    return Trace(times.ravel(), loads.ravel(), peak, pieces, scale, usual, readings, points)
+
+
+def _grains(t: Floats, grain: float) -> Ints:
+    """Where each run of points begins that can be pooled. A brief test keeps its detail."""
+    width = min(grain, (t[-1] - t[0]) / (MOST_POINTS // 8)) or 1.0
+    bins = np.floor((t - t[0]) / width)
+    starts = np.flatnonzero(np.append(True, bins[1:] != bins[:-1]))
+    if len(starts) <= MOST_POINTS:
+        return starts
+    recent = MOST_POINTS // 2
+    return np.append(starts[: -recent : len(starts) // recent], starts[-recent:])
+
+
+def _noise(load: Floats) -> Floats:
+    """Each point's standard error. A ramp, a flat or a corner adds nothing to it."""
+    if len(load) <= NEIGHBOURS:
+        return np.zeros(len(load))
+    steps = np.diff(load)
+    jitter = np.minimum(np.minimum(abs(steps[1:]), abs(steps[:-1])), abs(np.diff(steps)) / 2)
+    totals, at = np.append(0, jitter.cumsum()), np.arange(len(load))
+    low, high = (at - NEIGHBOURS).clip(min=0), (at + NEIGHBOURS).clip(max=len(jitter))
+    noise: Floats = 2 * (totals[high] - totals[low]) / (high - low)  # jitter is half of σ
+    return noise
+
+
+def _without_spikes(points: Floats) -> Floats:
+    """Without readings that leave their neighbours and come straight back, alone or in twos."""
+    load = points[MEAN]
+    if len(load) <= 2 * NEIGHBOURS:  # so few may be the corners of a schedule
+        return points
+    steps = np.abs(np.diff(load))
+    usual = np.partition(load, len(load) // 10)[len(load) // 10]
+    heavy = np.partition(load, -len(load) // 10)[-len(load) // 10]
+    jumps = np.flatnonzero(steps > ROUGH * max(abs(usual), abs(heavy)))
+    if not len(jumps):
+        return points
+    # The two sides of a spike are all the movement around it, which is not so in cycles.
+    totals = np.append(0, steps.cumsum())
+    kept = np.ones(len(load), dtype=bool)
+    for width in (1, 2):
+        out = jumps[jumps + width < len(steps)]
+        height = np.minimum(steps[out], steps[out + width])
+        around = totals[(out + width + 5).clip(max=len(steps))] - totals[(out - 4).clip(min=0)]
+        around -= totals[out + width + 1] - totals[out]
+        spikes = out[(around < height) & (abs(load[out + width + 1] - load[out]) < height / 2)]
+        kept[spikes + 1] = kept[spikes + width] = False
+    # At either end a spike cannot be seen to come back, so a jump waits for the next reading.
+    kept[0] &= jumps[0] > 0 or steps[0] < totals[9] - totals[1]
+    kept[-1] &= jumps[-1] < len(steps) - 1 or steps[-1] < totals[-2] - totals[-10]
+    return points[:, kept]
