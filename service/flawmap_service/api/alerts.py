@@ -1,4 +1,4 @@
-"""Alerts, as a list and live; and the graded examples that train a stream's grader."""
+"""Alerts, as a list and live, and acknowledging them; and the examples that train a grader."""
 
 import asyncio
 import contextlib
@@ -7,11 +7,13 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Response, WebSocket, WebSocketDisconnect
 
 from flawmap.model.grading import GradedExample, train_grader
-from flawmap_service.api import schemas, views
+from flawmap.model.review import Alert
+from flawmap_service.api import schemas, tables, views
 from flawmap_service.api.context import Service, StreamName, as_json
+from flawmap_service.api.guard import Refused
 from flawmap_service.settings.errors import StoreUnavailable, UnknownStream, UserError
 from flawmap_service.settings.limits import MAX_EXAMPLES, MAX_PAGE
-from flawmap_service.store import codec, results, streams
+from flawmap_service.store import codec, notebook, results, streams
 from flawmap_service.store.streams import State
 
 router = APIRouter()
@@ -24,20 +26,56 @@ After = Annotated[int | None, Query(ge=0, le=2**53, description="Only alerts wit
 
 async def alerts_of(service: Service, stream: str, after: int, most: int) -> list[views.View]:
     found = await results.read_alerts(service.store, stream, after, most)
-    return [views.alert_view(number, alert) for number, alert in found]
+    return await _views(service, stream, found)
 
 
-@router.get("/alerts", response_model=schemas.Alerts)
+async def open_alarms(service: Service, stream: str, most: int) -> list[views.View]:
+    ids = await notebook.open_alarms(service.store, stream, most)
+    return await _views(service, stream, await results.alerts_by_id(service.store, stream, ids))
+
+
+async def _views(service: Service, stream: str, found: list[tuple[int, Alert]]) -> list[views.View]:
+    signed = await notebook.acknowledgements(service.store, stream, [number for number, _ in found])
+    return [
+        views.alert_view(number, alert)
+        | {"acknowledged": vars(signed[number]) if number in signed else None}
+        for number, alert in found
+    ]
+
+
+@router.get("/alerts", response_model=schemas.Alerts, responses=tables.AS_CSV)
 async def get_alerts(
     service: Service,
     stream: StreamName,
     after: After = None,
     limit: Annotated[int, Query(ge=1, le=MAX_PAGE)] = DEFAULT_ALERTS,
+    unacknowledged: Annotated[bool, Query(description="Only alarms that wait for someone")] = False,
+    format: tables.Format = "json",
 ) -> Response:
     """Oldest first. Without `after`, the newest `limit` of them."""
     raised = (await streams.state_of(service.store, stream)).alerts
-    after = max(0, raised - limit) if after is None else after
-    return as_json({"alerts": await alerts_of(service, stream, after, limit)})
+    if unacknowledged:
+        found = await open_alarms(service, stream, limit if after is None else MAX_PAGE)
+        found = [alert for alert in found if alert["id"] > (after or 0)][:limit]
+    else:
+        after = max(0, raised - limit) if after is None else after
+        found = await alerts_of(service, stream, after, limit)
+    return tables.alert_table(found) if format == "csv" else as_json({"alerts": found})
+
+
+@router.post("/alerts/{id}/acknowledge", response_model=schemas.AlertEntry)
+async def acknowledge(
+    service: Service, stream: StreamName, id: int, body: schemas.Acknowledging
+) -> Response:
+    """Record who has seen an alert, and when. The first acknowledgement stands."""
+    state = await streams.state_of(service.store, stream)
+    if not 0 < id <= state.alerts:
+        raise Refused(404, f"stream {stream!r} has no alert {id}")
+    if not await notebook.acknowledge(
+        service.store, stream, state.uid, id, body.by, body.note or None
+    ):
+        raise UnknownStream(stream)
+    return as_json((await alerts_of(service, stream, id - 1, 1))[0])
 
 
 @router.websocket("/alerts/live")

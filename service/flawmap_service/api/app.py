@@ -7,7 +7,18 @@ from starlette.exceptions import HTTPException
 from starlette.requests import HTTPConnection
 
 import flawmap
-from flawmap_service.api import alerts, clusters, events, ingest, page, status, streams, uploads
+from flawmap_service.api import (
+    alerts,
+    clusters,
+    drawing,
+    events,
+    ingest,
+    overview,
+    page,
+    status,
+    streams,
+    uploads,
+)
 from flawmap_service.api.context import PROBLEMS, Context
 from flawmap_service.api.guard import Guard, Refused, problem
 from flawmap_service.settings.errors import UserError
@@ -21,12 +32,25 @@ def create_app(context: Context) -> FastAPI:
         summary="Real-time clustering of acoustic-emission events into graded flaw zones",
         description="Sensors push events to the WebSocket `/ingest`, or to `POST /events`. "
         "Where tokens are set, send `Authorization: Bearer TOKEN`.",
+        docs_url=None,
         redoc_url=None,
         responses=PROBLEMS,
     )
     app.state.context = context
-    for routes in clusters, ingest, uploads, events, alerts, streams, status, page:
+    for routes in (
+        clusters,
+        ingest,
+        uploads,
+        events,
+        alerts,
+        streams,
+        overview,
+        drawing,
+        status,
+        page,
+    ):
         app.include_router(routes.router, tags=[routes.__name__.rpartition(".")[2]])
+    app.mount("/static/docs", StaticFiles(directory=page.DOCS_VIEWER))
     app.mount("/static", StaticFiles(directory=page.STATIC))
     for kind in UserError, RequestValidationError, HTTPException:
         app.add_exception_handler(kind, _refuse)

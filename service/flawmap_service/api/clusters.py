@@ -9,25 +9,17 @@ from fastapi import APIRouter, Response
 from flawmap.model.arrays import Ints
 from flawmap.model.fit import BACKGROUND
 from flawmap.model.partition import Partition
-from flawmap_service.api import schemas, views
+from flawmap_service.api import notes, schemas, tables, views
 from flawmap_service.api.context import Service, StreamName, as_json
+from flawmap_service.api.guard import Refused
+from flawmap_service.api.scenes import Shown, read_scene
 from flawmap_service.settings.globe import on_plane
-from flawmap_service.store import freshness, streams
+from flawmap_service.store import notebook, streams
 from flawmap_service.store.snapshots import Snapshot
 
 router = APIRouter()
 
 _RECLUSTER_SECONDS = 20
-
-
-def clusters_of(stream: str, shown: Snapshot) -> views.View:
-    state = shown.state
-    view = views.clusters_view(stream, state.n, state.settings, shown.review, shown.bank)
-    return view | {
-        "stale": freshness.why_stale(state) is not None,
-        "last_heard_seconds": shown.last_heard_seconds,
-        "warnings": [*shown.warnings, *view["warnings"]],
-    }
 
 
 def partition_of(shown: Snapshot) -> Partition | None:
@@ -40,30 +32,56 @@ def cluster_ids(zones: Ints) -> list[int | None]:
     return [None if zone == BACKGROUND else zone for zone in zones.tolist()]
 
 
-@router.get("/clusters", response_model=schemas.Clusters)
-async def get_clusters(service: Service, stream: StreamName) -> Response:
-    """The zones of the model with the best ICL. Their counts and the background's add up to n."""
-    return as_json(clusters_of(stream, await service.snapshots.read(stream)))
+@router.get("/clusters", response_model=schemas.Clusters, responses=tables.AS_CSV)
+async def get_clusters(shown: Shown, format: tables.Format = "json") -> Response:
+    """The verdict and the zones. Their counts and the background's add up to n."""
+    view = shown.clusters()
+    return tables.zone_table(view["clusters"]) if format == "csv" else as_json(view)
+
+
+@router.patch("/clusters/{id}", response_model=schemas.Cluster)
+async def label_cluster(
+    service: Service, stream: StreamName, id: int, label: schemas.Label
+) -> Response:
+    """Name a zone, or write a note on it. A field left out stays; null or "" clears it."""
+    shown = await read_scene(service, stream)
+    view = shown.clusters()
+    listed = {zone["id"]: zone for zone in view["clusters"]}
+    if id not in listed:
+        raise Refused(404, f"stream {stream!r} has no zone {id}")
+    changes = {key: getattr(label, key) or None for key in label.model_fields_set}
+    # What it had from zones that merged into it is rewritten too.
+    guests = set(notes.bearers(shown.now, shown.review, listed)[id]) - {id}
+    if changes:
+        await notebook.set_note(service.store, stream, shown.now.state.uid, id, changes)
+        for guest in guests:
+            cleared = dict.fromkeys(changes)
+            await notebook.set_note(service.store, stream, shown.now.state.uid, guest, cleared)
+    return as_json(listed[id] | changes)
 
 
 @router.get("/icl", response_model=schemas.IclTable)
-async def get_icl(service: Service, stream: StreamName) -> Response:
+async def get_icl(shown: Shown) -> Response:
     """Every K at the same n. icl = log_likelihood - parameters / 2 * ln n; higher is better."""
-    shown = await service.snapshots.read(stream)
-    return as_json(views.icl_view(shown.state.settings, shown.review, shown.bank))
+    return as_json(views.icl_view(shown.settings, shown.review, shown.bank))
 
 
 @router.get("/activity", response_model=schemas.Activity)
-async def get_activity(service: Service, stream: StreamName) -> Response:
+async def get_activity(shown: Shown) -> Response:
     """Each zone's events over time, as of the last reclustering."""
-    return as_json(views.activity_view((await service.snapshots.read(stream)).review))
+    return as_json(views.activity_view(shown.review))
+
+
+@router.get("/load", response_model=schemas.Load)
+async def get_load(shown: Shown) -> Response:
+    """The load at bounded size, its phases, and the zones against it."""
+    return as_json(views.load_view(shown.load, shown.review) | {"samples": shown.now.state.loads})
 
 
 @router.get("/density", response_model=schemas.DensityMap)
-async def get_density(service: Service, stream: StreamName) -> Response:
+async def get_density(shown: Shown) -> Response:
     """Events per square of a raster of bounded size, as of the last reclustering."""
-    shown = await service.snapshots.read(stream)
-    return as_json(views.density_view(shown.state.settings, shown.review))
+    return as_json(views.density_view(shown.settings, shown.review))
 
 
 @router.post("/classify", response_model=schemas.Labels)
@@ -90,7 +108,7 @@ async def recluster(service: Service, stream: StreamName) -> Response:
     if not done:
         request = await streams.update(service.store, stream, state.uid, {}, recluster=True)
         done = await _await_review(service, stream, request)
-    return as_json(clusters_of(stream, await service.snapshots.read(stream)), 200 if done else 202)
+    return as_json((await read_scene(service, stream)).clusters(), 200 if done else 202)
 
 
 async def _await_review(service: Service, stream: str, request: int) -> bool:

@@ -1,25 +1,26 @@
 """The operator's page and a stream's report."""
 
 import asyncio
+from importlib.resources import files
 from pathlib import Path
 
 from fastapi import APIRouter, Response
+from fastapi.openapi.docs import get_swagger_ui_html
 from fastapi.responses import FileResponse, HTMLResponse
 
 from flawmap_service import page
-from flawmap_service.api import views
-from flawmap_service.api.alerts import alerts_of
-from flawmap_service.api.clusters import clusters_of
+from flawmap_service.api.alerts import alerts_of, open_alarms
 from flawmap_service.api.context import Service, StreamName
+from flawmap_service.api.scenes import read_scene
 from flawmap_service.settings.limits import MAX_PAGE
+from flawmap_service.store import notebook, outages, results, streams
 
 router = APIRouter()
 
 STATIC = Path(page.__file__).parent / "static"
-_PAGE_HEADERS = {
-    "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'",
-    "Cache-Control": "no-cache",
-}
+DOCS_VIEWER = Path(str(files("fastapi_offline"))) / "static"
+_POLICY = "default-src 'self'; img-src 'self' data: blob:; frame-ancestors 'none'"
+_PAGE_HEADERS = {"Content-Security-Policy": _POLICY, "Cache-Control": "no-cache"}
 
 
 @router.get("/", response_class=HTMLResponse)
@@ -27,20 +28,35 @@ async def operator_page() -> Response:
     return FileResponse(STATIC / "index.html", headers=_PAGE_HEADERS)
 
 
+@router.get("/docs", include_in_schema=False)
+async def api_docs() -> Response:
+    """With relative addresses, so that it works behind a proxy's prefix."""
+    return get_swagger_ui_html(
+        openapi_url="openapi.json",
+        title="flawmap API",
+        swagger_js_url="static/docs/swagger-ui-bundle.js",
+        swagger_css_url="static/docs/swagger-ui.css",
+        swagger_favicon_url="data:,",
+        swagger_ui_parameters={"validatorUrl": None},
+    )
+
+
 @router.get("/report", response_class=HTMLResponse)
 async def get_report(service: Service, stream: StreamName) -> Response:
     """A self-contained record of the stream as it stands."""
-    from flawmap_service.page.report import render_report
+    from flawmap_service.page.report import Record, render_report
 
-    shown = await service.snapshots.read(stream)
-    settings, skipped = shown.state.settings, max(0, shown.state.alerts - MAX_PAGE)
-    html = await asyncio.to_thread(
-        render_report,
-        clusters=clusters_of(stream, shown),
-        icl=views.icl_view(settings, shown.review, shown.bank),
-        alerts={"alerts": await alerts_of(service, stream, skipped, MAX_PAGE)},
-        density=views.density_view(shown.state.settings, shown.review),
-        activity=views.activity_view(shown.review),
-        settings=settings.model_dump(mode="json"),
+    shown = await read_scene(service, stream)
+    state, (examples,) = await streams.read(service.store, stream, "examples")
+    skipped = max(0, state.alerts - MAX_PAGE)
+    older = [a for a in await open_alarms(service, stream, MAX_PAGE) if a["id"] <= skipped]
+    record = Record(
+        shown.clusters(),
+        older + await alerts_of(service, stream, skipped, MAX_PAGE),
+        [vars(outage) for outage in await outages.read(service.store, stream, state)],
+        await notebook.drawing(service.store, stream),
+        by_examples=bool(results.unpack_examples(examples)),
+        alerts_left_out=skipped - len(older),
     )
-    return HTMLResponse(html)
+    parts = record, shown.settings, shown.review, shown.bank
+    return HTMLResponse(await asyncio.to_thread(render_report, *parts))

@@ -1,12 +1,15 @@
 """The bodies of requests and responses, as the OpenAPI document states them."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, Field, model_validator
+from pydantic import BaseModel, Field, StringConstraints, model_validator
 
-from flawmap.model.review import AlertKind, Grade
+from flawmap.model.judgement import Finder, Verdict
+from flawmap.model.review import AlertKind, Grade, PhaseKind
 from flawmap_service.settings.stream import StreamSettings
-from flawmap_service.settings.structure import Checked, Coordinate
+from flawmap_service.settings.structure import Checked, Coordinate, Line, Prose
+
+Point = tuple[float, float]
 
 
 class Problem(BaseModel):
@@ -46,17 +49,39 @@ class Upload(BaseModel):
     warnings: list[str]
 
 
-class Component(BaseModel):
+class Shape(BaseModel):
     count: int
+    mean: Point
+    covariance: tuple[Point, Point]
+
+
+class Component(Shape):
     weight: float
-    mean: tuple[float, float]
-    covariance: tuple[tuple[float, float], tuple[float, float]]
 
 
-class Cluster(Component):
+class FittedComponent(Component):
+    cluster: int | None = Field(description="Its zone; null if it is part of none")
+
+
+class Suspect(Shape):
+    reason: str
+
+
+class Label(Checked):
+    name: Line | None = None
+    note: Prose | None = None
+
+
+class Labelled(BaseModel):
+    id: int
+    name: str | None
+    note: str | None
+
+
+class Cluster(Component, Labelled):
     """A zone. Its grade and history are those of the last reclustering."""
 
-    id: int
+    found_by: Finder
     grade: Grade
     grade_reason: str
     first_t: float | None
@@ -68,6 +93,9 @@ class Cluster(Component):
     energy: float | None
     onset_load: float | None
     b_value: float | None
+    worst_grade: Grade | None = Field(description="The gravest that it has had")
+    felicity_ratio: float | None = Field(description="Load at which it emits again / earlier peak")
+    hold_events: int | None
     features: dict[str, float] = Field(description="What a trained grader sees")
     components: list[Component]
 
@@ -82,18 +110,47 @@ class Reclustering(BaseModel):
     method: str
 
 
+class Sensitivity(BaseModel):
+    """About how many events a new source of this spread needs to become a zone."""
+
+    events: int
+    spread: float
+
+
+class ExcludedArea(BaseModel):
+    name: str
+    polygon: list[Point]
+    count: int | None = Field(description="null until a reclustering has counted them")
+
+
+class Excluded(BaseModel):
+    count: int
+    counts: list[int] = Field(description="By area, as of the last reclustering")
+    areas: list[ExcludedArea]
+
+
 class Clusters(BaseModel):
     stream: str
     status: Literal["warming_up", "ready"]
     stale: bool = Field(description="Stored events have waited too long; `warnings` says more")
     accepted: int = Field(description="Events stored")
-    last_heard_seconds: float | None = Field(None, description="Since any message came")
     n: int = Field(description="Events that the partition covers")
     k: int = Field(description="Gaussian components that ICL chose")
     icl: float | None
     last_recluster: Reclustering | None
+    verdict: Verdict | None = Field(description="Only `even` is an all-clear")
+    verdict_reason: str
+    sensitivity: Sensitivity | None
     clusters: list[Cluster]
+    suspects: list[Suspect]
+    components: list[FittedComponent] = Field(description="The Gaussians of ICL's best model")
     background: Background
+    excluded: Excluded
+    former_clusters: list[Labelled] = Field(description="What was written on zones now gone")
+    revision: str | None = Field(description="Changes with each reclustering")
+    last_heard_seconds: float | None = Field(description="Since any message came")
+    last_event_seconds: float | None = Field(description="Since an event came")
+    troubles: list[str] = Field(description="Those of `warnings` that concern the service")
     warnings: list[str]
 
 
@@ -127,7 +184,38 @@ class ClusterActivity(BaseModel):
 class Activity(BaseModel):
     n: int
     edges: list[float] = Field(description="Event time, s")
+    counts: list[int] = Field(description="All events between consecutive edges")
     clusters: list[ClusterActivity]
+
+
+class Phase(BaseModel):
+    kind: PhaseKind
+    start_t: float
+    end_t: float
+    start_load: float
+    end_load: float
+
+
+class ClusterByLoad(BaseModel):
+    id: int
+    events: list[int] = Field(description="So far, at each point")
+    amplitude: list[float | None] = Field(description="dB of the loudest since the point before")
+
+
+class ByLoad(BaseModel):
+    load: list[float | None] = Field(description="In time order, so a reload doubles back")
+    clusters: list[ClusterByLoad]
+
+
+class Load(BaseModel):
+    samples: int = Field(description="Stored so far, not counting loads that came on events")
+    t: list[float]
+    load: list[float]
+    timed: bool = Field(description="If not, `t` holds event numbers")
+    peak: float | None
+    latest: float | None
+    phases: list[Phase]
+    by_load: ByLoad
 
 
 class DensityMap(BaseModel):
@@ -138,16 +226,29 @@ class DensityMap(BaseModel):
     counts: list[int] = Field(description="Row by row, from y_min up")
 
 
+class Acknowledging(Checked):
+    by: Annotated[Line, StringConstraints(pattern=r"\S")]
+    note: Prose | None = None
+
+
+class Acknowledgement(BaseModel):
+    by: str
+    note: str | None
+    at: float = Field(description="s since 1970")
+
+
 class AlertEntry(BaseModel):
     id: int
     kind: AlertKind
-    cluster: int | None
+    cluster: int | None = Field(description="null for a silent stream")
     t: float | None = Field(description="Event time, s")
     n: int
     message: str
     grade: Grade | None
     previous_grade: Grade | None
     related: list[int]
+    alarm: bool = Field(description="It is critical or of a silence, and waits to be acknowledged")
+    acknowledged: Acknowledgement | None
 
 
 class Alerts(BaseModel):
@@ -175,11 +276,46 @@ class EventPage(BaseModel):
 class StreamInfo(BaseModel):
     name: str
     accepted: int
+    drawing: int | None = Field(description="Rises when the drawing changes; null without one")
     settings: StreamSettings
 
 
 class StreamList(BaseModel):
     streams: list[StreamInfo]
+
+
+class Structure(BaseModel):
+    name: str
+    title: str | None
+    asset: str | None
+    accepted: int
+    verdict: Verdict | None
+    zones: dict[Grade, int]
+    suspects: int
+    unacknowledged: int = Field(description="Alarms")
+    last_heard_seconds: float | None
+    troubles: list[str]
+
+
+class Overview(BaseModel):
+    streams: list[Structure]
+
+
+class Moment(BaseModel):
+    t: float = Field(description="Event time, s")
+    n: int
+
+
+class Outage(BaseModel):
+    kind: str
+    start: float = Field(description="s since 1970")
+    end: float | None = Field(description="null while it lasts")
+    message: str
+
+
+class History(BaseModel):
+    moments: list[Moment]
+    outages: list[Outage]
 
 
 class Example(Checked):

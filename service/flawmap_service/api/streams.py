@@ -2,14 +2,17 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, Response
-from msgspec import Raw
+import msgspec
+from fastapi import APIRouter, Depends, Request, Response
 
 from flawmap_service.api.context import Service, as_json
+from flawmap_service.api.guard import Refused
 from flawmap_service.api.schemas import StreamInfo, StreamList
+from flawmap_service.api.views import View
 from flawmap_service.settings.errors import Conflict
-from flawmap_service.settings.stream import LiveSettings, StreamSettings
+from flawmap_service.settings.stream import LiveSettings, SettingsChange, StreamSettings
 from flawmap_service.store import keys, streams
+from flawmap_service.store.state import State
 
 router = APIRouter()
 
@@ -27,26 +30,38 @@ async def _name(name: str) -> str:
 Name = Annotated[str, Depends(_name)]
 
 
+def _info(name: str, state: State) -> View:
+    settings = msgspec.Raw(streams.full_settings_json(state))
+    return {
+        "name": name,
+        "accepted": state.n,
+        "drawing": state.drawing or None,
+        "settings": settings,
+    }
+
+
+def _check_retention(request: Request, settings: LiveSettings | None) -> None:
+    if settings and settings.retain_events and not request.state.is_admin:
+        raise Refused(403, "retain_events deletes events, so it needs the admin token")
+
+
 @router.get("/streams", response_model=StreamList)
 async def list_streams(service: Service) -> Response:
-    found = [
-        {"name": name, "accepted": state.n, "settings": Raw(streams.full_settings_json(state))}
-        for name, (state, _) in (await streams.read_all(service.store)).items()
-    ]
-    return as_json({"streams": found})
+    found = await streams.read_all(service.store)
+    return as_json({"streams": [_info(name, state) for name, (state, _) in found.items()]})
 
 
-@router.get("/streams/{name}")
-async def get_stream(service: Service, name: Name) -> StreamInfo:
-    state = await streams.state_of(service.store, name)
-    return StreamInfo(name=name, accepted=state.n, settings=state.settings)
+@router.get("/streams/{name}", response_model=StreamInfo)
+async def get_stream(service: Service, name: Name) -> Response:
+    return as_json(_info(name, await streams.state_of(service.store, name)))
 
 
-@router.put("/streams/{name}")
+@router.put("/streams/{name}", response_model=StreamInfo)
 async def put_stream(
-    service: Service, name: Name, settings: StreamSettings | None = None
-) -> StreamInfo:
+    request: Request, service: Service, name: Name, settings: StreamSettings | None = None
+) -> Response:
     """Create a stream. Repeating the request is harmless; other settings for it are a 409."""
+    _check_retention(request, settings)
     given = (settings or StreamSettings()).model_fields_set
     wanted = (settings or StreamSettings()).within(service.config.max_k)
     # `default` always exists, so it takes new settings for as long as it is empty.
@@ -64,20 +79,29 @@ async def put_stream(
             "use another name, or delete it first"
         )
     if any(added.values()):
-        return await patch_stream(service, name, LiveSettings(**added))
+        await _change(service, name, added)
     return await get_stream(service, name)
 
 
-@router.patch("/streams/{name}")
-async def patch_stream(service: Service, name: Name, change: LiveSettings) -> StreamInfo:
-    """Change settings of a stream in use. Those left out stay as they are."""
+@router.patch("/streams/{name}", response_model=StreamInfo)
+async def patch_stream(
+    request: Request, service: Service, name: Name, change: SettingsChange
+) -> Response:
+    """Change settings. Those left out stay. `surface` and `bounds` are fixed by the first event."""
+    _check_retention(request, change)
+    await _change(service, name, {key: getattr(change, key) for key in change.model_fields_set})
+    return await get_stream(service, name)
+
+
+async def _change(service: Service, name: str, changes: View) -> None:
     await service.stored_uid(name, await streams.state_of(service.store, name))
-    changed, done = {key: getattr(change, key) for key in change.model_fields_set}, False
-    while not done:  # again if another request changed them meanwhile
+    while True:  # until no other change has come between the read and the write
         state = await streams.state_of(service.store, name)
-        settings = state.settings.model_copy(update=changed)
-        done = await streams.replace_settings(service.store, name, state, settings)
-    return await get_stream(service, name)
+        fixed = changes.keys() - LiveSettings.model_fields.keys()
+        reshaped = any(changes[key] != getattr(state.settings, key) for key in fixed)
+        settings = state.settings.model_copy(update=changes)
+        if await streams.replace_settings(service.store, name, state, settings, reshaped):
+            return
 
 
 @router.delete("/streams/{name}", status_code=204)

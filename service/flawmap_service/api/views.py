@@ -3,13 +3,15 @@
 The service and `flawmap cluster` share these, so both give the same shapes (see `api.schemas`).
 """
 
+import math
 from typing import Any
 
 import numpy as np
 
+from flawmap.model.arrays import Singles
 from flawmap.model.bank import Bank
 from flawmap.model.partition import Partition
-from flawmap.model.review import Alert, Review, ZoneRecord
+from flawmap.model.review import Alert, LoadCurve, Review, ZoneRecord
 from flawmap_service.api.verdict import verdict_view
 from flawmap_service.settings.globe import off_plane
 from flawmap_service.settings.stream import StreamSettings
@@ -37,10 +39,22 @@ def clusters_view(
     stream: str, accepted: int, settings: StreamSettings, review: Review | None, bank: Bank | None
 ) -> View:
     view: View = {"stream": stream, "status": "warming_up", "stale": False, "accepted": accepted}
+    view |= {"revision": None, "last_heard_seconds": None, "last_event_seconds": None}
+    view |= {"troubles": [], "former_clusters": []}
     if review is None or bank is None:
-        nothing = {"count": 0, "weight": 0.0}
-        empty: View = {"n": 0, "k": 0, "icl": None, "last_recluster": None, "clusters": []}
-        return view | empty | verdict_view(None, None) | {"background": nothing, "warnings": []}
+        view |= {"n": 0, "k": 0, "icl": None, "last_recluster": None, **verdict_view(None, None)}
+        view |= {"clusters": [], "background": {"count": 0, "weight": 0.0}, "warnings": []}
+    else:
+        view |= off_plane(settings.surface, _partition_view(settings, review, bank))
+    counts = view["excluded"]["counts"]
+    if len(counts) != len(settings.excluded):  # the areas have changed since the review
+        counts = [None] * len(settings.excluded)
+    areas = zip(settings.excluded, counts, strict=True)
+    view["excluded"]["areas"] = [area.model_dump() | {"count": count} for area, count in areas]
+    return view
+
+
+def _partition_view(settings: StreamSettings, review: Review, bank: Bank) -> View:
     partition = select(settings, review, bank)
     k = best_k(settings, review, bank)
     records = {record.id: record for record in review.zones}
@@ -48,8 +62,8 @@ def clusters_view(
         _cluster_view(partition, members, records[zone])
         for zone, members in sorted(partition.members().items())
     ]
-    view |= {
-        "status": "ready",
+    return {
+        "status": "ready" if bank.n >= settings.warmup else "warming_up",
         "n": bank.n,
         "k": k,
         "icl": float(bank.icl(review.frame, settings.core())[bank.ks.index(k)]),
@@ -62,7 +76,6 @@ def clusters_view(
         },
         "warnings": list(review.warnings),
     }
-    return off_plane(settings.surface, view)
 
 
 def _cluster_view(partition: Partition, members: list[int], record: ZoneRecord) -> View:
@@ -70,7 +83,7 @@ def _cluster_view(partition: Partition, members: list[int], record: ZoneRecord) 
     whole = components[0] if len(members) == 1 else partition.shape(members).plain()
     history = {key: value for key, value in vars(record).items() if key != "activity"}
     parts = {"found_by": partition.found_by(members), "components": components}
-    return {"id": record.id} | whole | history | parts
+    return {"id": record.id, "name": None, "note": None} | whole | history | parts
 
 
 def icl_view(settings: StreamSettings, review: Review | None, bank: Bank | None) -> View:
@@ -93,9 +106,29 @@ def icl_view(settings: StreamSettings, review: Review | None, bank: Bank | None)
 
 def activity_view(review: Review | None) -> View:
     if review is None:
-        return {"n": 0, "edges": [], "clusters": []}
+        return {"n": 0, "edges": [], "counts": [], "clusters": []}
     clusters = [{"id": record.id, "counts": record.activity} for record in review.zones]
-    return {"n": review.bank.n, "edges": review.activity_edges, "clusters": clusters}
+    everything = {"edges": review.activity_edges, "counts": review.activity}
+    return {"n": review.bank.n} | everything | {"clusters": clusters}
+
+
+def load_view(curve: LoadCurve | None, review: Review | None) -> View:
+    view: View = {"t": [], "load": [], "timed": True, "peak": None, "latest": None, "phases": []}
+    view["by_load"] = {"load": [], "clusters": []}
+    if curve:
+        lists = {"t": curve.t.tolist(), "load": curve.load.tolist()}
+        view |= vars(curve) | lists | {"phases": [vars(phase) for phase in curve.phases]}
+    if review and (plots := review.load_plots):
+        counts = np.rint(plots.events).astype(np.int64).tolist()
+        rows = zip(review.zones, counts, map(_decimals, plots.amplitude), strict=True)
+        clusters = [{"id": zone.id, "events": n, "amplitude": dB} for zone, n, dB in rows]
+        view["by_load"] = {"load": _decimals(plots.load), "clusters": clusters}
+    return view
+
+
+def _decimals(values: Singles) -> list[float | None]:
+    """Without the digits that single precision makes up."""
+    return [None if math.isnan(value) else float(f"{value:.7g}") for value in values.tolist()]
 
 
 def density_view(settings: StreamSettings, review: Review | None) -> View:
@@ -113,4 +146,5 @@ def alerts_view(review: Review) -> View:
 
 
 def alert_view(number: int, alert: Alert) -> View:
-    return {"id": number} | vars(alert)
+    alarm = alert.grade == "critical" or alert.kind == "silent"
+    return {"id": number} | vars(alert) | {"alarm": alarm, "acknowledged": None}

@@ -94,7 +94,9 @@ def run(args: argparse.Namespace) -> int:
         with _writing(args.plot), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
             frame = result.review.frame
-            save_plot(args.plot, found.events.xy, result.zones, view, frame, found.axis_names)
+            save_plot(
+                args.plot, found.events.xy, result.zones, view, frame, found.axis_names, settings
+            )
     if args.report:
         from flawmap_service.page.report import file_report
 

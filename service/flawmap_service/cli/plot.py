@@ -8,12 +8,16 @@ from matplotlib import colormaps, patheffects
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Ellipse
+from matplotlib.patches import Ellipse, Polygon
 
 from flawmap.model.arrays import Floats, Ints
 from flawmap.model.fit import BACKGROUND
 from flawmap.model.frame import Frame
-from flawmap_service.files.table import counted
+from flawmap_service.api.views import View
+from flawmap_service.page import wording
+from flawmap_service.page.sheet import Sheet
+from flawmap_service.settings.globe import off_plane
+from flawmap_service.settings.stream import StreamSettings
 
 _MOST_DOTS = 60_000
 _LEAST_DOTS_PER_ZONE = 500
@@ -22,50 +26,83 @@ _OUTLINES: dict[str, tuple[Any, float]] = {
     "critical": ("-", 2.4),
     "active": ("-", 1.1),
     "minor": (":", 1.3),
+    "suspect": ("-.", 1.3),
 }
 _COLOURS = [colormaps["tab10"](i) for i in range(10) if i != 7]  # grey is the background's
 
 
 def save_plot(
-    path: Path, xy: Floats, zones: Ints, view: dict[str, Any], frame: Frame, axis_names: list[str]
+    path: Path,
+    xy: Floats,
+    zones: Ints,
+    view: View,
+    frame: Frame,
+    axis_names: list[str],
+    settings: StreamSettings | None = None,
 ) -> None:
+    settings = settings or StreamSettings()
+    extent = off_plane(settings.surface, {"extent": list(frame.extent)})["extent"]
+    turn = {"circumference": frame.circumference}
+    sheet = Sheet(settings.surface.model_dump() | turn, extent)
+    xy, sensors = sheet.unroll(xy), [sheet.unroll((s.x, s.y)) for s in settings.sensors]
+    low, high = _window(view, sheet, [*np.reshape(sheet.edges or extent, (2, 2)), *sensors])
     if frame.circumference is not None:
-        start = frame.extent[0]
-        xy = np.column_stack([start + (xy[:, 0] - start) % frame.circumference, xy[:, 1]])
-    low, high = _window(view, frame)
-    width, height = high - low
+        low[0], high[0] = extent[0], extent[0] + frame.circumference
+    width, height = (high - low) * sheet.stretch
     figure = Figure((9, float(np.clip(8 * height / width, 2.5, 8)) + 1.3), 150, layout="compressed")
     axes = figure.subplots()
-    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
+    aspect = sheet.stretch[1] / sheet.stretch[0]
+    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect=aspect)
     axes.ticklabel_format(useOffset=False, scilimits=(-4, 8))
     inside = np.all((xy >= low) & (xy <= high), axis=1)
     _draw_dots(axes, xy[inside & (zones == BACKGROUND)], "0.6", len(xy))
-    for place, cluster in enumerate(view["clusters"]):
-        _draw_dots(axes, xy[zones == cluster["id"]], _COLOURS[place % len(_COLOURS)], len(xy))
-        _draw_zone(axes, cluster, frame.circumference)
+    _draw_structure(axes, sheet, settings)
+    for suspect in view["suspects"]:
+        _draw_outline(axes, sheet, [suspect], "suspect", "?")
+    for place, zone in enumerate(view["clusters"]):
+        _draw_dots(axes, xy[zones == zone["id"]], _COLOURS[place % len(_COLOURS)], len(xy))
+        name = f"{zone['id']} critical" if zone["grade"] == "critical" else str(zone["id"])
+        _draw_outline(axes, sheet, zone["components"], zone["grade"], name)
 
-    title = f"{counted(len(view['clusters']), 'zone')} among {counted(len(xy), 'event')}"
-    if not inside.all():
-        title += f" ({np.count_nonzero(~inside):,} beyond the map)"
+    title = _title(view, len(xy), int(np.count_nonzero(~inside)))
     axes.set_title(f"{view['stream']}\n{title}", parse_math=False)
-    axes.set_xlabel(axis_names[0], parse_math=False)
-    axes.set_ylabel(axis_names[1], parse_math=False)
-    figure.legend(handles=_key(view), loc="outside lower center", ncols=4, frameon=False)
+    axes.set_xlabel(wording.headed(axis_names[0], settings.unit), parse_math=False)
+    axes.set_ylabel(wording.headed(axis_names[1], settings.unit), parse_math=False)
+    figure.legend(handles=_key(view), loc="outside lower center", ncols=5, frameon=False)
     figure.savefig(path, bbox_inches="tight")
 
 
-def _window(view: dict[str, Any], frame: Frame) -> tuple[Floats, Floats]:
+def _title(view: View, events: int, beyond: int) -> str:
+    zones, excluded = len(view["clusters"]), view["excluded"]["count"]
+    found = wording.counted(zones, "zone") if zones else wording.finding(view)[1] + ","
+    left_out = [f"{beyond:,} beyond the map"] * bool(beyond)
+    left_out += [f"{excluded:,} excluded"] * bool(excluded)
+    title = f"{found} among {wording.counted(events, 'event')}"
+    return f"{title} ({', '.join(left_out)})" if left_out else title
+
+
+def _window(view: View, sheet: Sheet, corners: list[Floats]) -> tuple[Floats, Floats]:
     """The background's box, which wild points do not stretch, and every zone."""
-    corners = [frame.extent[:2], frame.extent[2:]]
     for part in (part for cluster in view["clusters"] for part in cluster["components"]):
-        reach = _SIGMAS * np.sqrt(np.diag(part["covariance"]))
-        corners += [part["mean"] - reach, part["mean"] + reach]
+        mean, reach = sheet.unroll(part["mean"]), _SIGMAS * np.array(wording.spreads(part))
+        corners = [*corners, mean - reach, mean + reach]
     low, high = np.min(corners, axis=0), np.max(corners, axis=0)
     margin = np.full(2, 0.03 * max(high - low))
     margin = np.maximum(margin, (max(high - low) / 8 - (high - low)) / 2)  # room for the labels
-    if frame.circumference is not None:
-        low[0], high[0], margin[0] = frame.extent[0], frame.extent[0] + frame.circumference, 0
     return low - margin, high + margin
+
+
+def _draw_structure(axes: Axes, sheet: Sheet, settings: StreamSettings) -> None:
+    for y, _ in sheet.seams:
+        axes.axhline(y, color="0.3", linestyle=(0, (10, 3, 2, 3)), linewidth=0.8)
+    for sensor in settings.sensors:
+        x, y = sheet.unroll((sensor.x, sensor.y))
+        axes.plot(x, y, "s", color="black", markerfacecolor="white", markersize=5, clip_on=False)
+        axes.annotate(f"S{sensor.channel}", (x, y), (5, -10), textcoords="offset points", size=8)
+    for area in settings.excluded:
+        corners = np.array(area.polygon)
+        for by in sheet.shifts(corners.min(axis=0), corners.max(axis=0)):
+            axes.add_artist(Polygon(corners + by, fill=False, hatch="///", linewidth=0.8))
 
 
 def _draw_dots(axes: Axes, xy: Floats, colour: Any, total: int) -> None:
@@ -75,21 +112,22 @@ def _draw_dots(axes: Axes, xy: Floats, colour: Any, total: int) -> None:
     axes.plot(*xy[::step].T, "o", color=colour, markersize=size, markeredgewidth=0, zorder=1)
 
 
-def _draw_zone(axes: Axes, cluster: dict[str, Any], circumference: float | None) -> None:
-    style, weight = _OUTLINES[cluster["grade"]]
-    for part in cluster["components"]:
+def _draw_outline(axes: Axes, sheet: Sheet, parts: list[View], kind: str, name: str) -> None:
+    style, weight = _OUTLINES[kind]
+    for part in parts:
         variances, directions = np.linalg.eigh(part["covariance"])
         width, height = 2 * _SIGMAS * np.sqrt(variances.clip(min=0))
         angle = np.degrees(np.arctan2(directions[1, 0], directions[0, 0]))
-        for turn in (0, -circumference, circumference) if circumference else (0,):
-            centre = part["mean"][0] + turn, part["mean"][1]
-            ellipse = Ellipse(centre, width, height, angle=angle, fill=False, ls=style, lw=weight)
+        mean, reach = np.array(part["mean"]), _SIGMAS * np.array(wording.spreads(part))
+        for by in sheet.shifts(mean - reach, mean + reach):
+            x, y = mean + by
+            ellipse = Ellipse((x, y), width, height, angle=angle, fill=False, ls=style, lw=weight)
             axes.add_artist(ellipse)
-    largest = max(cluster["components"], key=lambda part: part["count"])
+    largest = max(parts, key=lambda part: part["count"])
     covariance = np.array(largest["covariance"])
-    top = largest["mean"] + _SIGMAS * covariance[1] / np.sqrt(covariance[1, 1])
+    top = sheet.unroll(largest["mean"]) + _SIGMAS * covariance[1] / np.sqrt(covariance[1, 1])
     axes.annotate(
-        f"{cluster['id']} critical" if cluster["grade"] == "critical" else str(cluster["id"]),
+        name,
         (float(np.clip(top[0], *axes.get_xlim())), top[1]),
         xytext=(0, 3),
         textcoords="offset points",
@@ -100,8 +138,9 @@ def _draw_zone(axes: Axes, cluster: dict[str, Any], circumference: float | None)
     )
 
 
-def _key(view: dict[str, Any]) -> list[Line2D]:
+def _key(view: View) -> list[Line2D]:
     grades = {cluster["grade"] for cluster in view["clusters"]}
+    grades |= {"suspect" for _ in view["suspects"]}
     outlines = [
         Line2D([], [], color="black", linestyle=style, linewidth=weight, label=f"{grade} (2 sd)")
         for grade, (style, weight) in _OUTLINES.items()

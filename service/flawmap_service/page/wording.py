@@ -1,33 +1,142 @@
-"""Grades, lengths and times as a report writes them."""
+"""Verdicts, numbers and times as a report writes them. static/wording.js does so for the page."""
 
 import math
 from datetime import UTC, datetime
+from decimal import ROUND_HALF_UP, Context, Decimal
+
+from flawmap_service.api.views import View
 
 GRADES = ("critical", "active", "minor")  # gravest first
-MARKS = {"critical": "▲", "active": "●", "minor": "○"}  # so that no meaning rests on colour
+# So that no meaning rests on colour.
+MARKS = {"critical": "▲", "active": "●", "minor": "○", "doubtful": "?"}
+FOUND_BY = {
+    "mixture": "Its events are far denser than those around them.",
+    "scan": "It is denser than both its flanks, beyond chance.",
+    "watch": "It became busier than it had been, beyond chance.",
+}
 _DATES = 1e8, 1e11  # other times count from the start of a test
+_LONGEST_TAG = 24
 
 
-def grade_text(grade: str) -> str:
-    return f"{MARKS[grade]} {grade}"
+def number(value: float | None, figures: int = 3) -> str:
+    """Whole from 1,000 up, and with a power of ten only where digits would be unreadable."""
+    if value is None:
+        return ""
+    if abs(value) >= 1e15 or 0 < abs(value) < 1e-9:
+        digits, power = f"{value:.2e}".split("e")
+        return f"{digits} × 10^{int(power)}"
+    whole = len(f"{abs(value):.0f}")
+    rounded = Context(max(figures, whole), ROUND_HALF_UP).normalize(Decimal(repr(float(value))))
+    return f"{rounded:z,f}"
+
+
+def exact(value: float) -> str:
+    """For what a user typed."""
+    return number(value, 10)
 
 
 def length(value: float, finest: float) -> str:
     """With the decimals that give two figures of `finest`."""
-    return f"{value:z.{max(0, 1 - math.floor(math.log10(finest)))}f}"
+    return f"{value:z,.{max(0, 1 - math.floor(math.log10(finest)))}f}"
 
 
-def number(value: float | None) -> str:
-    if value is None:
-        return ""
-    return f"{value:,.0f}" if 1000 <= abs(value) < 1e7 else f"{value:.3g}"
+def counted(value: float, noun: str) -> str:
+    return f"{value:,.0f} {noun}{'' if value == 1 else 's'}"
+
+
+def measured(text: str, unit: str | None) -> str:
+    return f"{text} {unit}" if unit else text
+
+
+def headed(name: str, unit: str | None) -> str:
+    return f"{name} ({unit})" if unit else name
+
+
+def length_unit(settings: View) -> str | None:
+    unit: str | None = "°" if settings["surface"]["kind"] == "globe" else settings["unit"]
+    return unit
+
+
+def axis_names(settings: View) -> list[str]:
+    surface = settings["surface"]
+    names = ["longitude", "latitude"] if surface["kind"] == "globe" else ["x", "y"]
+    return [headed(name, length_unit(settings)) for name in names][
+        :: -1 if surface.get("swapped") else 1
+    ]
+
+
+def is_date(t: float) -> bool:
+    return _DATES[0] < t < _DATES[1]
+
+
+def clock(seconds: float) -> str:
+    minutes, rest = divmod(int(abs(seconds)), 60)
+    return f"{'-' * (seconds < 0)}{minutes // 60}:{minutes % 60:02}:{rest:02}"
 
 
 def moment(t: float | None) -> str:
     if t is None:
         return ""
-    if _DATES[0] < t < _DATES[1]:
+    if is_date(t):
         return f"{datetime.fromtimestamp(t, UTC):%Y-%m-%d %H:%M:%S} UTC"
-    if not 60 <= t < _DATES[1]:
-        return f"{number(t)} s"
-    return f"{t // 3600:.0f}:{t % 3600 // 60:02.0f}:{t % 60 // 1:02.0f}"
+    return clock(t) if 60 <= t < _DATES[1] else f"{number(t)} s"
+
+
+def shorten(text: str) -> str:
+    return f"{text[: _LONGEST_TAG - 1]}…" if len(text) > _LONGEST_TAG else text
+
+
+def zone_title(zone: View) -> str:
+    return f"Zone {zone['id']}" + (f": {zone['name']}" if zone["name"] else "")
+
+
+def zone_tag(zone: View) -> str:
+    return f"{MARKS[zone['grade']]} {zone['id']} {shorten(zone['name'] or '')}".rstrip()
+
+
+def grade_text(zone: View) -> str:
+    worse = zone["worst_grade"] not in (None, zone["grade"])
+    return f"{MARKS[zone['grade']]} {zone['grade']}" + f", was {zone['worst_grade']}" * worse
+
+
+def finding(clusters: View) -> tuple[str, str]:
+    """The verdict's kind, which gives its colour, and its headline."""
+    grades = [zone["grade"] for zone in clusters["clusters"]]
+    if tallies := [f"{grades.count(grade)} {grade}" for grade in GRADES if grade in grades]:
+        return min(grades, key=GRADES.index), f"Flaw zones found: {', '.join(tallies)}"
+    if clusters["verdict"] == "doubtful":
+        return "doubtful", "Doubtful: this is not an all-clear"
+    if clusters["verdict"] == "even":
+        return "unknown" if clusters["troubles"] else "even", "No flaw found"
+    return "unknown", "No verdict: this is not an all-clear"
+
+
+def spreads(shape: View) -> tuple[float, float]:
+    return math.sqrt(shape["covariance"][0][0]), math.sqrt(shape["covariance"][1][1])
+
+
+def placement(shape: View, settings: View) -> dict[str, str]:
+    """A zone's or a suspect's position and size, by heading."""
+    finest = min(spreads(shape))
+    place = zip(axis_names(settings), shape["mean"], strict=True)
+    spread = " × ".join(length(value, finest) for value in spreads(shape))
+    return {name: length(value, finest) for name, value in place} | {
+        headed("Spread", length_unit(settings)): spread
+    }
+
+
+def zone_facts(zone: View, settings: View) -> dict[str, str]:
+    facts = {
+        "Events": number(zone["count"]),
+        **placement(zone, settings),
+        "First": moment(zone["first_t"]),
+        "Last": moment(zone["last_t"]),
+        "Mean amplitude (dB)": number(zone["amplitude_mean"]),
+        "Loudest (dB)": number(zone["amplitude_max"]),
+        "Energy (as sent)": number(zone["energy"]),
+        headed("Load at onset", settings["load_unit"]): number(zone["onset_load"]),
+        "Events in holds": number(zone["hold_events"]),
+        "Felicity ratio": number(zone["felicity_ratio"]),
+        "b-value": number(zone["b_value"]),
+    }
+    return {name: text for name, text in facts.items() if text}

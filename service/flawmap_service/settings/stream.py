@@ -59,7 +59,24 @@ class LiveSettings(Checked):
     inspector: Line | None = None
 
 
-class StreamSettings(LiveSettings):
+class SettingsChange(LiveSettings):
+    """With those that describe the structure, which can change until it has events."""
+
+    surface: Surface = Plane()
+    bounds: tuple[Coordinate, Coordinate, Coordinate, Coordinate] | None = Field(
+        None, description="x_min, y_min, x_max, y_max; events outside are background"
+    )
+
+    @model_validator(mode="after")
+    def _bounds_are_not_empty(self) -> Self:
+        if self.bounds and not (
+            self.bounds[0] < self.bounds[2] and self.bounds[1] < self.bounds[3]
+        ):
+            raise ValueError("bounds must be [x_min, y_min, x_max, y_max], each min below its max")
+        return self
+
+
+class StreamSettings(SettingsChange):
     k_min: int = Field(Settings.k_min, ge=0, le=MAX_K, description="Fewest components")
     k_max: int = Field(USUAL_K, ge=1, le=MAX_K, description="Every K up to this is compared")
     k_ceiling: int | None = Field(
@@ -74,10 +91,6 @@ class StreamSettings(LiveSettings):
     model: CovarianceModel = Field(Settings.model, description="Covariance model")
     equal_weights: bool = Field(Settings.equal_weights, description="Components share one weight")
     background: bool = Field(Settings.background, description="Model scattered events as uniform")
-    surface: Surface = Plane()
-    bounds: tuple[Coordinate, Coordinate, Coordinate, Coordinate] | None = Field(
-        None, description="x_min, y_min, x_max, y_max; events outside are background"
-    )
     warmup: int = Field(Settings.warmup, ge=1, le=10**6, description="Events before the first fit")
     learning_rate: float = Field(
         Settings.learning_rate, ge=1e-6, le=1e6, description="c in the step size 1/(c n)"
@@ -105,10 +118,6 @@ class StreamSettings(LiveSettings):
             raise ValueError(f"k_max ({self.k_max}) is above k_ceiling ({self.k_ceiling})")
         if self.k_min > self.k_max:
             raise ValueError(f"k_min ({self.k_min}) is above k_max ({self.k_max})")
-        if self.bounds and not (
-            self.bounds[0] < self.bounds[2] and self.bounds[1] < self.bounds[3]
-        ):
-            raise ValueError("bounds must be [x_min, y_min, x_max, y_max], each min below its max")
         return self
 
     def within(self, most_k: int) -> Self:

@@ -20,9 +20,16 @@ def _one_line(text: str) -> str:
     return text
 
 
+def _printable(text: str) -> str:
+    if any(unicodedata.category(c) == "Cc" and c not in "\t\r\n" for c in text):
+        raise ValueError("must be text, without control characters")
+    return text
+
+
 Coordinate = Annotated[float, Field(ge=-MAX_COORDINATE, le=MAX_COORDINATE)]
 Length = Annotated[float, Field(ge=1e-12, le=MAX_COORDINATE)]
 Line = Annotated[str, Field(max_length=200), AfterValidator(_one_line)]
+Prose = Annotated[str, Field(max_length=4000), AfterValidator(_printable)]
 Unit = Annotated[str, Field(min_length=1, max_length=16), AfterValidator(_one_line)]
 
 

@@ -1,0 +1,162 @@
+"""The report's map, at one scale on both axes. static/map_layers.js draws the page's."""
+
+import base64
+import io
+import math
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from markupsafe import Markup
+from PIL import Image
+
+from flawmap.model.arrays import Floats
+from flawmap_service.api.views import View
+from flawmap_service.page import wording
+from flawmap_service.page.sheet import SIGMAS, Box, Sheet
+from flawmap_service.page.svg import LETTER, WIDTH, Axis, Plot, tag, text
+
+if TYPE_CHECKING:
+    from flawmap_service.store.notebook import Drawing
+
+_LEAST_HEIGHT, _MOST_HEIGHT = 170, 470
+
+
+def zone_map(
+    settings: View, clusters: View, zones: list[View], density: View, drawing: "Drawing | None"
+) -> Markup:
+    sheet = Sheet(settings["surface"], density["extent"])
+    edges = sheet.edges or settings["bounds"]
+    areas = clusters["excluded"]["areas"]
+    boxes = [box for box in (density["extent"], drawing and drawing.extent, edges) if box]
+    loose = [
+        *((sensor["x"], sensor["y"]) for sensor in settings["sensors"]),
+        *(corner for area in areas for corner in area["polygon"]),
+        *(shape["mean"] for shape in (*zones, *clusters["suspects"])),
+    ]
+    corners = np.reshape([*np.reshape(boxes, (-1, 2)), *map(sheet.unroll, loose)], (-1, 2))
+    if not len(corners):
+        return Markup()
+    canvas = _Canvas(sheet, corners, wording.axis_names(settings))
+    layers = []
+    if drawing:
+        source = _data_url(drawing.media_type, drawing.content)
+        layers.append(canvas.picture("drawing", source, drawing.extent))
+    if density["extent"]:
+        layers.append(canvas.picture("density", _paint(density), density["extent"]))
+    layers += [
+        *(canvas.structure(edges) if edges else ()),
+        *(part for sensor in settings["sensors"] for part in canvas.sensor(sensor)),
+        *(part for area in areas for part in canvas.area(area)),
+        *(
+            canvas.outline(suspect, [suspect], "doubtful", f"? suspect {place}")
+            for place, suspect in enumerate(clusters["suspects"], 1)
+        ),
+        *(
+            canvas.outline(zone, zone["components"], zone["grade"], wording.zone_tag(zone))
+            for zone in reversed(zones)
+        ),
+    ]
+    return canvas.draw(layers)
+
+
+class _Canvas:
+    def __init__(self, sheet: Sheet, corners: Floats, names: list[str]) -> None:
+        middle = (corners.min(axis=0) + corners.max(axis=0)) / 2
+        size = np.ptp(corners, axis=0) * sheet.stretch
+        size = np.maximum(size + 0.08 * size.max(), 1e-9 * np.abs(middle).max() or 1e-9)
+        inner = float(np.clip(600 * size[1] / size[0], _LEAST_HEIGHT, _MOST_HEIGHT))
+
+        def framed(half: Floats) -> Plot:
+            x, y = (Axis(names[i], middle[i] - half[i], middle[i] + half[i]) for i in (0, 1))
+            return Plot(WIDTH, inner + Plot.TOP + Plot.BOTTOM, x, y)
+
+        # The labels' width decides the frame's, and that the scale.
+        plot = framed(size / sheet.stretch / 2)
+        room = np.array([plot.right - plot.left, inner])
+        self._scale = (room / size).min() * sheet.stretch
+        self._sheet, self._plot = sheet, framed(room / self._scale / 2)
+        self._plot.left = plot.left
+
+    def draw(self, layers: list[Markup]) -> Markup:
+        plot = self._plot
+        size = {"width": plot.right - plot.left, "height": plot.bottom - plot.top}
+        hatch = {"patternUnits": "userSpaceOnUse", "patternTransform": "rotate(45)"}
+        parts = [
+            tag("clipPath", "", tag("rect", x=plot.left, y=plot.top, **size), id="map"),
+            tag("pattern", "", tag("path", d="M1 0v7"), id="hatch", width=7, height=7, **hatch),
+            tag("g", "", *layers, clip_path="url(#map)"),
+        ]
+        return plot.draw("Map of events and zones", parts)
+
+    def _pixel(self, place: Sequence[float] | Floats) -> tuple[float, float]:
+        return float(self._plot.across(place[0])), float(self._plot.up(place[1]))
+
+    def _box(self, box: Box) -> dict[str, float]:
+        (x, y), (right, bottom) = self._pixel((box[0], box[3])), self._pixel((box[2], box[1]))
+        return {"x": x, "y": y, "width": right - x, "height": bottom - y}
+
+    def _label(self, x: float, y: float, words: str, kind: str) -> Markup:
+        """Kept inside the frame."""
+        plot, half = self._plot, 0.6 * LETTER * len(words)
+        x = min(max(x, plot.left + half), plot.right - half)
+        return text(x, min(max(y, plot.top + 12), plot.bottom - 4), words, kind=kind)
+
+    def picture(self, kind: str, source: str, extent: Box) -> Markup:
+        return tag("image", kind, **self._box(extent), preserveAspectRatio="none", href=source)
+
+    def structure(self, edges: Box) -> Iterator[Markup]:
+        box = self._box(edges)
+        yield tag("rect", "edge", **box)
+        for height, name in self._sheet.seams:
+            y = self._pixel((0, height))[1]
+            yield tag("path", "seam", d=f"M{box['x']:.1f} {y:.1f}h{box['width']:.1f}")
+            yield text(box["x"] + box["width"] - 4, y - 4, name, "end", "halo")
+
+    def sensor(self, sensor: View) -> Iterator[Markup]:
+        x, y = self._pixel(self._sheet.unroll((sensor["x"], sensor["y"])))
+        yield tag("rect", "sensor", x=x - 3.5, y=y - 3.5, width=7, height=7)
+        yield self._label(x + 12, y + 14, f"S{sensor['channel']}", "halo")
+
+    def area(self, area: View) -> Iterator[Markup]:
+        corners = np.array(area["polygon"])
+        low, high = corners.min(axis=0), corners.max(axis=0)
+        shifts = self._sheet.shifts(low, high)
+        for by in shifts:
+            pixels = " ".join("{:.1f},{:.1f}".format(*self._pixel(xy)) for xy in corners + by)
+            yield tag("polygon", "area", points=pixels)
+        x, y = self._pixel(((low[0] + high[0]) / 2, low[1]) + shifts[0])
+        name = f"{wording.shorten(area['name'])}: " if area["name"] else ""
+        count = "" if area["count"] is None else f"{wording.counted(area['count'], 'event')} "
+        yield self._label(x, y + 13, f"{name}{count}excluded", "halo")
+
+    def outline(self, whole: View, parts: list[View], kind: str, name: str) -> Markup:
+        ellipses = []
+        for part in parts:
+            mean, reach = np.array(part["mean"]), SIGMAS * np.array(wording.spreads(part))
+            for by in self._sheet.shifts(mean - reach, mean + reach):
+                ellipses.append(self._ellipse(mean + by, part["covariance"], kind))
+        x, y = self._pixel(self._sheet.unroll(whole["mean"]))
+        top = y - max(4, SIGMAS * wording.spreads(whole)[1] * self._scale[1]) - 6
+        return tag("g", kind, *ellipses, self._label(x, top, name, "tag"))
+
+    def _ellipse(self, mean: Floats, covariance: list[list[float]], kind: str) -> Markup:
+        variances, axes = np.linalg.eigh(np.outer(self._scale, self._scale) * covariance)
+        short, long = np.maximum(SIGMAS * np.sqrt(variances.clip(min=0)), 4)
+        angle = -math.degrees(math.atan2(axes[1, 1], axes[0, 1]))
+        place = "translate({:.1f} {:.1f}) rotate({:.1f})".format(*self._pixel(mean), angle)
+        return tag("ellipse", f"outline {kind}", rx=long, ry=short, transform=place)
+
+
+def _paint(density: View) -> str:
+    levels = np.log1p(np.reshape(density["counts"], (density["rows"], density["columns"])))[::-1]
+    ink = Image.new("L", levels.shape[::-1], 35)
+    ink.putalpha(Image.fromarray((225 * levels / max(levels.max(), math.log(8))).astype(np.uint8)))
+    png = io.BytesIO()
+    # Enlarged here, since a PDF would blur its squares.
+    ink.resize((4 * ink.width, 4 * ink.height), Image.Resampling.NEAREST).save(png, "PNG")
+    return _data_url("image/png", png.getvalue())
+
+
+def _data_url(media_type: str, content: bytes) -> str:
+    return f"data:{media_type};base64,{base64.b64encode(content).decode()}"
