@@ -16,9 +16,20 @@ def browser():
 
 @pytest.fixture
 def page(browser):
-    """A tab that fails its test on a script error, a blocked resource or a request elsewhere."""
+    yield from _tab(browser, viewport={"width": 1400, "height": 900})
+
+
+@pytest.fixture
+def tablet(browser):
+    yield from _tab(
+        browser, viewport={"width": 768, "height": 1024}, has_touch=True, is_mobile=True
+    )
+
+
+def _tab(browser, **device):
+    """One that fails its test on a script error, a blocked resource or a request elsewhere."""
     faults = []
-    with browser.new_context(viewport={"width": 1400, "height": 900}) as context:
+    with browser.new_context(**device) as context:
         tab = context.new_page()
         tab.on("pageerror", faults.append)
         tab.on("console", lambda said: "Failed to load" in said.text or faults.append(said.text))

@@ -8,24 +8,10 @@ import pytest
 from playwright.sync_api import expect
 
 import flawmap
+from browsing import axis, centre, watch
 from programs import program
 from running import Service, Worker, environment, eventually
 from streams import CENTRES, tank
-
-
-def watch(page, service, stream):
-    page.goto(f"{service.url}/?stream={quote(stream, safe='')}")
-
-
-def axis(page, name):
-    """Pixels as a line of the coordinate, read from the tick labels: (slope, intercept)."""
-    read = f"labels => labels.map(l => [Number(l.textContent), Number(l.getAttribute('{name}'))])"
-    return np.polyfit(*np.transpose(page.eval_on_selector_all(f"#map .{name}-tick", read)), 1)
-
-
-def centre(locator):
-    box = locator.bounding_box()
-    return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
 
 
 def test_the_demo_tells_its_story_and_its_report_stands_alone(page, tmp_path):
@@ -91,13 +77,13 @@ def test_a_zone_on_a_seam_shows_at_both_ends(page, service, stream):
 def test_the_empty_state_gives_a_command_that_works_and_names_stay_text(page, service, stream):
     name = f"<img src=x onerror=alert(1)> ' $HOME {stream}"
     service.create(quote(name, safe=""))
-    page.goto(service.url)
+    watch(page, service, "default")
     page.select_option("#streams", name)
     expect(page.locator("#first-event")).to_contain_text(stream)
     program("curl")
     command = page.inner_text("#first-event")
     subprocess.run(command, shell=True, check=True, env=environment({"no_proxy": "*"}))
-    expect(page.locator("#verdict")).to_have_text("Warming up: 1 of 80 events")
+    expect(page.locator("#verdict")).to_contain_text("No verdict yet")
     expect(page.locator("#empty")).to_be_hidden()
     expect(page.locator("img")).to_have_count(0)
 
@@ -106,7 +92,7 @@ def test_a_dropped_file_becomes_a_new_stream(page, service, stream):
     text = "foo;bar;sum\n" + "\n".join(
         f"{x:.1f};{y:.1f};{x + y:.1f}" for x, y in tank(1000)
     ).replace(".", ",")
-    page.goto(service.url)
+    page.goto(f"{service.url}/?overview")
     make = """([text, name]) => {
         const dropped = new DataTransfer();
         dropped.items.add(new File([text], name));
@@ -115,13 +101,13 @@ def test_a_dropped_file_becomes_a_new_stream(page, service, stream):
     page.dispatch_event(
         "body", "drop", {"dataTransfer": page.evaluate_handle(make, [text, f"{stream}.csv"])}
     )
-    page.click("#upload-start")
-    expect(page.locator("#upload-result")).to_contain_text("foo")
+    page.click("#setup-save")
+    expect(page.locator("#setup-dialog output")).to_contain_text("foo")
     page.fill("[name=x]", "foo")
     page.fill("[name=y]", "bar")
-    page.click("#upload-start")
-    expect(page.locator("#upload-result")).to_contain_text("1,000 events stored")
-    page.click("#upload-close")
+    page.click("#setup-save")
+    expect(page.locator("#setup-dialog output")).to_contain_text("1,000 events stored")
+    page.click("#setup-dialog .cancel")
     expect(page.locator("#streams")).to_have_value(stream)
     expect(page.locator("#zones tbody tr")).to_have_count(len(CENTRES))
 
@@ -141,6 +127,7 @@ def test_a_token_then_stale_data_then_a_lost_connection(page, tmp_path):
         page.press("#token", "Enter")
         expect(page.locator("#zones tbody tr")).to_have_count(3)
         expect(trouble).to_be_hidden()
+        page.click("#more summary")
         with page.expect_download() as download:
             page.click("#export")
         assert len(download.value.path().read_text().splitlines()) == 1001
@@ -158,7 +145,7 @@ def test_a_token_then_stale_data_then_a_lost_connection(page, tmp_path):
 def test_what_the_page_loads_does_not_grow_with_the_stream(service, stream):
     def size():
         service.settled(stream)
-        routes = "/clusters", "/icl", "/density", "/activity", "/alerts", "/events"
+        routes = "/clusters", "/icl", "/density", "/activity", "/load", "/alerts", "/events"
         query = {"stream": stream, "offset": -100}
         return sum(len(service.http.get(route, params=query).content) for route in routes)
 

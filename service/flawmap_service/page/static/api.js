@@ -31,6 +31,13 @@ export async function request(method, path, query = {}, options = {}) {
 export const get = async (path, query) =>
   (await request("GET", path, query, { signal: AbortSignal.timeout(PATIENCE_MS) })).json();
 
+export const streamPath = (stream) => `streams/${encodeURIComponent(stream)}`;
+
+export async function change(method, path, query, body) {
+  const options = { body: JSON.stringify(body), headers: { "Content-Type": "application/json" } };
+  return (await request(method, path, query, { ...options, signal: AbortSignal.timeout(4 * PATIENCE_MS) })).json();
+}
+
 export async function download(path, query, name) {
   // A link streams to disk, but cannot carry a token.
   const href = token.get()

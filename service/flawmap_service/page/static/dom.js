@@ -17,6 +17,11 @@ export const svg = (tag, attributes = {}, ...children) =>
 export const label = (x, y, text, anchor = "end", kind = "") =>
   svg("text", { x, y, "text-anchor": anchor, class: kind }, text);
 
+export function setText(id, text) {
+  const node = byId(id);
+  if (node.textContent !== text) node.textContent = text;
+}
+
 // Changes only what differs, so that a refresh costs no click, focus or selection.
 export function update(parent, children) {
   const wanted = children.flat(Infinity);

@@ -1,158 +1,206 @@
-// Keeps the page in step with one stream. No request grows with the number of events.
+// Shows one stream or the overview, keeps it fresh, and ties the controls to their actions.
 
+import { acknowledge, showAlerts } from "./alerts.js";
 import { Refusal, download, get, token } from "./api.js";
-import { showActivity, showIcl } from "./charts.js";
-import { byId, html, update } from "./dom.js";
-import { showAlerts, showVerdict, showZones } from "./lists.js";
+import { showCharts } from "./charts.js";
+import { byId, html, setText, update } from "./dom.js";
+import { endSketch, includeAgain, showExcluded, startSketch } from "./exclusion.js";
+import { Feed } from "./feed.js";
+import { askForToken, complain } from "./forms.js";
 import { ZoneMap } from "./map.js";
-import { acceptFiles } from "./upload.js";
-import { gravestFirst } from "./wording.js";
+import { showOverview } from "./overview.js";
+import { acceptFiles, editTest, newTest, openFile } from "./setup.js";
+import { soundAlarm } from "./sound.js";
+import { showStatus } from "./status.js";
+import { Timeline } from "./timeline.js";
+import { counted, gravestFirst } from "./wording.js";
+import { labelZone, showZones } from "./zones.js";
 
-const PAUSE_MS = 500, LIST_MS = 5000;
-const RECENT_EVENTS = 100, RECENT_ALERTS = 200;
+const PAUSE_MS = 500, OVERVIEW_PAUSE_MS = 2000, LIST_MS = 10_000;
 
-let watched; // all that is known of the stream on show
+let feed = null; // of the stream on show; null for the overview
+let structures = [], listedAt = -Infinity;
+let chosenId = null, lost = "", heardAt = null, askedForToken = false;
+let wake = () => {}, woken = false;
+
+const query = new URLSearchParams(location.search);
+let guessing = !query.get("stream") && !query.has("overview"); // until the address says what to show
+
 const map = new ZoneMap(choose);
+const timeline = new Timeline((at) => {
+  feed.at = at;
+  refreshNow();
+});
 
-function watch(stream, guessed = false) {
-  watched = { stream, guessed, data: null, chosen: null, listedAt: -Infinity, heardAt: null };
-  if (!guessed) history.replaceState(null, "", `?${new URLSearchParams({ stream })}`);
-  document.querySelector("main").hidden = byId("empty").hidden = true;
-  for (const id of ["verdict", "coverage", "warnings"]) update(byId(id), []);
-  showStreams([...byId("streams").options].map((option) => option.value));
-  map.reset();
-  poll(watched);
-}
-
-async function poll(own) {
-  if (own !== watched) return;
-  try {
-    if (performance.now() - own.listedAt > LIST_MS) {
-      const { streams } = await get("streams");
-      showStreams(streams.map((stream) => stream.name));
-      // With two tests to choose from, showing the wrong one would be worse than showing none.
-      const used = streams.filter((stream) => stream.accepted);
-      if (own === watched && own.guessed && used.length === 1) return watch(used[0].name);
-      own.listedAt = performance.now();
-    }
-    const data = await fetchChanges(own.stream, own.data);
-    if (own !== watched) return;
-    Object.assign(own, { data, heardAt: new Date() });
-    showTrouble(data.view.stale ? `STALE. ${data.view.warnings[0]}` : "");
-    draw();
-  } catch (error) {
-    if (own !== watched) return;
-    showTrouble(explain(error));
-    if (error.status === 401 && !own.askedForToken) askForToken();
+function watch(stream) {
+  if (stream !== feed?.stream) {
+    [feed, chosenId, heardAt, lost] = [stream && new Feed(stream), null, null, ""];
+    byId("window").value = "";
+    for (const id of ["warnings", "particulars"]) update(byId(id), []);
+    endSketch(map);
+    map.reset();
   }
-  setTimeout(() => poll(own), PAUSE_MS);
+  if (!guessing) history.replaceState(null, "", stream ? `?${new URLSearchParams({ stream })}` : "?overview");
+  draw();
+  changed();
 }
 
-async function fetchChanges(stream, old) {
-  const view = await get("clusters", { stream });
-  const review = JSON.stringify([view.last_recluster, view.clusters.map((z) => [z.id, z.grade])]);
-  const reviewed = review !== old?.review;
-  const moved = reviewed || view.n !== old.view.n || view.accepted !== old.view.accepted;
-  const [icl, recent, density, activity, alerts, info] = await Promise.all([
-    moved ? get("icl", { stream }) : old.icl,
-    moved ? get("events", { stream, offset: -RECENT_EVENTS }) : old.recent,
-    reviewed ? get("density", { stream }) : old.density,
-    reviewed ? get("activity", { stream }) : old.activity,
-    get("alerts", { stream, limit: RECENT_ALERTS }),
-    reviewed ? get(`streams/${encodeURIComponent(stream)}`) : old.info,
-  ]);
-  return { view, review, icl, recent, density, activity, alerts, info };
+function pick(stream) {
+  guessing = false;
+  watch(stream);
+}
+
+function refreshNow() {
+  woken = true;
+  wake();
+}
+
+function changed() {
+  feed?.distrust();
+  refreshNow();
+}
+
+async function keepFresh() {
+  for (;;) {
+    const own = feed;
+    woken = false;
+    try {
+      if (!own || performance.now() - listedAt > (guessing ? OVERVIEW_PAUSE_MS : LIST_MS)) await list();
+      await own?.refresh();
+      if (own === feed) [lost, heardAt] = ["", new Date()];
+    } catch (error) {
+      if (own === feed) lost = explain(error);
+      if (error.status === 401 && !askedForToken) askedForToken = Boolean(askForToken());
+    }
+    try {
+      draw();
+    } catch (error) {
+      reportError(error);
+      showStatus(feed ?? new Feed(""), "NOT LIVE: the page failed to draw. Reload it.");
+    }
+    soundAlarm(feed ? feed.alarms.length : structures.some((structure) => structure.unacknowledged));
+    if (!woken) await new Promise((resolve) => setTimeout((wake = resolve), feed ? PAUSE_MS : OVERVIEW_PAUSE_MS));
+  }
+}
+
+async function list() {
+  structures = (await get("overview")).streams;
+  listedAt = performance.now();
+  if (guessing && structures.length) pick(structures.length === 1 ? structures[0].name : null);
 }
 
 function explain(error) {
-  const since = watched.heardAt ? ` What you see dates from ${watched.heardAt.toLocaleTimeString()}.` : "";
-  if (!(error instanceof Refusal)) return `CONNECTION LOST. Trying again.${since}`;
-  return `NOT LIVE: ${error.message}.${since}`;
-}
-
-function showTrouble(text) {
-  const banner = byId("trouble");
-  if (banner.textContent !== text) banner.textContent = text;
-  banner.hidden = !text;
-  // The tab's title still warns when the page is in the background.
-  const critical = watched.data?.view.clusters.some((zone) => zone.grade === "critical");
-  document.title = `${text ? "NOT LIVE · " : ""}${critical ? "▲ critical · " : ""}${watched.stream} · flawmap`;
+  const since = heardAt ? ` What you see dates from ${heardAt.toLocaleTimeString()}.` : "";
+  return error instanceof Refusal ? `NOT LIVE: ${error.message}.${since}` : `CONNECTION LOST. Trying again.${since}`;
 }
 
 function draw() {
-  if (!watched.data) return;
-  const { view, icl, recent, density, activity, alerts, info } = watched.data;
-  const [zones, chosen] = [gravestFirst(view.clusters), watched.chosen];
-  showVerdict(view, info.settings.warmup);
-  const warnings = view.warnings.slice(view.stale ? 1 : 0);
-  update(byId("warnings"), warnings.map((text) => html("p", { class: "warning" }, text)));
-  document.querySelector("main").hidden = !view.accepted;
-  byId("empty").hidden = Boolean(view.accepted);
-  if (!view.accepted) {
-    showFirstSteps();
-    return;
-  }
-  map.show({ density, zones, chosen, recent: recent.events, circumference: info.settings.surface.circumference });
-  showZones(zones, chosen);
-  showAlerts(alerts.alerts);
-  showActivity(activity, zones);
-  showIcl(icl);
+  document.body.classList.toggle("overview", !feed);
+  document.body.classList.toggle("not-live", Boolean(lost || feed?.now?.view.stale));
+  byId("overview").hidden = Boolean(feed);
+  byId("empty").hidden = !feed?.now || Boolean(feed.now.view.accepted);
+  byId("set-up").disabled = !feed?.info;
+  const described = feed?.now && (feed.now.view.accepted || feed.drawing || feed.info.settings.sensors.length || feed.now.load.t.length);
+  document.querySelector("main").hidden = !described;
+  if (!feed) return showOverview(structures, lost);
+  showStreams();
+  showStatus(feed, lost);
+  showAlerts(feed);
+  if (!byId("empty").hidden) showFirstSteps();
+  if (described) drawStream();
 }
 
-function showStreams(names) {
+function drawStream() {
+  const { shown, then, drawing, info: { settings } } = feed;
+  const { view, density } = shown;
+  const zones = gravestFirst(view.clusters);
+  const chosen = zones.find((zone) => zone.id === chosenId);
+  const [{ events: dots, cut }, windowed, areas] = [feed.dots(), feed.window !== null, view.excluded.areas];
+  showZones({ view, zones, chosen, settings, quiet: then ? 0 : (view.last_event_seconds ?? 0) });
+  showExcluded(areas, !then);
+  setText("map-key", [
+    windowed ? `${cut ? "The newest " : ""}${counted(dots.length, "event")} in this window.` : "Darker is denser; green dots are the newest events.",
+    settings.sensors.length ? "□ sensor." : "",
+    "Scroll or pinch to zoom, drag to move.",
+  ].join(" "));
+  map.show({ settings, drawing, density, dots, windowed, areas, zones, chosen, suspects: view.suspects });
+  timeline.show(feed);
+  showCharts(shown, zones, chosen, settings);
+}
+
+function showStreams() {
   const picker = byId("streams");
-  const all = [...new Set([...names, watched.stream])];
-  update(picker, all.map((name) => html("option", { value: name }, name)));
-  if (picker.value !== watched.stream) picker.value = watched.stream;
+  const names = [...new Set([...structures.map((structure) => structure.name), feed.stream])].sort();
+  update(picker, names.map((name) => html("option", { value: name }, name)));
+  if (picker.value !== feed.stream) picker.value = feed.stream;
 }
 
 function showFirstSteps() {
   const base = new URL(".", location).href;
-  const query = new URLSearchParams({ stream: watched.stream });
-  const quoted = `'${watched.stream.replaceAll("'", "'\\''")}'`;
+  const target = new URLSearchParams({ stream: feed.stream });
+  const quoted = `'${feed.stream.replaceAll("'", "'\\''")}'`;
   const access = token.get() ? ` \\\n  -H "Authorization: Bearer $FLAWMAP_INGEST_TOKEN"` : "";
-  const steps = {
-    "first-event": `curl '${base}events?${query}' -d '{"x": 1.5, "y": 2}'${access}`,
-    "first-file": `flawmap send events.csv --url ${base.slice(0, -1)} --stream ${quoted}`,
-    "first-socket": `${base.replace("http", "ws")}ingest?${query}`,
-  };
-  for (const [id, text] of Object.entries(steps)) update(byId(id), [new Text(text)]);
+  setText("first-event", `curl '${base}events?${target}' -d '{"x": 1.5, "y": 2}'${access}`);
+  setText("first-file", `flawmap send events.csv --url ${base.slice(0, -1)} --stream ${quoted}`);
+  setText("first-socket", `${base.replace("http", "ws")}ingest?${target}`);
 }
 
 function choose(id) {
-  watched.chosen = id;
+  chosenId = id;
   draw();
 }
 
 function chooseRow(event) {
-  const id = Number(event.target.closest("[data-zone]")?.dataset.zone);
-  const zone = watched.data.view.clusters.find((found) => found.id === id);
-  if (!zone || (event.key && event.key !== "Enter")) return;
-  choose(id);
-  map.focus(zone);
+  if (event.key && event.key !== "Enter" && event.key !== " ") return;
+  const { zone, suspect } = event.target.closest("tr")?.dataset ?? {};
+  const { clusters, suspects } = feed.shown.view;
+  const shape = clusters.find(({ id }) => String(id) === zone) ?? suspects[suspect];
+  if (!shape) return;
+  event.preventDefault();
+  choose(shape.id ?? null);
+  map.focus(shape);
+  byId(zone ? "zone" : "map").scrollIntoView({ block: "nearest" });
 }
 
-function askForToken() {
-  watched.askedForToken = true;
-  byId("token").value = byId("token-dialog").returnValue = "";
-  if (!byId("token-dialog").open) byId("token-dialog").showModal();
+function onButton(id, key, act) {
+  byId(id).onclick = ({ target }) => void (key in target.dataset && act(Number(target.dataset[key])));
 }
 
-const save = (path, query, suffix) =>
-  download(path, { stream: watched.stream, ...query }, watched.stream + suffix)
-    .catch((error) => alert(`Not saved: ${error.message}`));
+const save = (path, options, suffix) => () => download(path, { stream: feed.stream, ...options }, feed.stream + suffix).catch(complain);
 
-byId("streams").onchange = (event) => watch(event.target.value);
-byId("zones").onclick = byId("zones").onkeydown = chooseRow;
-byId("report").onclick = () => save("report", {}, "-report.html");
-byId("export").onclick = () => save("events", { format: "csv" }, "-events.csv");
-byId("enter-token").onclick = askForToken;
-byId("token-dialog").onclose = ({ target }) => {
-  if (target.returnValue !== "use") return;
-  token.set(byId("token").value.trim());
-  watch(watched.stream, watched.guessed);
+byId("streams").onchange = ({ target }) => pick(target.value);
+byId("find").oninput = draw;
+byId("zones").onclick = byId("zones").onkeydown = byId("figures").onclick = chooseRow;
+byId("zone-close").onclick = () => {
+  document.querySelector("#zones .chosen")?.focus();
+  choose(null);
+  map.reset();
 };
+byId("zone-edit").onclick = () => labelZone(feed.stream, feed.shown.view.clusters.find(({ id }) => id === chosenId), changed);
+for (const id of ["alarms", "alerts"]) onButton(id, "alert", (alert) => acknowledge(feed, alert, changed));
+byId("exclude").onclick = () => startSketch(map, feed, changed);
+onButton("excluded", "area", (index) => includeAgain(feed.stream, feed.now.view.excluded.areas[index]).then(changed, complain));
+byId("window").onchange = ({ target }) => {
+  feed.window = Number(target.value) || null;
+  refreshNow();
+};
+byId("set-up").onclick = () => editTest(feed, pick);
+byId("new-test").onclick = () => newTest(pick);
+byId("report").onclick = save("report", {}, "-report.html");
+byId("export").onclick = save("events", { format: "csv" }, "-events.csv");
+byId("export-zones").onclick = save("clusters", { format: "csv" }, "-zones.csv");
+byId("export-alerts").onclick = save("alerts", { format: "csv" }, "-alerts.csv");
+byId("enter-token").onclick = askForToken;
+byId("token-dialog").onclose = changed;
+addEventListener("click", ({ target }) => {
+  if (!target.closest("#more summary")) byId("more").open = false;
+});
+addEventListener("keydown", ({ key }) => {
+  if (key !== "Escape") return;
+  byId("more").open = false;
+  endSketch(map);
+});
 addEventListener("resize", draw);
-acceptFiles(watch);
-const named = new URLSearchParams(location.search).get("stream");
-watch(named || "default", !named);
+acceptFiles((file) => openFile(file, feed, pick));
+watch(query.has("overview") ? null : query.get("stream") || "default");
+keepFresh();

@@ -1,18 +1,19 @@
-// The map: density, newest events and zones at one scale on both axes, with zoom and hover.
+// The map's camera: one scale on both axes, moved by mouse, touch and keys.
 
-import { byId, label, svg, update } from "./dom.js";
-import { count, length, spreads, zoneName } from "./wording.js";
+import { byId, svg, update } from "./dom.js";
+import { axes, extentOf, layers, shrinkOf, unroll } from "./map_layers.js";
+import { counted, length, lengthUnit, measured, spreads, zoneTitle } from "./wording.js";
 
-const LEFT = 68, RIGHT = 10, TOP = 8, BOTTOM = 22;
-const SIGMAS = 2.5; // an ellipse holds 95 % of a Gaussian's events
-const MOST_ZOOM = 5000;
+const LEFT = 68, RIGHT = 10, TOP = 8, BOTTOM = 36;
+const MOST_ZOOM = 5000, ZOOM_STEP = 1.6, KEY_PIXELS = 40, TAP_PIXELS = 6;
 
 export class ZoneMap {
   #root = byId("map");
   #scene = null;
   #camera = null; // null follows the whole map
-  #raster = { of: null };
+  #pointers = new Map();
   #grip = null;
+  #sketch = null; // while an area is being drawn: { corners, done }
 
   constructor(choose) {
     const root = this.#root;
@@ -21,17 +22,25 @@ export class ZoneMap {
       this.#zoom(Math.exp(-Math.sign(event.deltaY) * 0.25), this.#pixel(event));
     });
     root.addEventListener("pointerdown", (event) => {
-      this.#grip = { start: this.#pixel(event), view: this.#view(), zone: this.#zoneAt(event) };
+      this.#pointers.set(event.pointerId, this.#pixel(event));
+      this.#takeHold({ zone: this.#zoneAt(event), moved: this.#pointers.size > 1 });
       root.setPointerCapture(event.pointerId);
     });
-    root.addEventListener("pointermove", (event) => (this.#grip ? this.#drag(event) : this.#hover(event)));
-    root.addEventListener("pointerup", () => {
-      if (this.#grip && !this.#grip.moved) choose(this.#grip.zone?.id ?? null);
+    root.addEventListener("pointermove", (event) => (this.#pointers.has(event.pointerId) ? this.#drag(event) : this.#hover(event)));
+    root.addEventListener("pointerup", (event) => {
+      if (this.#grip?.boxing) this.#sketch?.done();
+      else if (this.#grip?.moved !== false) return;
+      else if (this.#sketch) this.#setCorners([...this.#sketch.corners, this.#place(this.#pixel(event))]);
+      else choose(this.#grip.zone?.id ?? null);
     });
-    root.addEventListener("lostpointercapture", () => (this.#grip = null));
+    root.addEventListener("lostpointercapture", (event) => {
+      this.#pointers.delete(event.pointerId);
+      this.#takeHold({ moved: true });
+    });
     root.addEventListener("pointerleave", () => (byId("tip").hidden = true));
-    byId("zoom-in").onclick = () => this.#zoom(1.6);
-    byId("zoom-out").onclick = () => this.#zoom(1 / 1.6);
+    root.addEventListener("keydown", (event) => this.#press(event));
+    byId("zoom-in").onclick = () => this.#zoom(ZOOM_STEP);
+    byId("zoom-out").onclick = () => this.#zoom(1 / ZOOM_STEP);
     byId("zoom-reset").onclick = () => this.reset();
   }
 
@@ -45,37 +54,53 @@ export class ZoneMap {
     if (this.#scene) this.#draw();
   }
 
-  focus(zone) {
+  focus(shape) {
     const { width, height } = this.#plot();
-    const scale = Math.min(width, height) / (16 * Math.max(...spreads(zone)));
-    this.#camera = { x: this.#unroll(zone.mean[0]), y: zone.mean[1], scale: this.#allowed(scale) };
+    const scale = Math.min(width, height) / (16 * Math.max(...spreads(shape)));
+    const [x, y] = unroll(this.#scene, shape.mean);
+    this.#camera = { x, y, scale: this.#allowed(scale) };
     this.#draw();
-    this.#root.scrollIntoView({ block: "nearest" });
+  }
+
+  // Taps now add corners, and a drag draws a box and calls `done`.
+  startSketch(done) {
+    this.#sketch = { corners: [], done };
+    this.#root.classList.add("sketching");
+  }
+
+  endSketch() {
+    const corners = this.#sketch?.corners ?? [];
+    this.#sketch = null;
+    this.#root.classList.remove("sketching");
+    if (this.#scene) this.#draw();
+    return corners;
+  }
+
+  #setCorners(corners) {
+    this.#sketch.corners = corners;
+    this.#draw();
   }
 
   #plot() {
     const width = Math.max(1, this.#root.clientWidth - LEFT - RIGHT);
-    return { width, height: Math.max(1, this.#root.clientHeight - TOP - BOTTOM) };
+    return { x: LEFT, y: TOP, width, height: Math.max(1, this.#root.clientHeight - TOP - BOTTOM) };
   }
 
   #whole() {
-    const { density, recent } = this.#scene;
-    const [xs, ys] = [recent.map((event) => event.x), recent.map((event) => event.y)];
-    const spanned = recent.length ? [Math.min(...xs), Math.min(...ys), Math.max(...xs), Math.max(...ys)] : [0, 0, 0, 0];
-    const [left, low, right, high] = density.extent ?? spanned;
+    const [left, low, right, high] = extentOf(this.#scene);
     const { width, height } = this.#plot();
-    const scale = 0.96 * Math.min(width / (right - left), height / (high - low));
+    const scale = 0.92 * Math.min(width / ((right - left) * shrinkOf(this.#scene)), height / (high - low));
     return { x: (left + right) / 2, y: (low + high) / 2, scale: Number.isFinite(scale) ? scale : 100 };
   }
 
-  #view() {
-    const { x, y, scale } = this.#camera ?? this.#whole();
-    const { width, height } = this.#plot();
-    const [midX, midY] = [LEFT + width / 2, TOP + height / 2];
+  #view(camera = this.#camera ?? this.#whole()) {
+    const { x, y, scale } = camera;
+    const box = this.#plot();
+    const [midX, midY, across] = [LEFT + box.width / 2, TOP + box.height / 2, scale * shrinkOf(this.#scene)];
     return {
-      x, y, scale,
-      toPixel: (u, v) => [midX + (u - x) * scale, midY - (v - y) * scale],
-      toPlace: (u, v) => [x + (u - midX) / scale, y - (v - midY) / scale],
+      x, y, scale, across, box,
+      toPixel: (u, v) => [midX + (u - x) * across, midY - (v - y) * scale],
+      toPlace: (u, v) => [x + (u - midX) / across, y - (v - midY) / scale],
     };
   }
 
@@ -84,34 +109,63 @@ export class ZoneMap {
     return Math.min(Math.max(scale, whole / 4), whole * MOST_ZOOM);
   }
 
-  #unroll(x) {
-    const { circumference: turn, density } = this.#scene;
-    const start = density.extent?.[0] ?? 0;
-    return turn ? start + ((((x - start) % turn) + turn) % turn) : x;
-  }
-
   #pixel(event) {
     const box = this.#root.getBoundingClientRect();
     return [event.clientX - box.left, event.clientY - box.top];
   }
 
-  #zoom(factor, pixel) {
+  // Rounded to what a pixel can tell.
+  #place(pixel) {
     const view = this.#view();
+    return view.toPlace(...pixel).map((value) => Number(length(value, 10 / view.scale).replaceAll(",", "")));
+  }
+
+  // Zoomed from `view`, so that the place that was at the pixel `from` comes to the pixel `to`.
+  #move(view, factor, from, to) {
     const scale = this.#allowed(view.scale * factor);
-    const [x, y] = pixel ? view.toPlace(...pixel) : [view.x, view.y];
-    const kept = view.scale / scale;
-    this.#camera = { x: x + (view.x - x) * kept, y: y + (view.y - y) * kept, scale };
+    const [held, under] = [view.toPlace(...from), this.#view({ ...view, scale }).toPlace(...to)];
+    this.#camera = { x: view.x + held[0] - under[0], y: view.y + held[1] - under[1], scale };
     this.#draw();
   }
 
+  #zoom(factor, pixel) {
+    const view = this.#view();
+    pixel ??= view.toPixel(view.x, view.y);
+    this.#move(view, factor, pixel, pixel);
+  }
+
+  #press(event) {
+    const step = { ArrowLeft: [1, 0], ArrowRight: [-1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1] }[event.key];
+    const factor = { "+": ZOOM_STEP, "=": ZOOM_STEP, "-": 1 / ZOOM_STEP }[event.key];
+    if (event.ctrlKey || event.metaKey || event.altKey) return;
+    if (step) this.#move(this.#view(), 1, [0, 0], step.map((sign) => sign * KEY_PIXELS));
+    else if (factor) this.#zoom(factor);
+    else if (event.key === "0") this.reset();
+    else return;
+    event.preventDefault();
+  }
+
+  // The middle of the fingers, and how far apart they are.
+  #hand() {
+    const [first, second = first] = this.#pointers.values();
+    const span = Math.hypot(first[0] - second[0], first[1] - second[1]);
+    return { middle: [(first[0] + second[0]) / 2, (first[1] + second[1]) / 2], span };
+  }
+
+  #takeHold(grip) {
+    if (this.#grip?.boxing && this.#sketch) this.#setCorners([]); // a second finger turns a box into a pinch
+    this.#grip = this.#pointers.size ? { ...grip, ...this.#hand(), view: this.#view() } : null;
+  }
+
   #drag(event) {
-    const { start, view } = this.#grip;
-    const [dx, dy] = this.#pixel(event).map((value, axis) => value - start[axis]);
-    this.#grip.moved ||= Math.hypot(dx, dy) > 4;
-    if (!this.#grip.moved) return;
-    this.#camera = { x: view.x - dx / view.scale, y: view.y + dy / view.scale, scale: view.scale };
-    byId("tip").hidden = true;
-    this.#draw();
+    this.#pointers.set(event.pointerId, this.#pixel(event));
+    const [grip, { middle, span }] = [this.#grip, this.#hand()];
+    if (!grip.moved && Math.hypot(middle[0] - grip.middle[0], middle[1] - grip.middle[1]) <= TAP_PIXELS) return;
+    grip.boxing ||= !grip.moved && this.#sketch?.corners.length === 0;
+    grip.moved = byId("tip").hidden = true;
+    if (!grip.boxing) return this.#move(grip.view, grip.span ? span / grip.span : 1, grip.middle, middle);
+    const [[x, y], [u, v]] = [this.#place(grip.middle), this.#place(middle)];
+    if (this.#sketch) this.#setCorners([[x, y], [u, y], [u, v], [x, v]]);
   }
 
   #zoneAt(event) {
@@ -121,8 +175,9 @@ export class ZoneMap {
 
   #hover(event) {
     const [view, zone, tip] = [this.#view(), this.#zoneAt(event), byId("tip")];
-    const [x, y] = view.toPlace(...this.#pixel(event)).map((value) => length(value, 10 / view.scale));
-    const about = zone ? `Zone ${zone.id}: ${zone.grade}, ${count(zone.count)} events\n${zone.grade_reason}\n` : "";
+    const unit = lengthUnit(this.#scene.settings);
+    const [x, y] = view.toPlace(...this.#pixel(event)).map((value) => measured(length(value, 10 / view.scale), unit));
+    const about = zone ? `${zoneTitle(zone)}: ${zone.grade}, ${counted(zone.count, "event")}\n${zone.grade_reason}\n` : "";
     tip.textContent = `${about}x ${x}, y ${y}`;
     tip.hidden = false;
     tip.style.left = `${Math.min(event.clientX + 14, innerWidth - 330)}px`;
@@ -131,84 +186,13 @@ export class ZoneMap {
 
   #draw() {
     const view = this.#view();
-    const box = { x: LEFT, y: TOP, ...this.#plot() };
-    const dots = this.#scene.recent.map(({ x, y }) => `M${view.toPixel(this.#unroll(x), y)}h0`);
-    const layers = [
-      this.#densityLayer(view),
-      svg("path", { class: "recent", d: dots.join("") }),
-      [...this.#scene.zones].reverse().map((zone) => this.#zoneLayer(zone, view)),
-    ];
+    const corners = (this.#sketch?.corners ?? []).map((corner) => view.toPixel(...corner));
     update(this.#root, [
-      svg("clipPath", { id: "plot" }, svg("rect", box)),
-      svg("g", { "clip-path": "url(#plot)" }, layers),
-      svg("g", { class: "axes" }, axes(view, box), svg("rect", { ...box, class: "frame" })),
+      svg("clipPath", { id: "plot" }, svg("rect", view.box)),
+      svg("pattern", { id: "hatch", width: 7, height: 7, patternUnits: "userSpaceOnUse", patternTransform: "rotate(45)" }, svg("path", { d: "M1 0v7" })),
+      svg("g", { "clip-path": "url(#plot)" }, layers(this.#scene, view),
+        svg("g", { class: "sketch" }, svg("polygon", { points: corners.join(" ") }), corners.map(([cx, cy]) => svg("circle", { cx, cy, r: 3 })))),
+      svg("g", { class: "axes" }, axes(this.#scene, view)),
     ]);
   }
-
-  #densityLayer(view) {
-    const { density } = this.#scene;
-    if (!density.extent) return svg("g");
-    if (this.#raster.of !== density) this.#raster = { of: density, href: paint(density) };
-    const [left, low, right, high] = density.extent;
-    const [x, y] = view.toPixel(left, high);
-    const size = { width: (right - left) * view.scale, height: (high - low) * view.scale };
-    return svg("image", { class: "density", x, y, ...size, preserveAspectRatio: "none", href: this.#raster.href });
-  }
-
-  // A zone across a cylinder's seam shows at both ends.
-  #zoneLayer(zone, view) {
-    const { circumference: turn, density, chosen } = this.#scene;
-    const [left, , right] = density.extent ?? [];
-    const outlines = zone.components.flatMap((part) => {
-      const [x, reach] = [this.#unroll(part.mean[0]), SIGMAS * spreads(part)[0]];
-      const echoes = turn ? [x - turn, x + turn].filter((at) => at + reach > left && at - reach < right) : [];
-      return [x, ...echoes].map((at) => ellipse(view.toPixel(at, part.mean[1]), part.covariance, view.scale, zone.grade));
-    });
-    const [x, y] = view.toPixel(this.#unroll(zone.mean[0]), zone.mean[1]);
-    const top = y - SIGMAS * spreads(zone)[1] * view.scale - 8;
-    const name = label(x, y > TOP ? Math.max(top, TOP + 14) : top, zoneName(zone), "middle", "tag");
-    return svg("g", { "data-zone": zone.id, class: `${zone.grade} ${zone.id === chosen ? "chosen" : ""}` }, outlines, name);
-  }
-}
-
-function ellipse([x, y], [[xx, xy], [, yy]], scale, grade) {
-  const [mean, gap] = [(xx + yy) / 2, Math.hypot((xx - yy) / 2, xy)];
-  const radius = (variance) => Math.max(4, SIGMAS * scale * Math.sqrt(Math.max(variance, 0)));
-  const transform = `translate(${x} ${y}) rotate(${(-Math.atan2(2 * xy, xx - yy) * 90) / Math.PI})`;
-  return svg("ellipse", { class: `outline ${grade}`, rx: radius(mean + gap), ry: radius(mean - gap), transform });
-}
-
-function axes(view, { x, y, width, height }) {
-  const least = 80 / view.scale;
-  const decade = 10 ** Math.floor(Math.log10(least));
-  const step = decade * [1, 2, 5, 10].find((factor) => decade * factor >= least);
-  const ticks = (low, high) => {
-    const first = Math.ceil(low / step);
-    return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, i) => (first + i) * step);
-  };
-  const [[left, high], [right, low]] = [view.toPlace(x, y), view.toPlace(x + width, y + height)];
-  return [
-    ticks(left, right).map((value) => {
-      const [at] = view.toPixel(value, 0);
-      const text = label(at, y + height + 16, length(value, 10 * step), "middle", "x-tick");
-      return [svg("path", { class: "grid", d: `M${at} ${y}v${height}` }), text];
-    }),
-    ticks(low, high).map((value) => {
-      const [, at] = view.toPixel(0, value);
-      const text = label(x - 5, at + 4, length(value, 10 * step), "end", "y-tick");
-      return [svg("path", { class: "grid", d: `M${x} ${at}h${width}` }), text];
-    }),
-  ];
-}
-
-function paint({ rows, columns, counts }) {
-  const canvas = Object.assign(document.createElement("canvas"), { width: columns, height: rows });
-  const image = new ImageData(columns, rows);
-  const peak = Math.log1p(counts.reduce((most, value) => Math.max(most, value), 7));
-  counts.forEach((value, index) => {
-    const pixel = (rows - 1 - Math.floor(index / columns)) * columns + (index % columns);
-    image.data.set([27, 36, 48, (225 * Math.log1p(value)) / peak], 4 * pixel);
-  });
-  canvas.getContext("2d").putImageData(image, 0, 0);
-  return canvas.toDataURL();
 }

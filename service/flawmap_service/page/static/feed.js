@@ -1,0 +1,101 @@
+// Keeps in step with one stream. No request grows with the number of events.
+
+import { get, request, streamPath } from "./api.js";
+
+const SETTINGS_MS = 3000, RECENT_ALERTS = 200;
+const NEWEST_EVENTS = 100, WINDOW_EVENTS = 5000;
+
+export class Feed {
+  at = null; // the event time on show; null is now
+  window = null; // seconds of events on the map; null is all
+
+  now = null; // the stream as it stands: { view, icl, density, activity, load }
+  then = null; // the same at `at`
+  info = null;
+  history = null;
+  drawing = null;
+  alerts = [];
+  alarms = [];
+  #events = { start: 0, end: 0, list: [] };
+  #settingsRead = -Infinity;
+
+  constructor(stream) {
+    this.stream = stream;
+  }
+
+  get shown() {
+    return this.then ?? this.now;
+  }
+
+  // After a change made on this page.
+  distrust() {
+    this.#settingsRead = -Infinity;
+    if (this.then) this.then.at = NaN;
+  }
+
+  async refresh() {
+    const { stream, at } = this;
+    const [view, alerts, alarms] = await Promise.all([
+      get("clusters", { stream }),
+      get("alerts", { stream, limit: RECENT_ALERTS }),
+      get("alerts", { stream, unacknowledged: true }),
+    ]);
+    const reviewed = view.revision !== this.now?.view.revision;
+    const [now, then, history] = await Promise.all([
+      reviewed ? this.#scene(view, {}) : this.#moved(view),
+      at === null ? null : at === this.then?.at ? this.then : this.#past(at),
+      reviewed ? get("history", { stream }) : this.history,
+      (reviewed || performance.now() - this.#settingsRead > SETTINGS_MS) && this.#readSettings(),
+    ]);
+    if (view.revision?.split(":")[0] !== this.now?.view.revision?.split(":")[0]) this.#events = { start: 0, end: 0, list: [] };
+    await this.#readEvents(then ? then.view.n : view.accepted);
+    Object.assign(this, { now, then, history, alerts: alerts.alerts, alarms: alarms.alerts });
+  }
+
+  // The events to draw as dots, and whether the window holds more than those.
+  dots() {
+    const { list, start } = this.#events;
+    if (this.window === null) return { events: list.slice(-NEWEST_EVENTS), cut: false };
+    const quiet = this.then ? 0 : (this.now.view.last_event_seconds ?? 0);
+    const since = (list.at(-1)?.t ?? 0) + quiet - this.window;
+    const events = list.filter((event) => event.t >= since);
+    return { events, cut: start > 0 && events.length === list.length };
+  }
+
+  async #scene(view, query) {
+    const routes = ["icl", "density", "activity", "load"];
+    const [icl, density, activity, load] = await Promise.all(routes.map((route) => get(route, { stream: this.stream, ...query })));
+    return { view, icl, density, activity, load };
+  }
+
+  async #moved(view) {
+    return { ...this.now, view, icl: view.n === this.now.view.n ? this.now.icl : await get("icl", { stream: this.stream }) };
+  }
+
+  async #past(at) {
+    return { ...(await this.#scene(await get("clusters", { stream: this.stream, at }), { at })), at };
+  }
+
+  async #readSettings() {
+    this.#settingsRead = performance.now();
+    const info = await get(streamPath(this.stream));
+    if (info.drawing !== (this.drawing?.version ?? null)) {
+      const picture = info.drawing && (await request("GET", "drawing", { stream: this.stream }));
+      const [blob, extent] = [await picture?.blob(), picture?.headers.get("Flawmap-Extent").split(",").map(Number)];
+      if (this.drawing) URL.revokeObjectURL(this.drawing.href);
+      this.drawing = picture && { version: info.drawing, extent, blob, href: URL.createObjectURL(blob) };
+    }
+    this.info = info;
+  }
+
+  // Only those not yet held, so that a wide window costs little to keep up.
+  async #readEvents(end) {
+    const start = Math.max(0, end - (this.window === null ? NEWEST_EVENTS : WINDOW_EVENTS));
+    const held = this.#events;
+    const follows = held.start <= start && start <= held.end && held.end <= end;
+    const offset = follows ? held.end : start;
+    const page = offset < end ? await get("events", { stream: this.stream, offset, limit: end - offset }) : { events: [] };
+    const list = [...(follows ? held.list : []), ...page.events].filter(({ index }) => index >= start && index < end);
+    this.#events = { start, end, list };
+  }
+}

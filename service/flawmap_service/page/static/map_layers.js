@@ -1,0 +1,164 @@
+// What the map draws, from the drawing at the bottom to the zones on top.
+
+import { label, svg } from "./dom.js";
+import { MARKS, axisNames, counted, length, shorten, spreads, zoneTag } from "./wording.js";
+
+const SIGMAS = 2.5; // an ellipse holds 95 % of a Gaussian's events
+const painted = new WeakMap();
+
+// The length of a unit of x over that of a unit of y.
+export const shrinkOf = ({ settings: { surface } }) =>
+  surface.kind === "globe" ? Math.cos((surface.latitude * Math.PI) / 180) ** (surface.swapped ? -1 : 1) : 1;
+
+// The axis that wraps, the value that the map starts from, and the length of a turn.
+const cutOf = ({ settings: { surface }, density }) =>
+  surface.kind === "globe" ? [Number(surface.swapped), surface.longitude - 180, 360] : [0, density.extent?.[0] ?? 0, surface.circumference];
+
+const moved = (place, axis, by) => place.map((value, index) => (index === axis ? value + by : value));
+
+export function unroll(scene, place) {
+  const [axis, start, turn] = cutOf(scene);
+  const along = place[axis] - start;
+  return turn && (along < 0 || along > turn) ? moved(place, axis, -turn * Math.floor(along / turn)) : place;
+}
+
+// The places at which something that reaches so far from `centre` shows: across the cut, two.
+function showings(scene, centre, reach) {
+  const [[axis, start, turn], first] = [cutOf(scene), unroll(scene, centre)];
+  const echoes = turn ? [moved(first, axis, -turn), moved(first, axis, turn)] : [];
+  return [first, ...echoes.filter((echo) => echo[axis] + reach[axis] > start && echo[axis] - reach[axis] < start + turn)];
+}
+
+// The structure's own edges, where they are known. A head's arc is a quarter of an ellipse, by Ramanujan.
+function edgesOf(scene) {
+  const { surface, bounds } = scene.settings;
+  if (surface.kind !== "vessel") return bounds;
+  const [a, b] = [surface.circumference / (2 * Math.PI), surface.head_depth];
+  const arc = (Math.PI * (3 * (a + b) - Math.sqrt((3 * a + b) * (a + 3 * b)))) / 4;
+  const [, start, turn] = cutOf(scene);
+  return [start, -arc, start + turn, surface.length + arc];
+}
+
+export function extentOf(scene) {
+  const { density, drawing, dots, settings, areas, zones } = scene;
+  const boxes = [density.extent, drawing?.extent, edgesOf(scene)].filter(Boolean);
+  const marks = [...settings.sensors, ...(density.extent ? [] : dots)].map(({ x, y }) => [x, y]);
+  const loose = [...marks, ...areas.flatMap(({ polygon }) => polygon), ...zones.map(({ mean }) => mean)];
+  const points = [...boxes.flatMap(([x, y, u, v]) => [[x, y], [u, v]]), ...loose.map((place) => unroll(scene, place))];
+  const [xs, ys] = [0, 1].map((axis) => points.map((point) => point[axis]));
+  return points.length ? [Math.min(...xs), Math.min(...ys), Math.max(...xs), Math.max(...ys)] : [0, 0, 0, 0];
+}
+
+export function layers(scene, view) {
+  const { drawing, density, dots, windowed, areas, suspects, zones, chosen, settings } = scene;
+  const at = ({ x, y }) => view.toPixel(...unroll(scene, [x, y]));
+  return [
+    drawing ? picture("drawing", drawing.href, drawing.extent, view) : svg("g"),
+    density.extent && !windowed ? picture("density", paint(density), density.extent, view) : svg("g"),
+    svg("g", {}, structure(scene, view)),
+    svg("path", { class: "recent", d: dots.map((dot) => `M${at(dot).map(Math.round)}h0`).join("") }),
+    svg("g", {}, settings.sensors.map((sensor) => {
+      const [x, y] = at(sensor);
+      return [svg("rect", { class: "sensor", x: x - 4, y: y - 4, width: 8, height: 8 }), label(x + 7, y + 13, `S${sensor.channel}`, "start", "halo")];
+    })),
+    svg("g", {}, areas.map((area) => excludedArea(scene, area, view))),
+    svg("g", {}, suspects.map((suspect, index) =>
+      svg("g", { class: "doubtful" }, outlines(scene, suspect, [suspect], "doubtful", `${MARKS.doubtful} suspect ${index + 1}`, view)))),
+    svg("g", {}, [...zones].reverse().map((zone) =>
+      svg("g", { "data-zone": zone.id, class: `${zone.grade} ${zone === chosen ? "chosen" : ""}` },
+        outlines(scene, zone, zone.components, zone.grade, zoneTag(zone), view)))),
+  ];
+}
+
+function rectangle([left, low, right, high], view) {
+  const [x, y] = view.toPixel(left, high);
+  return { x, y, width: (right - left) * view.across, height: (high - low) * view.scale };
+}
+
+const picture = (kind, href, extent, view) => svg("image", { class: kind, ...rectangle(extent, view), preserveAspectRatio: "none", href });
+
+function structure(scene, view) {
+  const [edges, { surface }] = [edgesOf(scene), scene.settings];
+  if (!edges) return [];
+  const box = rectangle(edges, view);
+  const outline = svg("rect", { class: "edge", ...box });
+  if (surface.kind !== "vessel") return [outline];
+  const seams = surface.length ? [[0, "lower seam"], [surface.length, "upper seam"]] : [[0, "equator"]];
+  const name = (y, text) => label(box.x + box.width + 5, view.toPixel(0, y)[1] + 4, text, "start", "halo");
+  return [
+    outline,
+    seams.map(([y, text]) => [svg("path", { class: "seam", d: `M${box.x} ${view.toPixel(0, y)[1]}h${box.width}` }), name(y, text)]),
+    name(edges[1], "crown"), name(edges[3], "crown"),
+  ];
+}
+
+function excludedArea(scene, { name, polygon, count }, view) {
+  const [xs, ys] = [0, 1].map((axis) => polygon.map((corner) => corner[axis]));
+  const reach = [xs, ys].map((values) => (Math.max(...values) - Math.min(...values)) / 2);
+  const centre = [Math.min(...xs) + reach[0], Math.min(...ys) + reach[1]];
+  const places = showings(scene, centre, reach);
+  const [x, y] = view.toPixel(places[0][0], places[0][1] - reach[1]);
+  const text = `${name ? `${shorten(name)}: ` : ""}${count === null ? "" : `${counted(count, "event")} `}excluded`;
+  return [
+    places.map(([a, b]) =>
+      svg("polygon", { class: "area", points: polygon.map(([u, v]) => view.toPixel(u + a - centre[0], v + b - centre[1])).join(" ") })),
+    label(x, y + 14, text, "middle", "halo"),
+  ];
+}
+
+function outlines(scene, whole, parts, kind, name, view) {
+  const ellipses = parts.flatMap((part) =>
+    showings(scene, part.mean, spreads(part).map((spread) => SIGMAS * spread))
+      .map((place) => ellipse(view.toPixel(...place), part.covariance, view, kind)));
+  const [x, y] = view.toPixel(...unroll(scene, whole.mean));
+  const top = y - Math.max(4, SIGMAS * spreads(whole)[1] * view.scale) - 8;
+  return [ellipses, label(x, y > view.box.y ? Math.max(top, view.box.y + 14) : top, name, "middle", "tag")];
+}
+
+function ellipse([x, y], covariance, { across, scale }, kind) {
+  const [xx, xy, yy] = [covariance[0][0] * across ** 2, covariance[0][1] * across * scale, covariance[1][1] * scale ** 2];
+  const [mean, gap] = [(xx + yy) / 2, Math.hypot((xx - yy) / 2, xy)];
+  const radius = (variance) => Math.max(4, SIGMAS * Math.sqrt(Math.max(variance, 0)));
+  const transform = `translate(${x} ${y}) rotate(${(-Math.atan2(2 * xy, xx - yy) * 90) / Math.PI})`;
+  return svg("ellipse", { class: `outline ${kind}`, rx: radius(mean + gap), ry: radius(mean - gap), transform });
+}
+
+export function axes({ settings }, view) {
+  const { x, y, width, height } = view.box;
+  const ticks = (low, high, least) => {
+    const decade = 10 ** Math.floor(Math.log10(least));
+    const step = decade * [1, 2, 5, 10].find((factor) => decade * factor >= least);
+    const first = Math.ceil(low / step);
+    const values = Array.from({ length: Math.floor(high / step) - first + 1 }, (_, i) => (first + i) * step);
+    return values.map((value) => [value, length(value, 10 * step)]);
+  };
+  const [[left, high], [right, low]] = [view.toPlace(x, y), view.toPlace(x + width, y + height)];
+  const [xName, yName] = axisNames(settings);
+  return [
+    svg("rect", { ...view.box, class: "frame" }),
+    label(x + width / 2, y + height + 32, xName, "middle"),
+    svg("g", { transform: `translate(12 ${y + height / 2}) rotate(-90)` }, label(0, 0, yName, "middle")),
+    ticks(left, right, 70 / view.across).map(([value, text]) => {
+      const [at] = view.toPixel(value, 0);
+      return [svg("path", { class: "grid", d: `M${at} ${y}v${height}` }), label(at, y + height + 16, text, "middle", "x-tick")];
+    }),
+    ticks(low, high, 70 / view.scale).map(([value, text]) => {
+      const [, at] = view.toPixel(0, value);
+      return [svg("path", { class: "grid", d: `M${x} ${at}h${width}` }), label(x - 5, at + 4, text, "end", "y-tick")];
+    }),
+  ];
+}
+
+function paint(density) {
+  if (painted.has(density)) return painted.get(density);
+  const { rows, columns, counts } = density;
+  const canvas = Object.assign(document.createElement("canvas"), { width: columns, height: rows });
+  const image = new ImageData(columns, rows);
+  const peak = Math.log1p(counts.reduce((most, value) => Math.max(most, value), 7));
+  counts.forEach((value, index) => {
+    const pixel = (rows - 1 - Math.floor(index / columns)) * columns + (index % columns);
+    image.data.set([27, 36, 48, (225 * Math.log1p(value)) / peak], 4 * pixel);
+  });
+  canvas.getContext("2d").putImageData(image, 0, 0);
+  return painted.set(density, canvas.toDataURL()).get(density);
+}

@@ -1,0 +1,44 @@
+// Every structure at a glance. The service lists them gravest first.
+
+import { byId, html, update } from "./dom.js";
+import { showFinding, showTitle, showTroubles } from "./status.js";
+import { MARKS, ago, count, counted, verdictParts } from "./wording.js";
+
+const MOST_ROWS = 200;
+
+const partsOf = ({ verdict, zones, accepted }) => verdictParts(verdict, zones, accepted);
+
+function row(structure) {
+  const { name, title, asset, unacknowledged, troubles } = structure;
+  const badge = ([kind, text]) => html("span", { class: `badge ${kind === "even" && troubles.length ? "unknown" : kind}` }, text);
+  return html("tr", {},
+    html("td", {}, html("a", { href: `?${new URLSearchParams({ stream: name })}` }, name),
+      html("div", { class: "note" }, [asset, title].filter(Boolean).join(" · "))),
+    html("td", {}, partsOf(structure).map(badge), troubles.map((text) => html("p", { class: "warning" }, text))),
+    html("td", { class: "critical grade" }, unacknowledged ? counted(unacknowledged, "alarm") : ""),
+    html("td", {}, ago(structure.last_heard_seconds)),
+    html("td", {}, count(structure.accepted)));
+}
+
+export function showOverview(structures, lost) {
+  const alarms = structures.reduce((sum, structure) => sum + structure.unacknowledged, 0);
+  const troubled = structures.filter((structure) => structure.troubles.length).length;
+  const kinds = structures.map((structure) => partsOf(structure)[0][0]);
+  const words = { critical: "critical", active: "active", doubtful: "doubtful", unknown: "without a verdict", minor: "minor", even: "with no flaw found" };
+  const parts = Object.entries(words).filter(([kind]) => kinds.includes(kind))
+    .map(([kind, word]) => [kind, `${MARKS[kind] ?? ""} ${count(kinds.filter((found) => found === kind).length)} ${word}`.trim()]);
+  const troubles = [lost, troubled && `${counted(troubled, "structure")} in trouble: see below.`].filter(Boolean);
+  showTroubles(troubles);
+  showFinding(parts, alarms ? `${counted(alarms, "alarm")} not acknowledged.` : "", counted(structures.length, "structure"), troubles.length);
+  showTitle("All structures", parts, alarms, !lost, troubled);
+
+  const sought = byId("find").value.trim().toLowerCase();
+  const found = structures.filter(({ name, title, asset }) => [name, title, asset].join(" ").toLowerCase().includes(sought));
+  const header = ["Structure", "Verdict", "Not acknowledged", "Last heard", "Events"].map((name) => html("th", {}, name));
+  const rest = found.length > MOST_ROWS ? `${count(found.length - MOST_ROWS)} more, none of them graver. Find one by its name.` : "";
+  update(byId("structures"), [
+    html("thead", {}, html("tr", {}, header)),
+    html("tbody", {}, found.slice(0, MOST_ROWS).map(row)),
+    rest ? html("tfoot", {}, html("tr", {}, html("td", { colspan: 5, class: "note" }, rest))) : [],
+  ]);
+}

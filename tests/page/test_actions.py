@@ -1,0 +1,220 @@
+"""Each thing that an inspector does on the page, in headless Chromium."""
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+from browsing import axis, centre, pixel_of, watch
+from inspected import CRACK, MARKUP, PUMP, picture, send_alarming, send_stepped, zone_at
+from running import eventually
+from streams import CENTRES, tank
+
+ZONES = "#zones [data-zone]"
+
+
+def submit(page, **fields):
+    dialog = page.locator("dialog[open]")
+    for name, value in fields.items():
+        dialog.locator(f"[name={name}]").fill(value)
+    dialog.locator(".primary").click()
+
+
+def test_a_test_is_set_up_in_a_form_with_a_drawing(page, service, stream):
+    page.goto(f"{service.url}/?overview")
+    page.click("#new-test")
+    page.select_option("[name=kind]", "vessel")
+    file = {"name": "plan.png", "mimeType": "image/png", "buffer": picture()}
+    page.set_input_files("[name=drawing]", file)
+    shape = {"circumference": "6000", "length": "3000", "head_depth": "500"}
+    words = {"title": "Proof", "asset": MARKUP, "client": "C", "inspector": "I", "unit": "mm"}
+    submit(page, stream=stream, extent="0 0 6000 3000", sensors="1, 0, 0\n2, 5", **shape, **words)
+    expect(page.locator("dialog[open] output")).to_contain_text("Sensors, line 2")
+    submit(page, sensors="channel, y, x\n1, 0, 0\n2, 3000, 1500")
+
+    expect(page.locator("#map .sensor")).to_have_count(2)
+    expect(page.locator("#map .seam")).to_have_count(2)
+    expect(page.locator("#map .axes")).to_contain_text("x (mm)")
+    expect(page.locator("#particulars")).to_have_text(f"Proof · {MARKUP} · C")
+    assert centre(page.locator("#map .drawing")) == pytest.approx(pixel_of(page, 3000, 1500), abs=5)
+    settings = service.get(f"/streams/{stream}")["settings"]
+    assert words.items() <= settings.items() and settings["surface"]["head_depth"] == 500
+    assert settings["sensors"][1] == {"channel": 2, "x": 1500, "y": 3000}
+
+    page.click("#set-up")
+    page.select_option("[name=kind]", "cylinder")
+    page.check("[name=remove_drawing]")
+    submit(page)
+    expect(page.locator("#map :is(.seam, .drawing)")).to_have_count(0)
+    service.send(stream, tank(500))
+    expect(page.locator("#figures")).to_contain_text("Spread (mm)")
+
+
+def test_an_alarm_stays_in_sight_and_sounds_until_it_is_acknowledged(page, service, stream):
+    send_alarming(service, stream)
+    page.add_init_script("""
+        const start = OscillatorNode.prototype.start;
+        window.tones = 0;
+        OscillatorNode.prototype.start = function (at) { tones++; start.call(this, at); };""")
+    watch(page, service, stream)
+    expect(page).to_have_title(f"(1) ALARM · ▲ critical · {stream} · flawmap")
+    page.click("#sound")
+    eventually(lambda: page.evaluate("tones") > 1)  # the first only tries the speaker
+    page.locator("footer").scroll_into_view_if_needed()
+    expect(page.locator("#alarms button")).to_be_in_viewport()
+
+    page.click("#alarms button")
+    submit(page, by=MARKUP, note="Held the load")
+    expect(page.locator("#alarms")).to_be_empty()
+    expect(page).to_have_title(f"▲ critical · {stream} · flawmap")
+    expect(page.locator("#alerts")).to_contain_text(f"Acknowledged by {MARKUP}, 20")
+    assert service.get("/alerts", stream=stream, unacknowledged=True)["alerts"] == []
+
+
+def test_a_zone_is_chosen_and_named_by_keyboard_and_shows_its_own_plots(page, service, stream):
+    service.create(stream, load_unit="bar")
+    send_stepped(service, stream)
+    watch(page, service, stream)
+    expect(page.locator("#timeline")).to_have_accessible_name(
+        "Events a second and load, with 2 holds, from 0 s to 0:13:20"
+    )
+    expect(page.locator("#cumulative canvas, #amplitude canvas")).to_have_count(2)
+
+    def tab_to(selector):
+        for _ in range(40):
+            page.keyboard.press("Tab")
+            if page.evaluate("s => document.activeElement.matches(s)", selector):
+                return
+        raise AssertionError(f"the keyboard does not reach {selector}")
+
+    for control in "#set-up", "#report", "#window", "#exclude", "#map":
+        tab_to(control)
+    whole = axis(page, "x")
+    page.keyboard.press("+")
+    assert axis(page, "x")[0] > 1.5 * whole[0]
+    tab_to(ZONES)
+    page.keyboard.press("Enter")
+    expect(page.locator("#zone canvas")).to_have_count(3)
+    tab_to("#zone-edit")
+    page.keyboard.press("Enter")
+    page.keyboard.type(f"{MARKUP}\tSeen\nfrom the ladder\t\n")
+    expect(page.locator("#zone-title")).to_contain_text(MARKUP)
+    expect(page.locator("#map .chosen .tag")).to_contain_text("<img src=x")
+    page.reload()
+    expect(page.locator("#zones .written")).to_have_text("Seen\nfrom the ladder")
+    expect(page.locator("img")).to_have_count(0)
+
+
+def test_an_area_is_drawn_counted_and_undone(page, service, stream):
+    pump = zone_at(send_alarming(service, stream), PUMP)
+    watch(page, service, stream)
+    expect(page.locator(ZONES)).to_have_count(3)
+    page.click("#exclude")
+    page.mouse.move(*pixel_of(page, *PUMP - 300))
+    page.mouse.down()
+    page.mouse.move(*pixel_of(page, *PUMP + 300), steps=3)
+    page.mouse.up()
+    expect(page.locator("#area-covers")).to_contain_text(f"This hides Zone {pump['id']}")
+    submit(page, name="Pump")
+    expect(page.locator(ZONES)).to_have_count(2)
+    count = service.get("/clusters", stream=stream)["excluded"]["count"]
+    assert count >= pump["count"]
+    expect(page.locator("#map")).to_contain_text(f"Pump: {count} events excluded")
+    page.click("#excluded button")
+    expect(page.locator(ZONES)).to_have_count(3)
+    expect(page.locator("#map .area")).to_have_count(0)
+
+    page.click("#exclude")
+    for corner in (-500, -300), (500, -300), (0, 600):
+        page.mouse.click(*pixel_of(page, *CRACK + corner))
+    page.click("#sketch-finish")
+    expect(page.locator("#area-covers")).to_contain_text("(critical)")
+
+
+def test_the_slider_goes_back_and_a_window_shows_recent_events(page, service, stream):
+    for zones in 1, 2, 3:
+        t = 1000 * zones + np.arange(500.0)
+        service.send(stream, tank(500, zones, CENTRES[zones - 1 : zones]), t=t)
+        service.settled(stream)
+    watch(page, service, stream)
+    expect(page.locator(ZONES)).to_have_count(3)
+    present = page.inner_text("#verdict")
+    page.locator("#moment").click()  # in the middle
+    expect(page.locator(ZONES)).to_have_count(1)
+    expect(page.locator("#past")).to_contain_text("among 500 events")
+    assert page.inner_text("#verdict") == present
+    page.keyboard.press("ArrowRight")
+    expect(page.locator(ZONES)).to_have_count(2)
+    page.select_option("#window", "60")
+    expect(page.locator("#map-key")).to_contain_text("61 events in this window")
+    expect(page.locator("#map .density")).to_have_count(0)
+    page.click("#go-live")
+    expect(page.locator(ZONES)).to_have_count(3)
+    expect(page.locator("#past")).to_be_hidden()
+
+
+def test_several_streams_open_as_an_overview(page, service, stream):
+    service.create(f"{stream}-a", asset=MARKUP)
+    send_alarming(service, f"{stream}-b")
+    page.goto(service.url)
+    page.fill("#find", stream)
+    rows = page.locator("#structures tbody tr")
+    expect(rows).to_have_count(2)
+    for text in "▲ 1 critical", "1 alarm":
+        expect(rows.first).to_contain_text(text)
+    for text in MARKUP, "nothing is known", "never":
+        expect(rows.last).to_contain_text(text)
+    rows.first.locator("a").click()
+    expect(page.locator(ZONES)).to_have_count(3)
+
+
+def test_on_a_tablet_a_pinch_zooms_and_the_verdict_stays_in_sight(tablet, service, stream):
+    send_alarming(service, stream)
+    watch(tablet, service, stream)
+    expect(tablet.locator(ZONES)).to_have_count(3)
+    whole, (x, y) = axis(tablet, "x"), pixel_of(tablet, *CRACK)
+    touch = tablet.context.new_cdp_session(tablet)
+    for kind, apart in ("touchStart", 20), ("touchMove", 40), ("touchMove", 60), ("touchEnd", 0):
+        fingers = [{"x": x + side * apart, "y": y, "id": side + 1} for side in (-1, 1) if apart]
+        touch.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": fingers})
+    assert axis(tablet, "x")[0] == pytest.approx(3 * whole[0], rel=0.05)
+    tablet.touchscreen.tap(x, y)
+    expect(tablet.locator("#zone-title")).to_contain_text("▲")
+
+    assert centre(tablet.locator("#zones"))[1] < centre(tablet.locator("#icl"))[1]
+    tablet.locator("#icl").scroll_into_view_if_needed()
+    expect(tablet.locator("#verdict")).to_be_in_viewport()
+    assert tablet.evaluate("document.documentElement.scrollWidth <= innerWidth")
+
+
+def test_a_silence_shows_as_a_banner_and_an_alarm_and_the_rates_run_out(page, service, stream):
+    service.create(stream, silence_seconds=1)
+    service.send(stream, tank(500), t=np.arange(500) / 100)
+    watch(page, service, stream)
+    rate = page.locator("#figures tbody td:nth-child(3)").first
+    first = rate.inner_text()
+    expect(page.locator("#trouble")).to_contain_text("silent")
+    expect(page.locator("#alarms")).to_contain_text("No message")
+    assert "TROUBLE" in page.title()
+    eventually(lambda: float(rate.inner_text()) < 0.95 * float(first))
+
+
+def test_doubt_and_too_few_events_never_look_calm(page, service, stream):
+    rng = np.random.default_rng(0)
+    even = rng.uniform(0, 1000, (3000, 2))
+    sloping = even * np.column_stack([rng.random(3000) ** 0.3, np.ones(3000)])
+    colours = {}
+    for verdict, xy in ("even", even), ("doubtful", sloping), (None, even[:2]):
+        service.send(f"{stream}-{verdict}", xy)
+        service.wait(f"{stream}-{verdict}", lambda view, wanted=verdict: view["verdict"] == wanted)
+        watch(page, service, f"{stream}-{verdict}")
+        wanted = "No flaw found" if verdict == "even" else "not an all-clear"
+        expect(page.locator("#verdict")).to_contain_text(wanted)
+        colours[verdict] = page.eval_on_selector("#finding", "e => getComputedStyle(e).background")
+        if verdict == "even":
+            expect(page.locator("#assurance")).to_contain_text("would show after about")
+    assert len(set(colours.values())) == 3
+
+
+def test_the_api_docs_need_no_internet(page, service):
+    page.goto(f"{service.url}/docs")
+    expect(page.locator('[data-path="/alerts/{id}/acknowledge"]')).to_be_visible()
