@@ -1,9 +1,12 @@
 """One source fitted to a window of hits, and the odds that it is real.
 
 A hit is on time, late (the sensor missed the wave's front, or peaked on a reflection), or nothing
-to do with the source. Timing noise differs a thousandfold between rigs, so the fit is repeated on
-a ladder of noise levels, and each result is scored by Laplace's approximation to its evidence.
-Times are multiplied by the wave speed, so everything here is a length.
+to do with the source. Where peaks are timed, a hit must also have begun at a likely moment, so even
+one whose peak is late tells true sources from false ones.
+
+Timing noise differs a thousandfold between rigs, so the fit is repeated on a ladder of noise
+levels, and each result is scored by Laplace's approximation to its evidence. Times are multiplied
+by the wave speed, so everything here is a length.
 """
 
 import math
@@ -21,13 +24,15 @@ WINDOW = 62  # hits at most, so that a set of them is the bits of one integer
 # if at most one nearer sensor stayed silent.
 _ON_TIME = 0.8
 _LATE = 0.1
-_LATE_PEAK = 0.4  # for a hit that had begun when the wave arrived
+_PEAK_ON_TIME, _LATE_PEAK = 0.5, 0.4  # a reflection is often the louder
+_LEAD = 0.5  # of the path: a plate's extensional mode is up to twice as fast as the one that peaks
 _DELAY = 0.5  # the median lateness, in spans
 _SILENT = 0.1  # that a sensor hears nothing though a farther one does
 _STRAY_RATE = 0.05  # on each channel
 _EVENT_RATE = 0.02
 
 _STEPS = 8  # of Gauss-Newton at one level, at most
+_INFORMATION = 5 / 7  # Fisher's, of Student's t, for each unit of weight in least squares
 
 
 class Window(NamedTuple):
@@ -43,6 +48,7 @@ class Window(NamedTuple):
     listening: Ints  # the sensors that are not known to be dead
     reach: Floats  # (sensors, 3), see `paths`
     heard: Ints  # by sensor
+    gain: Floats  # what each hit adds to the source's score
 
 
 class Source(NamedTuple):
@@ -67,6 +73,28 @@ def has(bits: int, row: int) -> bool:
     return (bits >> row) & 1 == 1
 
 
+@inlined
+def _student(misfit: float, precision: float) -> tuple[float, float]:
+    """The density of Student's t with 4 degrees of freedom, and the weight in least squares."""
+    near = 4 / (4 + misfit * misfit * precision)
+    return 0.375 * near * near * math.sqrt(near * precision), 1.25 * near * precision
+
+
+@inlined
+def _lateness(by: float, delay: float) -> float:
+    """A long-tailed density whose median is `delay`."""
+    return delay / (delay + by) ** 2 if by > 0 else 0.0
+
+
+@kernel
+def _beginning(misfit: float, distance: float, precision: float, delay: float) -> float:
+    """The density of a threshold crossing: between the fastest mode's arrival and the wave's."""
+    lead = _LEAD * distance
+    outside = misfit if misfit > 0 else min(misfit + lead, 0.0)
+    between = _student(outside, precision)[0] / (1 + lead * _student(0.0, precision)[0])
+    return between + _LATE * _lateness(-misfit, delay)
+
+
 @kernel
 def weigh(
     surface: Surface, window: Window, size: int, x: float, y: float, origin: float, noise: float
@@ -79,12 +107,15 @@ def weigh(
         misfit = window.arrival[i] - origin - distance
         # The speed is never quite the same all the way, so noise grows with distance.
         precision = 2 / (noise**2 * (1 + (distance / surface.spacing) ** 2))
-        near = 4 / (4 + misfit * misfit * precision)  # Student's t, 4 degrees of freedom
+        density, odds[i, 2] = _student(misfit, precision)
+        rise = window.rise[i]
+        on_time, late = _ON_TIME * density, _LATE * _lateness(misfit - rise, delay)
+        if rise > 0:
+            began = _beginning(misfit - rise, distance, precision, delay) / _lateness(rise, delay)
+            on_time = began * _PEAK_ON_TIME * density
+            late += began * _LATE_PEAK * _lateness(misfit, delay)
         otherwise = window.rival[i] * _STRAY_RATE / surface.span
-        odds[i, 0] = _ON_TIME * 0.375 * near * near * math.sqrt(near * precision) / otherwise
-        chance = 0.0 if misfit <= 0 else _LATE_PEAK if misfit < window.rise[i] else _LATE
-        odds[i, 1] = chance * delay / ((delay + abs(misfit)) ** 2 * otherwise)
-        odds[i, 2] = 1.25 * near * precision
+        odds[i, 0], odds[i, 1] = on_time / otherwise, late / otherwise
         twin = window.twin[i]
         while twin >= 0:  # a sensor gives a source one hit
             worse = i if odds[i, 0] + odds[i, 1] < odds[twin, 0] + odds[twin, 1] else twin
@@ -118,7 +149,7 @@ def fit(
         determinant = ee * nn - en * en
         if not determinant > 0:
             return no_source()
-        variance = (ee + nn) / determinant
+        variance = (ee + nn) / (determinant * _INFORMATION)
         volume = (2 * math.pi) ** 1.5 / math.sqrt(determinant * total)
         east, north = (nn * er - en * nr) / determinant, (ee * nr - en * er) / determinant
         shift = (r - e * east - n * north) / total
@@ -140,28 +171,52 @@ def _scored(
     variance: float,
     volume: float,
 ) -> Source:
-    odds = window.odds
-    count = on_time = late = 0
-    squares = farthest = 0.0
-    product = _EVENT_RATE * volume / (surface.area * surface.span)
-    window.heard[:] = 0
-    for i in range(size):
-        product *= odds[i, 0] + odds[i, 1] + 1
-        if odds[i, 0] > odds[i, 1] + 1:
-            count, on_time = count + 1, on_time | 1 << i
-            squares += (window.arrival[i] - origin - window.path[i, 0]) ** 2
-            farthest = max(farthest, window.path[i, 0])
-            window.heard[window.sensor[i]] = 1
-        elif odds[i, 1] > 1:
-            late |= 1 << i
-            window.heard[window.sensor[i]] = 1
     x_min, y_min, x_max, y_max = surface.covered
     beyond = max(x_min - x, x - x_max, y_min - y, y - y_max, 0.0) / surface.spacing
-    if count < 3 or beyond > 0.999:  # held at the region's edge, the source is outside it
+    if beyond > 0.999:  # held at the region's edge, the source is outside it
         return no_source()
-    paths(surface, x, y, window.listening, window.reach)
-    for i, sensor in enumerate(window.listening):
-        if window.reach[i, 0] < farthest and not window.heard[sensor]:
-            product *= _SILENT
-    score = math.log(product) - 2 * beyond**2  # sensors are put around what matters
+    earshot, score = _earshot(surface, window, size, x, y)
+    count = on_time = late = 0
+    squares = 0.0
+    for i in range(size):
+        if window.path[i, 0] > earshot:
+            continue
+        if window.odds[i, 0] > window.odds[i, 1] + 1:
+            count, on_time = count + 1, on_time | 1 << i
+            squares += (window.arrival[i] - origin - window.path[i, 0]) ** 2
+        elif window.odds[i, 1] > 1:
+            late |= 1 << i
+    if count < 3:
+        return no_source()
+    score += math.log(_EVENT_RATE * volume / (surface.area * surface.span))
+    score -= 2 * beyond**2  # sensors are put around what matters
     return Source(score, x, y, origin, variance, math.sqrt(squares / count), count, on_time, late)
+
+
+@inlined
+def _earshot(
+    surface: Surface, window: Window, size: int, x: float, y: float
+) -> tuple[float, float]:
+    """How far the source was most likely heard, and the log odds of all within that distance.
+
+    Beyond a ring of silent sensors, a hit that happens to fit is another source's.
+    """
+    odds, path = window.odds, window.path
+    window.heard[:] = 0
+    for i in range(size):
+        window.gain[i] = math.log(odds[i, 0] + odds[i, 1] + 1)
+        if odds[i, 0] + odds[i, 1] > 1:
+            window.heard[window.sensor[i]] = 1
+    paths(surface, x, y, window.listening, window.reach)
+    earshot, best = 0.0, -math.inf
+    for last in range(size):
+        distance, score = path[last, 0], 0.0
+        for i in range(size):
+            score += window.gain[i] if path[i, 0] <= distance else 0.0
+        if score > best:
+            for i, sensor in enumerate(window.listening):
+                if window.reach[i, 0] < distance and not window.heard[sensor]:
+                    score += math.log(_SILENT)
+        if score > best:
+            earshot, best = distance, score
+    return earshot, best

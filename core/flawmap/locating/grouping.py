@@ -94,7 +94,7 @@ def sweep(
 @kernel
 def _new_window(memory: Memory) -> Window:
     sensors = len(memory.sensors)
-    whole, real = np.empty((2, WINDOW), np.int64), np.empty((3, WINDOW))
+    whole, real = np.empty((2, WINDOW), np.int64), np.empty((4, WINDOW))
     listening, count = np.empty(sensors, np.int64), 0
     for sensor in range(sensors):
         if memory.sensors[sensor, QUIET] < DEAD_AFTER:
@@ -111,6 +111,7 @@ def _new_window(memory: Memory) -> Window:
         listening[:count],
         np.empty((sensors, 3)),
         np.empty(sensors, np.int64),
+        real[3],
     )
 
 

@@ -178,7 +178,7 @@ def _is_known(surface: Surface, search: Search, fits: int, found: Source, level:
 
 @kernel
 def _summed(surface: Surface, search: Search, best: Source, fits: int) -> Source:
-    total = log_variance = elsewhere = 0.0
+    total = deviation = elsewhere = 0.0
     search.posterior[:] = 0.0
     for i in range(fits):
         shared = search.fitted[i, 1] & best.on_time
@@ -186,12 +186,12 @@ def _summed(surface: Surface, search: Search, best: Source, fits: int) -> Source
             weight = math.exp(search.fits[i, _SCORE] - best.score)
             apart = separation(surface, best.x, best.y, search.fits[i, _X], search.fits[i, _Y])
             total += weight
-            log_variance += weight * math.log(search.fits[i, _VARIANCE])
+            deviation += weight * math.sqrt(search.fits[i, _VARIANCE])
             elsewhere += weight * apart * apart
             search.posterior[search.fitted[i, 0]] += weight
     for level in range(LEVELS):
         search.posterior[level] /= total
-    variance = math.exp(log_variance / total) + elsewhere / total
+    variance = (deviation / total) ** 2 + elsewhere / total
     return _revised(best, best.score + math.log(total), variance)
 
 
