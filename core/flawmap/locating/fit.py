@@ -28,7 +28,7 @@ _PEAK_ON_TIME, _LATE_PEAK = 0.5, 0.4  # a reflection is often the louder
 _LEAD = 0.5  # of the path: a plate's extensional mode is up to twice as fast as the one that peaks
 _DELAY = 0.5  # the median lateness, in spans
 _SILENT = 0.1  # that a sensor hears nothing though a farther one does
-_STRAY_RATE = 0.05  # on each channel
+STRAY_RATE = 0.05  # on each channel, at the least
 _EVENT_RATE = 0.02
 
 _STEPS = 8  # of Gauss-Newton at one level, at most
@@ -41,7 +41,7 @@ class Window(NamedTuple):
     sensor: Ints
     arrival: Floats
     rise: Floats  # how long before `arrival` the hit began
-    rival: Floats  # the odds for it, were it left to another explanation; 1 for a stray
+    rival: Floats  # the odds for it, were it left to another explanation; 1 for a rare stray
     twin: Ints  # the row of the hit before it on the same sensor, or -1
     path: Floats  # (rows, 3), see `paths`
     odds: Floats  # (rows, 3): on time, late, and the weight of a hit on time
@@ -114,7 +114,7 @@ def weigh(
             began = _beginning(misfit - rise, distance, precision, delay) / _lateness(rise, delay)
             on_time = began * _PEAK_ON_TIME * density
             late += began * _LATE_PEAK * _lateness(misfit, delay)
-        otherwise = window.rival[i] * _STRAY_RATE / surface.span
+        otherwise = window.rival[i] * STRAY_RATE / surface.span
         odds[i, 0], odds[i, 1] = on_time / otherwise, late / otherwise
         twin = window.twin[i]
         while twin >= 0:  # a sensor gives a source one hit

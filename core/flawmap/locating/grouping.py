@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flawmap.kernels.jit import inlined, kernel
-from flawmap.locating.fit import COARSEST, LEVELS, WINDOW, Source, Window, has, weigh
+from flawmap.locating.fit import COARSEST, LEVELS, STRAY_RATE, WINDOW, Source, Window, has, weigh
 from flawmap.locating.search import LEADERS, Grid, Search, best_source
 from flawmap.locating.surface import Surface, paths, separation
 from flawmap.model.arrays import Floats, Ints
@@ -22,6 +22,7 @@ HITS, EXPECTED, FITTED, QUIET = range(4)
 DEAD_AFTER = 20  # events that a sensor should have heard, with no hit from it
 CROSSING = 1.2  # spans between an event's first and last hits, with room for noise
 _MEMORY = 200  # events over which the timing noise is learnt
+_RECENT = 50  # crossings over which the rate of hits is taken
 _ECHO_DECIBELS = 10.0  # weaker than the event that still rings
 _RINGING = 0.03  # s, when hits have no duration
 _REFLECTIONS = 4.0  # spans within which a weaker event in the same place is the same wave
@@ -37,13 +38,14 @@ class Memory(NamedTuple):
 
     levels: Floats  # how many recent events had each level of timing noise
     ringing: Floats  # the last strong event: t, the end of its ringing, amplitude, x, y
+    traffic: Floats  # the last hit's time, and the recent hits a sensor and crossing
     sensors: Ints  # (sensors, 4): HITS, EXPECTED, FITTED, QUIET
     fates: Ints  # hits by fate
 
 
 def new_memory(sensors: int) -> Memory:
-    counts = np.zeros((sensors, 4), np.int64)
-    return Memory(np.zeros(LEVELS), np.full(5, -np.inf), counts, np.zeros(MISFIT + 1, np.int64))
+    counts, fates = np.zeros((sensors, 4), np.int64), np.zeros(MISFIT + 1, np.int64)
+    return Memory(np.zeros(LEVELS), np.full(5, -np.inf), np.array([-np.inf, 0]), counts, fates)
 
 
 @kernel
@@ -63,8 +65,12 @@ def sweep(
     window = _new_window(memory)
     first = found = 0
     while first < len(hits) and hits[first, T] + 2 * crossing < horizon:
+        waited, memory.traffic[0] = hits[first, T] - memory.traffic[0], hits[first, T]
+        memory.traffic[1] *= math.exp(-abs(waited) * rules.speed / (_RECENT * surface.span))
         if hits[first, FATE] == OPEN:
-            size, leaders = _gather(window, rows, hits, first, crossing, rules.speed)
+            # The busier the test, the likelier that a hit is another event's.
+            crowding = max(memory.traffic[1] / STRAY_RATE, 1.0)
+            size, leaders = _gather(window, rows, hits, first, crossing, rules.speed, crowding)
             if leaders < LEADERS:
                 hits[first, FATE] = _unused(memory, rules, hits[first], ALONE)
             else:
@@ -83,6 +89,7 @@ def sweep(
         sensor = int(hits[first, SENSOR])
         was_dead = memory.sensors[sensor, QUIET] >= DEAD_AFTER
         memory.fates[int(hits[first, FATE])] += 1
+        memory.traffic[1] += 1 / (_RECENT * len(memory.sensors))
         memory.sensors[sensor, HITS] += 1
         memory.sensors[sensor, QUIET] = 0
         if was_dead:
@@ -117,7 +124,13 @@ def _new_window(memory: Memory) -> Window:
 
 @inlined
 def _gather(
-    window: Window, rows: Ints, hits: Floats, first: int, crossing: float, speed: float
+    window: Window,
+    rows: Ints,
+    hits: Floats,
+    first: int,
+    crossing: float,
+    speed: float,
+    crowding: float,
 ) -> tuple[int, int]:
     """The open hits up to a crossing after the last leader, and how many sensors lead."""
     start = hits[first, T]
@@ -130,7 +143,7 @@ def _gather(
         rows[size], window.sensor[size] = row, int(hits[row, SENSOR])
         window.rise[size] = hits[row, RISE] * speed
         window.arrival[size] = (hits[row, T] - start) * speed + window.rise[size]
-        window.rival[size], window.twin[size] = hits[row, RIVAL], -1
+        window.rival[size], window.twin[size] = crowding * hits[row, RIVAL], -1
         for earlier in range(size):
             if window.sensor[earlier] == window.sensor[size]:
                 window.twin[size] = earlier
