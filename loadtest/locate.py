@@ -86,7 +86,7 @@ def _least_squares(hits: Hits, loss: str) -> Floats:
     places, lags = _SENSORS[hits.channel], (hits.t - hits.t[0]) * 1000 * _SPEED
 
     def misfits(source: Floats) -> Floats:
-        return source[0] + np.hypot(*(source[1:] - places).T) - lags
+        return np.asarray(source[0] + np.hypot(*(source[1:] - places).T) - lags)
 
     def slopes(source: Floats) -> Floats:
         away = source[1:] - places

@@ -6,11 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from flawmap.locating import grouping
+from flawmap.locating.fit import COARSEST, LEVELS
 from flawmap.locating.grouping import DEAD_AFTER, EXPECTED, FITTED, HITS, QUIET, Memory
-from flawmap.model.arrays import Ints
+from flawmap.locating.layout import Layout
 
 _REASONS = {
     grouping.ALONE: "heard by fewer than three sensors",
+    grouping.TOO_FEW: "in events with too few hits",
     grouping.MISFIT: "that fit no source",
     grouping.LATE: "too late for their event",
     grouping.ECHO: "in the echo of a stronger event",
@@ -19,6 +21,8 @@ NO_POSITION = "on a channel with no position"
 UNREADABLE = "with no time or channel"
 NO_RISE_TIME = "with no rise time"
 _NEVER = 1 / 3  # of the usual sensor's share of fits
+_LOOSE = 1 / 10  # of the spacing, as timing noise
+_ENOUGH_FOR_NOISE = 5  # events
 _NAMED = 20
 
 
@@ -55,12 +59,24 @@ def unplaced_warnings(unplaced: Counter[int]) -> dict[str, str]:
     return found
 
 
-def sensor_warnings(channels: Ints, memory: Memory, finished: bool) -> dict[str, str]:
-    counts, found = memory.sensors, {}
-    judged = counts[:, EXPECTED] >= DEAD_AFTER
+def timing_noise(memory: Memory, span: float) -> float:
+    """Of the recent events, as a length of path. 0 while they are too few."""
+    if memory.levels.sum() < _ENOUGH_FOR_NOISE:
+        return 0.0
+    return float(COARSEST * span * 0.5 ** np.average(range(LEVELS), weights=memory.levels))
+
+
+def misfit_sensors(memory: Memory) -> list[int]:
+    counts = memory.sensors
+    judged = (counts[:, EXPECTED] >= DEAD_AFTER) & (counts[:, QUIET] < DEAD_AFTER)
     shares = counts[:, FITTED] / counts[:, EXPECTED].clip(min=1)
     usual = float(np.median(shares[judged])) if judged.any() else 0.0
-    for i, channel in enumerate(channels.tolist()):
+    return np.flatnonzero(judged & (shares < _NEVER * usual)).tolist()
+
+
+def sensor_warnings(layout: Layout, memory: Memory, finished: bool) -> dict[str, str]:
+    counts, misfits, found = memory.sensors, misfit_sensors(memory), {}
+    for i, channel in enumerate(layout.channels.tolist()):
         hits, expected, fitted, quiet = counts[i, [HITS, EXPECTED, FITTED, QUIET]].tolist()
         if not hits and (quiet >= DEAD_AFTER or (finished and counts[:, HITS].any())):
             found[f"dead {channel}"] = (
@@ -71,7 +87,7 @@ def sensor_warnings(channels: Ints, memory: Memory, finished: bool) -> dict[str,
                 f"channel {channel} may have gone dead: it gave no hit for the last {quiet:,} "
                 "events near it; check its sensor and cable"
             )
-        elif judged[i] and shares[i] < _NEVER * usual:
+        elif i in misfits:
             found[f"misfit {channel}"] = (
                 f"channel {channel} fits only {fitted:,} of the {expected:,} events near it; "
                 "check for swapped cables, a wrong position or poor coupling"
@@ -81,5 +97,11 @@ def sensor_warnings(channels: Ints, memory: Memory, finished: bool) -> dict[str,
         found["misfits"] = (
             "most hits that came together fit no source; check the wave speed, the unit, the "
             "sensors' positions and their cables"
+        )
+    elif (noise := timing_noise(memory, layout.surface.span)) > _LOOSE * layout.surface.spacing:
+        found["loose"] = (
+            f"positions are rough, as arrivals scatter by {noise / layout.surface.spacing:.0%} of "
+            "the way between sensors; check the wave speed and the sensors' positions, or try "
+            "the other timing (threshold or peak)"
         )
     return found

@@ -25,7 +25,7 @@ WINDOW = 62  # hits at most, so that a set of them is the bits of one integer
 _ON_TIME = 0.8
 _LATE = 0.1
 _PEAK_ON_TIME, _LATE_PEAK = 0.5, 0.4  # a reflection is often the louder
-_LEAD = 0.5  # of the path: a plate's extensional mode is up to twice as fast as the one that peaks
+LEAD = 0.5  # of the path: a plate's extensional mode is up to twice as fast as the one that peaks
 _DELAY = 0.5  # the median lateness, in spans
 _SILENT = 0.1  # that a sensor hears nothing though a farther one does
 STRAY_RATE = 0.05  # on each channel, at the least
@@ -89,7 +89,7 @@ def _lateness(by: float, delay: float) -> float:
 @kernel
 def _beginning(misfit: float, distance: float, precision: float, delay: float) -> float:
     """The density of a threshold crossing: between the fastest mode's arrival and the wave's."""
-    lead = _LEAD * distance
+    lead = LEAD * distance
     outside = misfit if misfit > 0 else min(misfit + lead, 0.0)
     between = _student(outside, precision)[0] / (1 + lead * _student(0.0, precision)[0])
     return between + _LATE * _lateness(-misfit, delay)
@@ -125,9 +125,19 @@ def weigh(
 
 @kernel
 def fit(
-    surface: Surface, window: Window, size: int, x: float, y: float, origin: float, noise: float
+    surface: Surface,
+    window: Window,
+    size: int,
+    x: float,
+    y: float,
+    origin: float,
+    noise: float,
+    from_grid: bool,
 ) -> Source:
-    """Climbs from a start to the nearest best source, by reweighted least squares."""
+    """Climbs from a start to the nearest best source, by reweighted least squares.
+
+    It always leaves a node of the grid, or vague events would pile up there like a flaw's.
+    """
     path, odds = window.path, window.odds
     variance = volume = 0.0
     for step in range(_STEPS):
@@ -153,8 +163,9 @@ def fit(
         volume = (2 * math.pi) ** 1.5 / math.sqrt(determinant * total)
         east, north = (nn * er - en * nr) / determinant, (ee * nr - en * er) / determinant
         shift = (r - e * east - n * north) / total
-        if east * er + north * nr + r * r / total < 0.1 or step == _STEPS - 1:
-            break  # the step is a fraction of its own standard error
+        is_small = east * er + north * nr + r * r / total < 0.1  # beside its standard error
+        if (is_small and (step > 0 or not from_grid)) or step == _STEPS - 1:
+            break
         x, y = moved(surface, x, y, east, north)
         origin += shift
     return _scored(surface, window, size, x, y, origin, variance, volume)

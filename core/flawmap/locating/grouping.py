@@ -6,7 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from flawmap.kernels.jit import inlined, kernel
-from flawmap.locating.fit import COARSEST, LEVELS, STRAY_RATE, WINDOW, Source, Window, has, weigh
+from flawmap.locating.fit import (
+    COARSEST,
+    LEAD,
+    LEVELS,
+    STRAY_RATE,
+    WINDOW,
+    Source,
+    Window,
+    has,
+    weigh,
+)
 from flawmap.locating.search import LEADERS, Grid, Search, best_source
 from flawmap.locating.surface import Surface, paths, separation
 from flawmap.model.arrays import Floats, Ints
@@ -15,7 +25,7 @@ from flawmap.model.arrays import Floats, Ints
 T, SENSOR, AMPLITUDE, ENERGY, RISE, DURATION, LOAD, NUMBER, RIVAL, FATE = range(10)
 EVENT_COLUMNS = 11  # t, x, y, amplitude, energy, load, hits, residual, error, mark, score
 # A hit's fate.
-OPEN, USED, LATE, ECHO, ALONE, MISFIT = range(6)
+OPEN, USED, LATE, ECHO, ALONE, TOO_FEW, MISFIT = range(7)
 # What is counted for each sensor.
 HITS, EXPECTED, FITTED, QUIET = range(4)
 
@@ -31,6 +41,7 @@ _REFLECTIONS = 4.0  # spans within which a weaker event in the same place is the
 class Rules(NamedTuple):
     speed: float  # lengths a second
     lockout: float  # s that an event rings; NaN to take it from the hits
+    min_hits: int = 3
 
 
 class Memory(NamedTuple):
@@ -83,7 +94,7 @@ def sweep(
                     _describe(surface, rules, source, hits, chosen, event)
                     if _take(surface, rules, memory, window, search, source, hits, chosen, event):
                         found += 1
-                        window = _new_window(memory)
+                    window = _new_window(memory)
                     continue  # the first hit may be another event's
                 hits[first, FATE] = _unused(memory, rules, hits[first], MISFIT)
         sensor = int(hits[first, SENSOR])
@@ -205,16 +216,17 @@ def _take(
     rows: Ints,
     event: Floats,
 ) -> bool:
-    """Gives a source its hits, and learns from it. False if it is an echo."""
+    """Gives a source its hits, and learns from it. False if it is not to be given."""
     t, amplitude, ringing = event[0], event[3], memory.ringing
     drowned = _is_drowned(memory, rules, t, amplitude)
     echo = drowned and _is_echo(surface, rules, ringing, source, t)
+    fate = ECHO if echo else USED if source.hits >= rules.min_hits else TOO_FEW
     noise = COARSEST * surface.span / 2 ** np.argmax(search.posterior)
     weigh(surface, window, len(rows), source.x, source.y, source.origin, noise)
     longest, farthest = math.nan, 0.0
     for i, row in enumerate(rows):
         if has(source.on_time, i):
-            hits[row, FATE] = ECHO if echo else USED
+            hits[row, FATE] = fate
             longest = np.fmax(longest, hits[row, DURATION])
             farthest = max(farthest, window.path[i, 0])
         elif has(source.late, i) and not echo:
@@ -233,7 +245,7 @@ def _take(
         for level in range(LEVELS):
             memory.levels[level] += search.posterior[level] - memory.levels[level] / _MEMORY
     _count(surface, memory, window, source, len(rows), farthest)
-    return True
+    return fate == USED
 
 
 @inlined
@@ -258,5 +270,7 @@ def _count(
             counts[sensor, EXPECTED] += 1
             counts[sensor, QUIET] += 1
     for i in range(size):
-        if has(source.on_time, i) and window.path[i, 0] < farthest:
+        distance, began = window.path[i, 0], window.arrival[i] - window.rise[i] - source.origin
+        only_peak_late = has(source.late, i) and (1 - LEAD) * distance < began < distance
+        if (has(source.on_time, i) or only_peak_late) and distance < farthest:
             counts[window.sensor[i], FITTED] += 1

@@ -12,10 +12,11 @@ from numpy.typing import ArrayLike
 from flawmap.kernels.jit import kernel
 from flawmap.locating import account
 from flawmap.locating.account import Account
+from flawmap.locating.diagnosis import Diagnosis
 from flawmap.locating.grouping import FATE, NUMBER, USED, Rules, T, new_memory
 from flawmap.locating.hits import METRES_IN, NO_CHANNEL, TIMINGS, Hits, Located
 from flawmap.locating.layout import Layout
-from flawmap.locating.speed import fit_speed
+from flawmap.locating.speed import DECISIVE, Trial
 from flawmap.locating.sweeper import Sweeper, as_located, as_rows
 from flawmap.model.arrays import Bools, Floats
 
@@ -34,6 +35,7 @@ class Locator:
     `circumference`, x wraps; with `length` and `head_depth` too, paths run over a vessel's heads.
     `timing="peak"` adds each hit's rise time. `lockout` is the seconds after an event in which
     much weaker ones are dropped as echoes; by default they are kept if five sensors agree.
+    `min_hits` drops events that fewer hits fix; three leave no check on a position.
 
     The events depend on the sequence of hits alone, never on how it was cut into calls. A hit may
     come up to `reorder` seconds after later ones; a longer step back is a clock that restarted.
@@ -50,6 +52,7 @@ class Locator:
         length: float | None = None,
         head_depth: float | None = None,
         lockout: float | None = None,
+        min_hits: int = 3,
         reorder: float = REORDER,
     ) -> None:
         if unit not in METRES_IN:
@@ -61,15 +64,19 @@ class Locator:
         if not (lockout or 0) >= 0 or not reorder >= 0:
             raise ValueError("the lock-out and reorder are times, and cannot be negative")
         self._layout = Layout(sensors, circumference, length, head_depth)
+        if not 3 <= min_hits <= len(sensors):
+            raise ValueError(f"an event can have 3 to {len(sensors)} hits, not {min_hits}")
+        self._min_hits = int(min_hits)
         self._metre, self._peak = 1 / METRES_IN[unit], timing == "peak"
         self._lockout, self._reorder = math.nan if lockout is None else lockout, float(reorder)
         self._latest = -math.inf
         self._events = self._restarts = 0
-        self._finished = False
+        self._finished = self._is_speed_doubtful = False
         self._refused: Counter[str] = Counter()
         self._unplaced: Counter[int] = Counter()
         self._held = np.empty((0, FATE + 1))  # until the speed is known
         self._sweeper: Sweeper | None = None
+        self._diagnosis = Diagnosis(self._layout, self._metre)
         self.hits = 0  # how many were added
         self.wave_speed: float | None = None  # m/s; None until "auto" has fitted it
         if wave_speed != "auto":
@@ -91,13 +98,13 @@ class Locator:
     def add_hits(self, hits: Hits) -> Located:
         self._finished = False
         self._held = np.concatenate([self._held, self._usable(hits)])
-        if len(self._held) >= _HELD_FOR_SPEED and not self.try_speed():
+        if len(self._held) >= _HELD_FOR_SPEED and not self.try_speed(last_chance=True):
             raise ValueError(_NO_SPEED)
         return self._advance(finish=False)
 
     def finish(self) -> Located:
         """The events still held. Hits that are added afterwards join none of them."""
-        if len(self._held) and not self.try_speed():
+        if len(self._held) and not self.try_speed(last_chance=True):
             raise ValueError(_NO_SPEED)
         self._finished = True
         return self._advance(finish=True)
@@ -106,12 +113,19 @@ class Locator:
         """What `finish` would give, for a live view. It changes nothing."""
         return as_located(self._sweeper.preview()) if self._sweeper else Located.none()
 
-    def try_speed(self) -> bool:
-        """Whether the speed is known, after an attempt to fit it to the hits so far."""
+    def try_speed(self, last_chance: bool = False) -> bool:
+        """Whether the speed is known, after an attempt to fit it to the hits so far.
+
+        A doubtful fit is taken, with a warning, only when more hits would not help.
+        """
         if self._sweeper is None:
-            speed = fit_speed(self._layout, self._held[:_HELD_FOR_SPEED], self._metre)
-            if speed is not None:
+            trial = Trial(self._layout, self._held[:_HELD_FOR_SPEED], self._metre)
+            speed = trial.best_speed()
+            if trial.is_sure(speed):
                 self._start(speed)
+            elif (last_chance or trial.is_full) and trial.evidence(speed) >= DECISIVE:
+                self._start(speed)
+                self._is_speed_doubtful = True
         return self._sweeper is not None
 
     @property
@@ -127,7 +141,14 @@ class Locator:
         memory = self._sweeper.memory if self._sweeper else new_memory(len(channels))
         warnings = {text: text for text in self._layout.warnings}
         warnings |= account.unplaced_warnings(self._unplaced)
-        warnings |= account.sensor_warnings(channels, memory, self._finished)
+        if self._is_speed_doubtful:
+            warnings["doubtful speed"] = (
+                f"{self.wave_speed:,.0f} m/s is a guess, as other wave speeds fit almost as well; "
+                "measure it with pencil-lead breaks in several places, and give it"
+            )
+        if self.wave_speed:
+            warnings |= self._diagnosis.warnings(self.wave_speed, memory, self._finished)
+        warnings |= account.sensor_warnings(self._layout, memory, self._finished)
         if self._restarts:
             warnings["clock"] = (
                 f"the hits' clock steps back {self._restarts:,} time{'s' * (self._restarts > 1)}, "
@@ -138,7 +159,8 @@ class Locator:
 
     def _start(self, speed: float) -> None:
         self.wave_speed = float(speed)
-        self._sweeper = Sweeper(self._layout, Rules(speed * self._metre, float(self._lockout)))
+        rules = Rules(speed * self._metre, float(self._lockout), self._min_hits)
+        self._sweeper = Sweeper(self._layout, rules)
 
     def _usable(self, hits: Hits) -> Floats:
         sensors = self._layout.sensor_of(hits.channel)
@@ -157,6 +179,7 @@ class Locator:
         if self._sweeper is None:
             return Located.none()
         rows, self._held = self._held, self._held[:0].copy()
+        self._diagnosis.add(rows)
         steps, self._latest = steps_back(rows[:, T].copy(), self._latest, self._reorder)
         edges = [0, *np.flatnonzero(steps).tolist()]
         self._restarts += len(edges) - 1

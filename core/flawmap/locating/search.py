@@ -149,7 +149,8 @@ def _ladder(
     """Fits level after level and records each. Gives the best, its level, and the fits so far."""
     best, best_level = no_source(), level
     while 0 <= level < LEVELS:
-        found = fit(surface, window, size, x, y, origin, COARSEST * surface.span / 2**level)
+        noise = COARSEST * surface.span / 2**level
+        found = fit(surface, window, size, x, y, origin, noise, best.hits == 0)
         if found.hits == 0 or _is_known(surface, search, fits, found, level):
             break
         x, y, origin = found.x, found.y, found.origin

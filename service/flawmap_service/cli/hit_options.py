@@ -23,6 +23,7 @@ def add_hit_options(parser: argparse.ArgumentParser) -> None:
         metavar="MS",
         help="drop much weaker events for this long after one",
     )
+    add("--min-hits", type=int, metavar="N", help="drop events fixed by fewer (default: 3)")
     add("--channel", metavar="COLUMN", help="a table's channel, if its name does not say")
     add("--rise-time", metavar="COLUMN", help="a table's rise time, likewise")
     add("--load-scale", type=float, metavar="A", help="load = A × input + B; inputs are in volts")
@@ -43,6 +44,7 @@ def hit_options(args: argparse.Namespace) -> HitOptions:
         args.length,
         args.head_depth,
         None if args.lockout is None else args.lockout / 1000,
+        HitOptions.min_hits if args.min_hits is None else args.min_hits,
         args.channel,
         args.rise_time,
         HitOptions.load_scale if args.load_scale is None else args.load_scale,

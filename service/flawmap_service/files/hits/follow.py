@@ -91,7 +91,7 @@ class Follower:
 
     def finish(self) -> Piece:
         """The events of all the hits read so far."""
-        if self._locator.try_speed():
+        if self._locator.try_speed(last_chance=True):
             self._keep(self._locator.finish())
         return self._piece(self._locator.settled, None, more=False)
 

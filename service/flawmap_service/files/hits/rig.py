@@ -50,6 +50,7 @@ def new_locator(options: HitOptions) -> Locator:
         length=options.length,
         head_depth=options.head_depth,
         lockout=options.lockout,
+        min_hits=options.min_hits,
     )
 
 

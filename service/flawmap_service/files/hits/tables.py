@@ -104,8 +104,11 @@ class TableParser:
                     decibels = in_decibels(read.pop("amplitude"), table, columns)
                     read |= {} if decibels is None else {"amplitude": decibels}
                 t = self._seconds(table, columns, chunk)
-            hits = Hits.of(t, channel_numbers(chunk.cells[columns.x]), **read, **spans)
-            yield with_samples(hits, (hits.channel < 0) & np.isfinite(hits.load)), chunk.lines
+            channels = chunk.cells[columns.x]
+            hits = Hits.of(t, channel_numbers(channels), **read, **spans)
+            samples = hits.channel < 0  # whether or not the load is read, so that marks stay put
+            samples[samples] = [not channels[row].strip() for row in np.flatnonzero(samples)]
+            yield with_samples(hits, samples), chunk.lines
 
     def _seconds(self, table: Table, columns: HitColumns, chunk: Chunk) -> Floats:
         first, *others = columns.time.values()

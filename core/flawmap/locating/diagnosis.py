@@ -1,0 +1,91 @@
+"""Finds a mistake in the setup, by locating the latest hits again without it.
+
+A wrong speed or two swapped cables among few sensors still give events, only in the wrong places.
+"""
+
+from functools import partial
+from heapq import nlargest
+from itertools import combinations, product
+
+import numpy as np
+
+from flawmap.locating.account import misfit_sensors, timing_noise
+from flawmap.locating.grouping import FATE, MISFIT, USED, Memory
+from flawmap.locating.layout import Layout
+from flawmap.locating.speed import DECISIVE, Trial
+from flawmap.model.arrays import Floats
+
+_KEPT = 5000  # hits
+_FIRST_LOOK = 100  # hits
+_SUSPECT_NOISE = 1 / 30  # of the spacing
+_MOST_PAIRS = 66  # all those of twelve sensors
+_BRIEF, _SHORTLIST = 150, 4  # hits on which all pairs are tried, and pairs that go on
+_FAR_BETTER = 1.1  # as a ratio of log odds, since real errors are not independent
+
+
+class Diagnosis:
+    """Looks again each time that the hits have doubled, so it costs a long test next to nothing."""
+
+    def __init__(self, layout: Layout, metre: float) -> None:
+        self._layout, self._metre = layout, metre
+        self._latest = np.empty((0, FATE + 1))
+        self._hits = self._hits_at_look = 0
+        self._found: dict[str, str] = {}
+
+    def add(self, rows: Floats) -> None:
+        self._latest = np.concatenate([self._latest, rows[-_KEPT:]])[-_KEPT:]
+        self._hits += len(rows)
+
+    def warnings(self, speed: float, memory: Memory, finished: bool) -> dict[str, str]:
+        due = self._hits_at_look + 1 if finished else max(2 * self._hits_at_look, _FIRST_LOOK)
+        if self._hits >= due:
+            self._hits_at_look, self._found = self._hits, self._look(speed, memory)
+        return self._found
+
+    def _look(self, speed: float, memory: Memory) -> dict[str, str]:
+        trial = Trial(self._layout, self._latest, self._metre)
+        as_given = trial.evidence(speed)
+        enough = max(as_given * _FAR_BETTER, as_given + DECISIVE)
+        is_lost = memory.fates[MISFIT] > memory.fates[USED] / 2
+        remedies = []
+        if is_lost or trial.evidence(trial.climb(speed)) > enough:
+            better = trial.best_speed()
+            if trial.is_sure(better):
+                text = (
+                    f"the hits fit far better at {better:,.0f} m/s than at {speed:,.0f}; check "
+                    "the wave speed, and the unit of the sensors' positions"
+                )
+                remedies.append((trial.evidence(better), "speed", text))
+        for pair in self._likeliest_swaps(speed, memory, is_lost):
+            one, other = self._layout.channels[list(pair)]
+            text = (
+                f"the hits fit far better with channels {one} and {other} swapped; check their "
+                "cables, and their rows in the sensors"
+            )
+            remedies.append((trial.evidence(speed, pair), f"swapped {one} {other}", text))
+        remedies.sort(reverse=True)
+        # On a symmetric layout, two swaps differ only by a mirror image.
+        return {
+            subject: text
+            for evidence, subject, text in remedies[:2]
+            if evidence > max(enough, remedies[0][0] - DECISIVE)
+        }
+
+    def _likeliest_swaps(
+        self, speed: float, memory: Memory, is_lost: bool
+    ) -> list[tuple[int, int]]:
+        surface, misfits = self._layout.surface, misfit_sensors(memory)
+        is_noisy = timing_noise(memory, surface.span) > _SUSPECT_NOISE * surface.spacing
+        if not (misfits or is_lost or is_noisy):
+            return []
+        brief = Trial(self._layout, self._latest, self._metre, _BRIEF)
+        return nlargest(_SHORTLIST, self._pairs(misfits), key=partial(brief.evidence, speed))
+
+    def _pairs(self, misfits: list[int]) -> list[tuple[int, int]]:
+        """All, or else those with a sensor that does not fit."""
+        every = range(len(self._layout.channels))
+        for pairs in (combinations(every, 2), product(misfits, every), combinations(misfits, 2)):
+            found = {(min(pair), max(pair)) for pair in pairs if pair[0] != pair[1]}
+            if len(found) <= _MOST_PAIRS:
+                return sorted(found)
+        return []
