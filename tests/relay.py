@@ -1,11 +1,10 @@
 """A link to a service on loopback that can be slow, cut, or lose its replies."""
 
 import contextlib
+import queue
 import socket
 import threading
 import time
-
-_SMALL_BUFFER = 1 << 16
 
 
 class Relay:
@@ -15,11 +14,10 @@ class Relay:
     def __init__(self, port, rate=None, replies=lambda: -1):
         self.port, self._rate, self._replies = port, rate, replies
         self._listener = socket.create_server(("127.0.0.1", 0))
-        if rate:
-            self._listener.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _SMALL_BUFFER)
         self.url = f"http://127.0.0.1:{self._listener.getsockname()[1]}"
         self.sockets = 0  # WebSockets opened so far
         self.refused = 0
+        self.most_queued = 0  # bytes, on a slow link
         self._ends, self._down = [], False
 
     def __enter__(self):
@@ -58,9 +56,21 @@ class Relay:
         return None
 
     def _pipe(self, source, sink, rate, blocks):
+        """Takes all that comes at once, as a modem's deep buffer does, and passes it on in time."""
+        waiting = queue.SimpleQueue()
+        threading.Thread(
+            target=self._pass_on, args=(waiting, source, sink, rate), daemon=True
+        ).start()
         with contextlib.suppress(OSError):
             while (data := source.recv(4096 if rate else 65536)) and (blocks := blocks - 1):
                 self.sockets += data.startswith(b"GET /ingest")
+                waiting.put(data)
+                self.most_queued = max(self.most_queued, waiting.qsize() * len(data) if rate else 0)
+        waiting.put(b"")
+
+    def _pass_on(self, waiting, source, sink, rate):
+        with contextlib.suppress(OSError):
+            while data := waiting.get():
                 time.sleep(len(data) / rate if rate else 0)
                 sink.sendall(data)
         _shut(source, sink)

@@ -40,9 +40,9 @@ def test_positions_are_found_by_name_among_their_look_alikes(header):
     "text",
     [
         "Tank 7 was tested on 12 March\n",
-        "Test notes\nAll went well.\n3 4\nThe pump was off.\nSigned\n",
-        "#define WIDTH 3 4\n#include <a.h>\n#endif\n",
-        "Copyright 2019, 2020, The authors, and others\nAll rights reserved\n",
+        "Notes\nAll went well.\n3 4\nThe pump was off.\nSigned\n",
+        "# Version 3 of 4\n# Changes\n# None\n",
+        "Copyright,2019,2020,the authors,and others\nAll rights reserved\n",
     ],
 )
 def test_prose_is_not_read_as_an_event(text):

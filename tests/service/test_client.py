@@ -1,49 +1,25 @@
 """The sensors' client. Its recovery from crashes is in test_faults."""
 
-import contextlib
 import socket
-import threading
+import subprocess
+import sys
+from functools import partial
 
 import numpy as np
 import pytest
 
 from flawmap_service import Client, DeliveryError
-from running import free_port
+from programs import Redis
+from relay import Relay
+from running import Service, environment, eventually, free_port
 from streams import stored_positions, tank
-
-
-@contextlib.contextmanager
-def flaky_link(port, seed):
-    """A relay that cuts each connection just as one of its first replies is due."""
-    rng = np.random.default_rng(seed)
-
-    def pipe(source, sink, chunks):
-        with contextlib.suppress(OSError):
-            while (data := source.recv(65536)) and (chunks := chunks - 1):
-                sink.sendall(data)
-        for end in source, sink:
-            with contextlib.suppress(OSError):
-                end.shutdown(socket.SHUT_RDWR)
-
-    def relay():
-        with contextlib.suppress(OSError):
-            while True:
-                with (
-                    listener.accept()[0] as near,
-                    socket.create_connection(("127.0.0.1", port)) as far,
-                ):
-                    threading.Thread(target=pipe, args=(near, far, -1), daemon=True).start()
-                    pipe(far, near, rng.integers(2, 6))
-
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        threading.Thread(target=relay, daemon=True).start()
-        yield f"http://127.0.0.1:{listener.getsockname()[1]}"
 
 
 @pytest.mark.parametrize("seed", range(2))
 def test_lost_replies_double_nothing(service, stream, seed):
     xy = tank(2000, seed)
-    with flaky_link(service.port, seed) as url, Client(url, stream=stream) as client:
+    cut_at = partial(np.random.default_rng(seed).integers, 2, 6)
+    with Relay(service.port, replies=cut_at) as relay, Client(relay.url, stream=stream) as client:
         for part in np.split(xy, 20):
             for x, y in part:
                 client.send(x, y)
@@ -69,3 +45,122 @@ def test_a_client_that_gives_up_still_holds_its_events():
         with pytest.raises(DeliveryError, match="cannot reach"):
             client.close()
     assert client.unsent == [{"x": 1, "y": 2, "t": 3}]
+
+
+def test_two_clients_on_one_name_lose_nothing_and_are_told(service, stream, caplog):
+    xy = tank(200)
+    first, second = (Client(service.url, stream=stream, producer="rig") for _ in range(2))
+    assert first.already_sent() == second.already_sent() == 0
+    with first, second:
+        for part in np.split(np.arange(200), 4):
+            for client, rows in (first, part[:25]), (second, part[25:]):
+                client.send(*xy[rows].T)
+                client.flush()
+    np.testing.assert_array_equal(stored_positions(service, stream), xy)
+    assert first.totals.accepted == second.totals.accepted == 100
+    assert "rig" in second.totals.warnings[0] and second.totals.warnings[0] in caplog.text
+
+
+def test_load_samples_are_counted_apart_and_never_doubled(service, stream):
+    cut_at = partial(np.random.default_rng(0).integers, 2, 6)
+    with (
+        Relay(service.port, replies=cut_at) as relay,
+        Client(relay.url, stream=stream, producer="rig") as client,
+    ):
+        for t in range(10):
+            client.send_load([t, t + 0.5], [t, np.nan if t == 3 else t])
+            client.send(t, t, t)
+            client.flush()
+    totals = client.load_totals
+    assert totals.duplicates and totals.accepted + totals.duplicates == 19
+    assert [index for index, _ in totals.rejections] == [7] and client.totals.n == 10
+    assert service.get("/load", stream=stream)["samples"] == 19
+    with Client(service.url, stream=stream, producer="rig") as again:
+        assert (again.already_sent(), again.already_sent_loads()) == (10, 20)
+
+
+def test_a_heartbeat_is_a_sign_of_life(service, stream):
+    def silence():
+        return service.get("/clusters", stream=stream)["last_heard_seconds"]
+
+    with Client(service.url, stream=stream) as client:
+        client.send(1, 2)
+        client.flush()
+        before = eventually(lambda: (seconds := silence()) > 1.5 and seconds)
+        client.heartbeat()
+        assert client.flush().n == 1 and silence() < before
+
+
+ENDINGS = {
+    "return": "work()",
+    "exception": "work(); 1 / 0",
+    "child process": "child = multiprocessing.Process(target=work); child.start(); child.join()",
+}
+
+
+def script(url, stream, ending, **options):
+    program = (
+        "import multiprocessing, flawmap_service\n"
+        "multiprocessing.set_start_method('fork')\n"
+        "def work():\n"
+        f"    client = flawmap_service.Client({url!r}, stream={stream!r}, **{options!r})\n"
+        "    client.send(range(5000), range(5000))\n"
+        "    client.send_load(1, 2)\n"
+    )
+    command = [sys.executable, "-c", program + ending]
+    return subprocess.run(command, env=environment(), capture_output=True, text=True, timeout=120)
+
+
+@pytest.mark.parametrize("ending", ENDINGS)
+def test_a_script_that_forgets_to_close_still_delivers(service, stream, ending):
+    script(service.url, stream, ENDINGS[ending])
+    assert service.get("/clusters", stream=stream)["accepted"] == 5000
+    assert service.get("/load", stream=stream)["samples"] == 1
+
+
+def test_a_script_that_cannot_deliver_at_its_end_says_so(service, stream):
+    with Relay(service.port) as relay, relay.outage():
+        done = script(relay.url, stream, "work()", retry_seconds=0.5)
+    assert "5,000 events and 1 load samples were not delivered at exit" in done.stderr
+
+
+def test_a_slow_link_is_never_filled_so_far_that_a_pong_would_be_late(service, stream):
+    """At 64 kB/s, the service's 20 s for a pong are 1.3 MB."""
+    rate, xy = 64_000, np.random.default_rng(0).random((250_000, 2))
+    with Relay(service.port, rate) as relay:
+        client = Client(relay.url, stream=stream)
+        client.send(*xy.T)
+        eventually(lambda: client.totals.accepted * 16 > 8 * rate)
+        client.close(flush=False)
+    assert rate / 4 < relay.most_queued < 6 * rate
+    assert relay.sockets == 1 and not client.totals.duplicates
+
+
+def test_a_tail_lost_in_a_failover_is_sent_again(tmp_path, caplog):
+    xy = tank(300)
+    with (
+        Redis(tmp_path / "primary") as primary,
+        Redis(tmp_path / "replica", "--replicaof", "127.0.0.1", primary.port) as replica,
+        Relay(primary.port) as store,
+    ):
+        flags = "--workers", 0, "--redis-url", store.url.replace("http", "redis")
+        primary.client.config_set("repl-diskless-sync-delay", 0)
+        with Service(tmp_path / "service", *flags, "--max-producers", 4) as service:
+            with Client(service.url, producer="rig") as client:
+                client.send(*xy[:100].T)
+                client.flush()
+                offset = primary.client.info()["master_repl_offset"]
+                eventually(lambda: replica.client.info()["master_link_status"] == "up")
+                eventually(lambda: replica.client.info()["slave_repl_offset"] >= offset)
+                replica.client.replicaof("NO", "ONE")
+                client.send(*xy[100:200].T)
+                assert client.flush().n == 200
+                with store.outage():
+                    store.port = replica.port
+                client.send(*xy[200:].T)
+            np.testing.assert_array_equal(stored_positions(service, "default"), xy)
+            assert client.totals.accepted == 300 and "had lost 100 events" in caplog.text
+
+            for _ in range(12):  # nameless clients do not use up the four producers' slots
+                totals = service.send("default", xy[:1])
+            assert totals.n == 312

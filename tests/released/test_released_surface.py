@@ -1,0 +1,76 @@
+"""A program written against a release keeps working."""
+
+import json
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from released import surface
+from running import environment
+
+FOLDER = Path(__file__).parent
+RELEASED = json.loads((FOLDER / "0.1.0.json").read_text())
+# Deliberate changes, each with why a program of that release is none the worse.
+HARMLESS = {}
+
+
+def breaks(then, now):
+    def keeps(fact):
+        if fact not in now:
+            return False
+        if fact.endswith(" is"):  # an answer may be no more than it could be
+            return set(now[fact]) <= set(then[fact])
+        return then[fact] in (now[fact], surface.REQUIRED)
+
+    def is_new_demand(fact):
+        owner = re.sub(r"(\(\w+\)|\.\w+| \S+)$", "", fact)
+        known = any(each.startswith(owner) for each in then)
+        return now[fact] == surface.REQUIRED and fact not in then and known
+
+    found = [*(fact for fact in then if not keeps(fact)), *filter(is_new_demand, now)]
+    found = [fact for fact in found if not any(re.fullmatch(p, fact) for p in HARMLESS)]
+    return {fact: (then.get(fact), now.get(fact)) for fact in found}
+
+
+@pytest.mark.parametrize("part", ["library", "fitted", "commands"])
+def test_names_arguments_and_flags(part):
+    assert breaks(RELEASED[part], getattr(surface, part)()) == {}
+
+
+def test_routes(service):
+    assert breaks(RELEASED["routes"], surface.routes(service)) == {}
+
+
+def test_messages(service, stream):
+    assert breaks(RELEASED["messages"], surface.messages(service, stream)) == {}
+
+
+def test_each_kind_of_break_is_seen():
+    then = {"f": True, "f(a)": "1", "f(a) place": 0, "g": True, "GET / 200.n is": ["integer"]}
+    now = {"f": True, "f(a)": "2", "f(a) place": 1, "f(b)": "required", "h(c)": "required"}
+    now["GET / 200.n is"] = ["integer", "null"]
+    assert breaks(then, now).keys() == then.keys() - {"f"} | {"f(b)"}
+
+
+PROGRAM = """
+import sys, numpy, flawmap_service
+assert ".zip" in flawmap_service.__file__
+for before in 0, 20_001:
+    with flawmap_service.Client(sys.argv[1], stream=sys.argv[2], producer="rig") as client:
+        client.create_stream({"k_max": 3, "surface": {"kind": "cylinder", "circumference": 9}})
+        assert client.already_sent() == before
+        client.send(*numpy.random.default_rng(before).random((2, 20_000)), amplitude=50)
+        client.send(float("nan"), 2)
+    print(client.totals.accepted, client.totals.rejections[0][0], client.totals.n)
+"""
+
+
+def test_the_released_client_works_with_this_service(service, stream, tmp_path):
+    """The archive holds that release's Client and the modules that it imports, unchanged."""
+    command = [sys.executable, "-c", PROGRAM, service.url, stream]
+    released = environment({"PYTHONPATH": str(FOLDER / "client-0.1.0.zip")})
+    done = subprocess.run(command, env=released, cwd=tmp_path, capture_output=True, text=True)
+    assert done.stdout == "20000 20000 20000\n20000 20000 40000\n", done.stderr
