@@ -14,7 +14,10 @@ from running import environment
 FOLDER = Path(__file__).parent
 RELEASED = json.loads((FOLDER / "0.1.0.json").read_text())
 # Deliberate changes, each with why a program of that release is none the worse.
-HARMLESS = {}
+HARMLESS = {
+    r"flawmap\.FlawMap\(k_max\)": "K grows past 20 only where 20 fell short; a given k_max holds",
+    r"GET /alerts 200\.alerts\[\]\.(kind|cluster) is": "`silent`, with no zone, must be asked for",
+}
 
 
 def breaks(then, now):
@@ -23,10 +26,12 @@ def breaks(then, now):
             return False
         if fact.endswith(" is"):  # an answer may be no more than it could be
             return set(now[fact]) <= set(then[fact])
+        if str(then[fact]).startswith("{"):  # a default's fields are facts of their own
+            return str(now[fact]).startswith("{")
         return then[fact] in (now[fact], surface.REQUIRED)
 
     def is_new_demand(fact):
-        owner = re.sub(r"(\(\w+\)|\.\w+| \S+)$", "", fact)
+        owner = re.sub(r"(\(\w+\)|\.\w+| \??[\w-]+)$", "", fact)
         known = any(each.startswith(owner) for each in then)
         return now[fact] == surface.REQUIRED and fact not in then and known
 
@@ -53,6 +58,12 @@ def test_each_kind_of_break_is_seen():
     now = {"f": True, "f(a)": "2", "f(a) place": 1, "f(b)": "required", "h(c)": "required"}
     now["GET / 200.n is"] = ["integer", "null"]
     assert breaks(then, now).keys() == then.keys() - {"f"} | {"f(b)"}
+
+
+def test_a_required_field_is_a_break_only_in_a_body_that_programs_already_send():
+    then = {"PUT / body.old": "None"}
+    now = then | dict.fromkeys(["PUT / body.a", "PUT / ?b", "PUT / body.new[].c"], "required")
+    assert breaks(then, now).keys() == {"PUT / body.a", "PUT / ?b"}
 
 
 PROGRAM = """
