@@ -54,6 +54,7 @@ def for_the_gauge(message: str) -> str:
     """The readers' advice is written for a file of events, whose time has another flag."""
     return (
         message.replace(NO_NUMBERS, _NO_SAMPLES)
+        .replace("export the events", "export the load")
         .replace("--t ", "--load-time ")
         .replace("--time-unit", "--load-time-unit")
     )

@@ -38,14 +38,15 @@ def is_blank(cells: Sequence[str]) -> bool:
 
 
 def is_data(cells: Sequence[str]) -> bool:
-    """Two numbers, or a written time and then one, as a gauge is logged."""
+    """Two numbers, or a written time and one, as a gauge is logged."""
     numbers = len(list(islice(filter(is_number, cells), 2)))
-    return numbers == 2 or (numbers == 1 and _starts_with_time(cells))
+    return numbers == 2 or (numbers == 1 and _starts_with_time(cells[is_number(cells[0]) :]))
 
 
 def _starts_with_time(cells: Sequence[str]) -> bool:
-    first, *second = (cell.strip() for cell in cells[:2])
-    dated = stamps.is_date(first) and any(map(stamps.is_clock, second))
+    """A title may hold a time as well, but after its words."""
+    first, second = (cell.strip() for cell in [*cells[:2], "", ""][:2])
+    dated = stamps.is_date(first) and stamps.is_clock(second)
     return dated or (first[:1].isdigit() and stamps.has_clock(first))
 
 
@@ -101,7 +102,9 @@ def find_layout(rows: list[Row], options: ReadOptions, split: Splitter, exact: b
         (line, _), count = rows[misfit[0]], len(trimmed(misfit[1]))
         why = f"the header on line {line} has {count} names but the rows have {width} fields"
         return Layout([""] * width, min(first, misfit[0] + 1), why)
-    for index in reversed(range(max(0, first - 4), first)):
+    # A row with a number is likelier to be the first of the data, with a bad cell, than a header.
+    above = reversed(range(max(0, first - 4), first))
+    for index in sorted(above, key=lambda i: any(map(is_number, rows[i][1]))):
         cells = rows[index][1]
         if is_blank(cells) or (_is_units(cells) and not names.best_for(cells, "t")):  # not tonnes
             continue

@@ -1,7 +1,9 @@
 """A time spread over several columns, or packed into digits, told by its values."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Iterator, Sequence
+from decimal import Decimal
 from itertools import pairwise
 
 from flawmap_service.files import names, stamps
@@ -16,20 +18,29 @@ _HMS = ("hour", "minute", "second")
 _NAMED = ("date", "year", "month", "day", "day of year", "hhmm", *_HMS, *FRACTIONS)
 _COMPACT_DATE = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])")
 _DIGITS = re.compile(r"(\d{1,9})(?:[.,](\d*))?")
+_EXPONENT = re.compile(r"-?\d+(?:[.,]\d*)?[eE][-+]?\d{1,2}")
 _MOST = 0.95  # of a column's values must fit its part: a few bad rows are reported later
+_ENOUGH = 5  # values that fit, to outweigh a single bad one in a short file
 _TELLING_MINUTES = 20  # so many, none with 60 to 99 seconds, are no chance: 0.6^20 < 1/10,000
+
+
+def _plain(cell: str) -> str:
+    """Without an exponent, as `numpy.savetxt` gives even a year, and in ASCII digits."""
+    cell = unicodedata.normalize("NFKC", cell)
+    return f"{Decimal(cell.replace(',', '.')):f}" if _EXPONENT.fullmatch(cell) else cell
 
 
 def _whole(low: int, high: int) -> Callable[[str], bool]:
     def fits(cell: str) -> bool:
-        digits = _DIGITS.fullmatch(cell)
+        digits = _DIGITS.fullmatch(_plain(cell))
         return bool(digits and not (digits[2] or "").strip("0") and low <= int(digits[1]) <= high)
 
     return fits
 
 
 def _is_second(cell: str) -> bool:
-    return bool(re.fullmatch(r"-?(?:[0-5]?\d|60)?(?:[.,]\d*)?", cell))  # relocation can give -0.2
+    """Relocation can give -0.2."""
+    return bool(re.fullmatch(r"-?(?:[0-5]?\d|60)?(?:[.,]\d*)?", _plain(cell)))
 
 
 def is_compact_date(cell: str) -> bool:
@@ -143,7 +154,8 @@ def unpacked(cell: str, width: int) -> str:
 
 def holds(table: Table, column: int, test: Callable[[str], bool]) -> bool:
     values = _values(table, column)
-    return bool(values) and test(values[len(values) // 2]) and _mostly(list(map(test, values)))
+    glance = values[len(values) // 2 :][:2]  # spares most columns the whole test
+    return any(map(test, glance)) and _mostly(list(map(test, values)))
 
 
 def _is_packed(cell: str, width: int) -> bool:
@@ -152,7 +164,8 @@ def _is_packed(cell: str, width: int) -> bool:
 
 
 def _mostly(outcomes: list[bool]) -> bool:
-    return bool(outcomes) and sum(outcomes) >= _MOST * len(outcomes)
+    good, count = sum(outcomes), len(outcomes)
+    return good >= max(_MOST * count, 1) or good >= max(count - 1, _ENOUGH)
 
 
 def _values(table: Table, column: int) -> list[str]:
