@@ -51,7 +51,7 @@ def test_a_kill_and_an_outage_lose_and_double_nothing(
 ):
     path, flags = tmp_path / name, (*rig, "--load", writer.LOAD_INPUTS[name])
     with Relay(service.port) as relay, follower(path, relay.url, stream, *flags) as following:
-        eventually(lambda: "does not exist yet" in following.output)
+        eventually(lambda: "does not exist yet" in following.output, 300)  # it may compile
         with recorder(path, 100) as recording:
             eventually(lambda: len(stored()))
             with relay.outage():
@@ -103,6 +103,12 @@ def test_a_file_that_is_replaced_ends_it_with_the_cause(tmp_path, service, strea
         path.write_text("t,x,y\n1,2,3\n")
         assert following.process.wait(60) == 1
     assert "replaced" in following.output and len(stored()) == 5
+
+
+def test_a_rig_that_cannot_work_is_refused_before_the_test(tmp_path, service, stream, rig, capsys):
+    flags = "--follow", "--url", service.url, "--stream", stream, "--min-hits", 99
+    status, _, errors = run(capsys, "send", tmp_path / "later.pridb", *rig, *flags)
+    assert status == 1 and "not 99" in errors
 
 
 @pytest.mark.parametrize(

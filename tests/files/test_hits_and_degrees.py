@@ -63,6 +63,7 @@ def test_the_stream_keeps_the_rig_and_knows_the_file(
     assert post(path, load=load, load_scale=10).json()["accepted"] == 0
     assert "150 already there" in send(path, "--load", load, "--load-scale", 10)[1]
     assert "other settings" in send(path, "--lockout", 5)[2]
+    assert "other settings" in send(path, "--min-hits", 4)[2]
     assert "different wave_speed" in send(path, "--wave-speed", 5000)[2]
     assert service.get("/clusters", stream=stream)["accepted"] == 150
     assert stored_loads(service, stream) == 2

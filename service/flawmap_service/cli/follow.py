@@ -38,6 +38,11 @@ def follow(
     gauge = None
     if args.load_file:
         gauge = FollowedLoads(Path(args.load_file), load_file_options(args), rig, args.load_shift)
+    if args.sensors and rig.wave_speed:
+        from flawmap_service.files.rehearsal import rehearse  # Numba is slow to import
+
+        say("preparing the locator, which takes a while the first time")
+        rehearse(rig)
     remote.apply()
     heard_at, clocks = 0.0, _Clocks()
     with _stop_requests() as asked:

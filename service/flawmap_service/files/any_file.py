@@ -58,7 +58,7 @@ def rig_of(settings: StreamSettings, rest: HitOptions) -> HitOptions:
 
 def fingerprint(rig: HitOptions) -> str:
     """All that decides where a file's hits are located."""
-    keys = "wave_speed", "timing", "unit", *_SHAPE, "lockout"
+    keys = "wave_speed", "timing", "unit", *_SHAPE, "lockout", "min_hits"
     return ascii([sorted((rig.sensors or {}).items()), *(getattr(rig, key) for key in keys)])
 
 
