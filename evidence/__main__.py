@@ -10,6 +10,7 @@ import flawmap
 from evidence import (
     binned_tables,
     grade_tables,
+    load_tables,
     online_tables,
     poisson_tables,
     stochastic_tables,
@@ -21,6 +22,7 @@ PAGE = Path(__file__).parents[1] / "docs" / "evidence.md"
 TABLES = (
     zone_tables,
     grade_tables,
+    load_tables,
     online_tables,
     binned_tables,
     stochastic_tables,

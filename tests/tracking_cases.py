@@ -4,20 +4,14 @@ import json
 from itertools import groupby
 
 import numpy as np
+from evidence.load_cases import SIDE, SPREAD, centre, placed_fit
 
-from flawmap.model import bank as b
 from flawmap.model.events import OPTIONAL_COLUMNS, Events
-from flawmap.model.fit import BACKGROUND, Fit
-from flawmap.model.frame import Frame
 from flawmap.model.partition import Partition
 from flawmap.model.settings import Settings
 from flawmap.tracking.survey import Survey
 
-SIDE, SPREAD, HOUR = 4000.0, 40.0, 3600.0
-
-
-def centre(zone):
-    return np.array([600.0 + 900 * (zone % 4), 600.0 + 900 * (zone // 4)])
+HOUR = 3600.0
 
 
 def stream(rng, background, *zones, **marks):
@@ -60,25 +54,6 @@ def picked(events, rows):
     return Events(events.xy[rows], *(None if c is None else c[rows] for c in columns))
 
 
-def fit_at(survey, zones):
-    """A fit with a round component on `centre(i)`, in zone `zones[i]` unless that is None."""
-    places = [i for i, zone in enumerate(zones) if zone is not None]
-    box = (0.0, 0.0, SIDE, SIDE)
-    frame = Frame((0.0, 0.0), box, 2 * np.log(SIDE), box, (1.0, 1.0))
-    rows = np.zeros((len(places) + 1, b.COLUMNS))
-    rows[1:, b.MEAN_X : b.MEAN_Y + 1] = np.reshape([centre(i) for i in places], (-1, 2))
-    rows[1:, [b.COV_XX, b.COV_YY]] = SPREAD**2
-    rows[:, b.WEIGHT] = 1 / len(rows)
-    cells = survey.summary.cells()
-    for _ in range(2):
-        labels = Partition(frame, rows, np.arange(len(rows)), survey.n, 0).label(cells.centroids)
-        rows[:, b.COUNT] = np.bincount(labels, cells.counts, len(rows))
-        rows[:, b.WEIGHT] = (rows[:, b.COUNT] + 0.1) / (survey.n + 0.1 * len(rows))
-    row_zones = np.array([BACKGROUND, *(zones[i] for i in places)])
-    bank = b.Bank((len(places),), rows, survey.n)
-    return Fit("cem", frame, bank, len(places), row_zones, row_zones[labels])
-
-
 def surveyed(events, **settings):
     survey = Survey(Settings(**settings))
     survey.add(events)
@@ -88,7 +63,7 @@ def surveyed(events, **settings):
 def reviewed(events, zones, **options):
     """One review, whose zone i is the one on `centre(i)`."""
     survey = surveyed(events)
-    return survey.review(fit=fit_at(survey, range(zones)), **options)
+    return survey.review(fit=placed_fit(survey, range(zones)), **options)
 
 
 def watched(events, stops, zones=None, settings=None, **options):
@@ -96,7 +71,7 @@ def watched(events, stops, zones=None, settings=None, **options):
     survey, memory, reviews = Survey(settings or Settings()), None, []
     for stop in stops:
         survey.add(events[survey.n : stop])
-        fit = None if zones is None else fit_at(survey, range(zones))
+        fit = None if zones is None else placed_fit(survey, range(zones))
         reviews.append(survey.review(memory, fit=fit, **options))
         memory = json.loads(json.dumps(reviews[-1].memory, allow_nan=False))
     return reviews

@@ -5,7 +5,7 @@ import pytest
 from sklearn.discriminant_analysis import QuadraticDiscriminantAnalysis
 
 from flawmap.model.grading import FEATURES, GRADES, GradedExample, train_grader
-from tracking_cases import amplitudes, fit_at, grades, reviewed, surveyed, three_grades
+from tracking_cases import amplitudes, grades, placed_fit, reviewed, surveyed, three_grades
 
 NAMES = FEATURES[:3]
 
@@ -82,7 +82,7 @@ def test_examples_overrule_the_rules_until_they_are_withdrawn():
         )
     ]
     survey = surveyed(three_grades(rng))  # without amplitudes
-    fit = fit_at(survey, range(3))
+    fit = placed_fit(survey, range(3))
     trained = survey.review(survey.review(fit=fit).memory, examples=examples, fit=fit)
     assert grades(trained) == upside_down
     assert trained.zones[0].grade_reason.startswith("Most like the critical examples")

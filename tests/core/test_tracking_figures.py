@@ -15,7 +15,7 @@ from tracking_cases import (
     amplitudes,
     during,
     energies,
-    fit_at,
+    placed_fit,
     reviewed,
     stream,
     surveyed,
@@ -105,7 +105,7 @@ def test_batches_and_restarts_leave_no_trace(jitter):
 
 def test_a_review_alters_neither_the_survey_nor_the_memory():
     survey = surveyed(three_grades(np.random.default_rng(0), 4))
-    memory = survey.review(fit=fit_at(survey, range(2))).memory
+    memory = survey.review(fit=placed_fit(survey, range(2))).memory
     before = json.dumps(memory), survey.to_arrays()
     assert told(survey.review(memory)) == told(survey.review(memory))
     np.testing.assert_equal((json.dumps(memory), survey.to_arrays()), before)
@@ -151,7 +151,7 @@ def test_an_empty_survey_and_a_foreign_fit_are_refused():
         Survey(Settings()).review()
     events = three_grades(np.random.default_rng(0))
     with pytest.raises(ValueError, match="not of this survey"):
-        surveyed(events).review(fit=fit_at(surveyed(events[:100]), [0]))
+        surveyed(events).review(fit=placed_fit(surveyed(events[:100]), [0]))
 
 
 @pytest.mark.parametrize("scale", [1, 10])

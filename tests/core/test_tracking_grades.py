@@ -13,11 +13,11 @@ from tracking_cases import (
     during,
     energies,
     evenly,
-    fit_at,
     grades,
     means,
     path,
     picked,
+    placed_fit,
     reviewed,
     stream,
     surveyed,
@@ -129,7 +129,7 @@ def test_critical_outlasts_a_moment_of_calm():
 
 def test_new_rules_take_effect_at_once():
     survey = surveyed(three_grades(np.random.default_rng(0)))
-    fit = fit_at(survey, range(3))
+    fit = placed_fit(survey, range(3))
     after = survey.review(survey.review(fit=fit).memory, GradeRules(rate_rise=None), fit=fit)
     assert grades(after) == ["minor", "active", "active"]
     assert [(a.kind, a.previous_grade) for a in after.alerts] == [("grade_changed", "critical")]

@@ -10,7 +10,7 @@ from flawmap.model.events import Events
 from flawmap.model.settings import Settings
 from flawmap.simulation import DURATION, SOURCES, pressure_test
 from flawmap.tracking.survey import Survey
-from tracking_cases import alerts, during, evenly, fit_at, means, stream, watched
+from tracking_cases import alerts, during, evenly, means, placed_fit, stream, watched
 
 APART, JOINED, ALONE = [0, 1], [0, 0], [0, None]
 BOTH_APPEAR = [("appeared", 1), ("appeared", 2)]
@@ -23,7 +23,7 @@ def scripted(layouts, step=100):
     survey, memory, reviews = Survey(Settings()), None, []
     for index, layout in enumerate(layouts):
         survey.add(events[survey.n : 2000 + index * step])
-        reviews.append(survey.review(memory, fit=fit_at(survey, layout)))
+        reviews.append(survey.review(memory, fit=placed_fit(survey, layout)))
         memory = json.loads(json.dumps(reviews[-1].memory))
     return reviews
 

@@ -1,6 +1,7 @@
 """`flawmap demo`: a service, and a simulated pressure test played into it."""
 
 import argparse
+import contextlib
 import sys
 import tempfile
 import threading
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from flawmap_service.settings.service import Config
 
 _TICK_SECONDS = 0.1
+_SETTINGS = {"title": "Simulated pressure test", "unit": "mm", "load_unit": "bar"}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -50,24 +52,28 @@ def run(args: argparse.Namespace) -> int:
 def _play(url: str, stream: str, config: "Config", seconds: float, seed: int) -> None:
     import numpy as np
 
-    from flawmap.simulation import pressure_test
+    from flawmap.simulation import DURATION, pressure_gauge, pressure_test
     from flawmap_service.sensor.client import Client
 
-    events = pressure_test(seed)
+    events, gauge = pressure_test(seed), pressure_gauge(seed)
     assert events.t is not None
-    due = (events.t - events.t[0]) / (events.t[-1] - events.t[0]) * seconds
-    secret = config.ingest_token or config.admin_token
+    secret = config.admin_token or config.ingest_token
     token = secret.get_secret_value() if secret else None
     ca_file = str(config.tls_cert_file) if config.tls_cert_file else None
-    started, sent = time.monotonic(), 0
+    started, sent, read = time.monotonic(), 0, 0
     try:
         with Client(url, stream=stream, token=token, ca_file=ca_file) as client:
-            while sent < len(events):
+            with contextlib.suppress(UserError):  # without the admin token, it goes unlabelled
+                client.create_stream(_SETTINGS)
+            while sent < len(events) or read < len(gauge):
                 time.sleep(_TICK_SECONDS)
-                part = events[sent : int(np.searchsorted(due, time.monotonic() - started))]
+                now = (time.monotonic() - started) / seconds * DURATION
+                readings = gauge[read : int(np.searchsorted(gauge.t, now))]
+                part = events[sent : int(np.searchsorted(events.t, now))]
+                client.send_load(readings.t, readings.load)
                 x, y = part.xy.T
-                client.send(x, y, part.t, part.amplitude, part.energy, part.load)
-                sent += len(part)
+                client.send(x, y, part.t, part.amplitude, part.energy)
+                sent, read = sent + len(part), read + len(readings)
     except UserError as error:
         print(f"flawmap: the simulation stopped: {error}", file=sys.stderr)
     else:
