@@ -10,6 +10,7 @@ import time
 
 import httpx
 import psutil
+from prometheus_client.parser import text_string_to_metric_families
 from websockets.sync.client import connect
 
 from flawmap_service import Client
@@ -33,7 +34,7 @@ def eventually(look, seconds=60, pause=0.05):
 
 def timeless(view):
     """An answer without what changes by the clock alone."""
-    return {key: value for key, value in view.items() if key != "last_heard_seconds"}
+    return {key: value for key, value in view.items() if not key.endswith("_seconds")}
 
 
 def environment(extra=None):
@@ -181,6 +182,17 @@ class Service(Process):
             return response.status_code == 200 and done(view := response.json()) and view
 
         return eventually(look, **patience)
+
+    def warned(self, stream, words):
+        """The warning of /clusters that has these words, once there is one."""
+        view = self.wait(stream, lambda view: words in str(view["warnings"]), seconds=20)
+        return next(warning for warning in view["warnings"] if words in warning)
+
+    def metric(self, name, **labels):
+        families = text_string_to_metric_families(self.http.get("/metrics").text)
+        samples = (sample for family in families for sample in family.samples)
+        wanted = f"flawmap_{name}", labels
+        return next((s.value for s in samples if (s.name, s.labels) == wanted), None)
 
     def settled(self, stream):
         """The partition once a reclustering has covered every stored event."""

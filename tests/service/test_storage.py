@@ -1,9 +1,16 @@
 """Retention, backups and the stored format."""
 
+import contextlib
+
 import numpy as np
+import pytest
 import redis
 
+from flawmap_service.settings.errors import UserError
+from flawmap_service.store.backup import restore
+from programs import Redis, redis_cluster
 from running import Service, eventually, flawmap, timeless
+from stored_format import FOLDER, answers, messages
 from streams import CENTRES, binary, finds, stored_positions, tank
 
 
@@ -50,6 +57,64 @@ def test_a_backup_restores_events_zones_and_producers(tmp_path):
         restored.send("default", tank(5))
         restored.kill()
         assert restored.start().get("/clusters")["accepted"] == 2005
+
+
+@pytest.mark.parametrize("damage", ["halved", "last byte gone", "bit flipped"])
+def test_a_damaged_backup_is_refused_and_leaves_nothing(tmp_path, damage):
+    content = bytearray((FOLDER / "1.rdb").read_bytes())
+    if damage == "bit flipped":
+        content[len(content) // 2] ^= 1
+    else:
+        del content[len(content) // 2 if damage == "halved" else -1 :]
+    (tmp_path / "backup").write_bytes(content)
+    with pytest.raises(UserError, match="cut short or damaged"):
+        restore(tmp_path / "backup", tmp_path / "data")
+    assert not (tmp_path / "data").exists()
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_backup_moves_to_an_external_store_and_back(tmp_path, version):
+    def answers_of(service):
+        with service:
+            resent = service.exchange([messages()[-1]], stream="whole", producer="rig")
+            assert resent[0]["duplicate"]
+            return answers(service)
+
+    sample, copy = FOLDER / f"{version}.rdb", tmp_path / "copy.rdb"
+    first, last = (Service(tmp_path / name, "--workers", 0) for name in ("first", "last"))
+    restore(sample, first.data)
+    expected = answers_of(first)
+    with contextlib.ExitStack() as stack:
+        if version == 1:
+            store = stack.enter_context(Redis(tmp_path / "redis"))
+        else:
+            store = stack.enter_context(redis_cluster(tmp_path))[0]
+        flawmap("restore", sample, "--redis-url", store.url, check=True)
+        assert "already has" in flawmap("restore", sample, "--redis-url", store.url).stderr
+        if version == 1:
+            store.kill()
+            store.start()
+        assert answers_of(Service(tmp_path, "--workers", 0, "--redis-url", store.url)) == expected
+        flawmap("backup", copy, "--redis-url", store.url, check=True)
+    restore(copy, last.data)
+    assert answers_of(last) == expected
+
+
+def test_retention_frees_the_disk(tmp_path):
+    with Service(tmp_path, "--workers", 1) as service:
+
+        def megabytes():
+            with contextlib.suppress(FileNotFoundError):
+                return sum(path.stat().st_size for path in service.data.glob("*/*")) / 1e6
+            return np.inf
+
+        service.create("long", k_max=4)
+        service.send("long", tank(500_000), **dict.fromkeys(["t", "energy"], np.arange(500_000)))
+        assert megabytes() > 16
+        service.http.patch("/streams/long", json={"retain_events": 1000})
+        eventually(lambda: megabytes() < 4)
+        service.kill()
+        assert finds(service.start().settled("long"))
 
 
 def test_a_store_of_a_later_format_is_refused(tmp_path):

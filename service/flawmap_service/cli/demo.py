@@ -28,7 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from flawmap_service.runtime.serve import serve
+    from flawmap_service.cli.serving import serve
 
     if not args.seconds > 0 or args.seed < 0:
         raise UserError("--seconds must be above 0, and --seed 0 or more")

@@ -16,8 +16,8 @@ _COMMANDS = {
     "send": ("stream a file to a service", send.add_arguments, send.run),
     "cluster": ("find the zones in a file, with no server", cluster.add_arguments, cluster.run),
     "locate": ("turn an instrument's hits into events", locate.add_arguments, locate.run),
-    "backup": ("copy a running embedded store", service.copy_arguments, service.backup),
-    "restore": ("fill a new data folder from a backup", service.copy_arguments, service.restore),
+    "backup": ("copy a running store to a file", service.copy_arguments, service.backup),
+    "restore": ("fill a folder or store from a backup", service.copy_arguments, service.restore),
 }
 
 

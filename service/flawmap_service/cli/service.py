@@ -2,8 +2,11 @@
 
 import argparse
 import os
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
+
+from flawmap_service.settings.errors import UserError
 
 if TYPE_CHECKING:
     from flawmap_service.settings.service import Config
@@ -62,42 +65,66 @@ def serve_arguments(parser: argparse.ArgumentParser) -> None:
 def copy_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", type=Path, metavar="FILE", help="the backup")
     _folder_argument(parser)
-    _config_argument(parser)
+    worker_arguments(parser)
 
 
 def config_from(args: argparse.Namespace) -> "Config":
+    """Call it before importing the service, which needs modules that Windows lacks."""
     from flawmap_service.settings.service import Config, load_config
 
+    if sys.platform == "win32":
+        raise UserError(
+            "the service does not run on Windows: run it in WSL, in Docker or on a Linux machine, "
+            "and reach it from here with `flawmap send`. `flawmap cluster` needs no service"
+        )
     flags = {key: getattr(args, key, None) for key in Config.model_fields}
     return load_config(args.config, {key: v for key, v in flags.items() if v is not None})
 
 
 def serve(args: argparse.Namespace) -> int:
-    from flawmap_service.runtime.serve import serve
+    config = config_from(args)
+    from flawmap_service.cli.serving import serve
 
-    serve(config_from(args))
+    serve(config)
     return 0
 
 
 def worker(args: argparse.Namespace) -> int:
+    config = config_from(args)
     from flawmap_service.runtime.worker import run_worker
 
-    run_worker(config_from(args))
+    run_worker(config)
     return 0
 
 
-def backup(args: argparse.Namespace) -> int:
-    from flawmap_service.store.backup import back_up
+def _is_external(args: argparse.Namespace, config: "Config") -> bool:
+    if args.data_dir and args.redis_url:
+        raise UserError("give --data-dir or --redis-url, not both")
+    return bool(config.redis_url) and not args.data_dir
 
-    back_up(config_from(args).data_dir.expanduser(), args.file)
+
+def backup(args: argparse.Namespace) -> int:
+    config = config_from(args)
+    from flawmap_service.runtime.process import run
+    from flawmap_service.store.backup import back_up, back_up_external
+
+    if _is_external(args, config):
+        run(back_up_external(config, args.file))
+    else:
+        back_up(config.data_dir.expanduser(), args.file)
     print(f"Saved {args.file} ({args.file.stat().st_size:,} bytes)")
     return 0
 
 
 def restore(args: argparse.Namespace) -> int:
-    from flawmap_service.store.backup import restore
+    config = config_from(args)
+    from flawmap_service.runtime.process import run
+    from flawmap_service.store.backup import restore, restore_external
 
-    folder = config_from(args).data_dir.expanduser()
-    restore(args.file, folder)
-    print(f"Restored. Start it with: flawmap serve --data-dir {folder}")
+    if _is_external(args, config):
+        run(restore_external(args.file, config))
+        print("Restored into the external store.")
+    else:
+        restore(args.file, folder := config.data_dir.expanduser())
+        print(f"Restored. Start it with: flawmap serve --data-dir {folder}")
     return 0

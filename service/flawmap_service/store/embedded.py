@@ -3,6 +3,7 @@
 import contextlib
 import fcntl
 import os
+import re
 import shutil
 import subprocess
 import tempfile
@@ -159,6 +160,16 @@ def claim_folder(folder: Path) -> IO[str]:
         lock.close()
         raise UserError(f"another flawmap is using {folder}: stop it, or give another --data-dir")
     return lock
+
+
+def fault_in(snapshot: Path) -> str | None:
+    """What the server's own checker finds wrong. It reads every value, and the checksum."""
+    command = ["valkey-check-rdb", str(snapshot.resolve())]  # the server goes by its name
+    done = subprocess.run(command, executable=_server_program(), capture_output=True)
+    if done.returncode == 0:
+        return None
+    found = re.search(rb"RDB ERROR DETECTED ---\n(?:\[offset \d+\] )?(.+)", done.stdout)
+    return found[1].decode(errors="replace") if found else "it cannot be read"
 
 
 def _try_lock(file: IO[str]) -> bool:
