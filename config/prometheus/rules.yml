@@ -12,6 +12,16 @@ groups:
         for: 15s
         labels: {severity: critical}
         annotations: {summary: "The store is unreachable, so events are being refused."}
+      - alert: FlawmapStoreRefusing
+        expr: min(flawmap_store_writable) == 0 and min(flawmap_store_up) == 1
+        for: 15s
+        labels: {severity: critical}
+        annotations: {summary: "The store is full or read-only, so events are being refused."}
+      - alert: FlawmapDiskNearlyFull
+        expr: min(flawmap_store_disk_free_bytes) < max(flawmap_store_memory_bytes)
+        for: 1m
+        labels: {severity: warning}
+        annotations: {summary: "The store's disk has less room than one more copy of its data."}
       - alert: FlawmapStoreNearlyFull
         expr: max(flawmap_store_memory_bytes / (flawmap_store_memory_limit_bytes > 0)) > 0.9
         for: 1m
@@ -36,3 +46,16 @@ groups:
         expr: max by (stream) (flawmap_zones{grade="critical"}) > 0
         labels: {severity: critical}
         annotations: {summary: "{{ $labels.stream }} has a zone graded critical."}
+      - alert: FlawmapSilent
+        expr: max by (stream) (flawmap_silent) == 1
+        labels: {severity: critical}
+        annotations: {summary: "No message has come from {{ $labels.stream }}. Check its sensors."}
+      - alert: FlawmapWebhookFailing
+        expr: max by (stream) (flawmap_webhook_failing) == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations: {summary: "Alerts of {{ $labels.stream }} are not reaching the webhook."}
+      - alert: FlawmapOutage
+        expr: max by (stream, kind) (flawmap_outage) == 1
+        labels: {severity: warning}
+        annotations: {summary: "{{ $labels.stream }} had an outage of kind {{ $labels.kind }}."}

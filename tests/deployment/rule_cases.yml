@@ -11,6 +11,11 @@ tests:
       - {series: flawmap_workers, values: 2x5 0x5}
       - {series: 'flawmap_stale{stream="tank"}', values: 0x5 1x5}
       - {series: 'flawmap_zones{stream="tank", grade="critical"}', values: 0x5 1x5}
+      - {series: flawmap_store_writable, values: 1x5 0x5}
+      - {series: flawmap_store_disk_free_bytes, values: 900x5 0x5}
+      - {series: 'flawmap_silent{stream="tank"}', values: 0x5 1x5}
+      - {series: 'flawmap_webhook_failing{stream="tank"}', values: 0x5 1x5}
+      - {series: 'flawmap_outage{stream="tank", kind="lost"}', values: _x6 1x5}
     promql_expr_test:
       - {expr: ALERTS, eval_time: 5m, exp_samples: []}
       - expr: count by (alertname) (ALERTS{alertstate="firing"})
@@ -23,6 +28,19 @@ tests:
           - {labels: '{alertname="FlawmapWorkerDown"}', value: 1}
           - {labels: '{alertname="FlawmapLagging"}', value: 1}
           - {labels: '{alertname="FlawmapCriticalZone"}', value: 1}
+          - {labels: '{alertname="FlawmapDiskNearlyFull"}', value: 1}
+          - {labels: '{alertname="FlawmapSilent"}', value: 1}
+          - {labels: '{alertname="FlawmapWebhookFailing"}', value: 1}
+          - {labels: '{alertname="FlawmapOutage"}', value: 1}
+  - name: a store that answers but takes no events
+    interval: 1m
+    input_series:
+      - {series: flawmap_store_up, values: 1x5}
+      - {series: flawmap_store_writable, values: 0x5}
+    promql_expr_test:
+      - expr: count by (alertname) (ALERTS{alertstate="firing"})
+        eval_time: 5m
+        exp_samples: [{labels: '{alertname="FlawmapStoreRefusing"}', value: 1}]
   - name: a store with no limit is never nearly full
     interval: 1m
     input_series:

@@ -117,11 +117,15 @@ def test_the_stack_runs_and_every_dashboard_query_has_data(services, tmp_path):
         eventually(lambda: answers(address, "flawmap_workers") == [1])
         api.send("tank", tank(2000))
         assert finds(api.settled("tank"))
+        for load in 1, 2:  # a sender that starts again, which is an outage
+            message = {"seq": 1, "loads": [{"t": load, "load": load}]}
+            api.exchange([message], stream="tank", producer="gauge")
 
         (variable,) = DASHBOARD["templating"]["list"]
         queries = [re.fullmatch(r"label_values\((\w+), stream\)", variable["query"])[1]]
         queries += [target["expr"] for panel in DASHBOARD["panels"] for target in panel["targets"]]
         queries += set(re.findall(r"flawmap_\w+", (CONFIG / "prometheus/rules.yml").read_text()))
+        queries.remove("flawmap_store_disk_free_bytes")  # of an embedded store only
         for query in queries:
             filled = query.replace("$stream", "tank").replace("$__rate_interval", "5m")
             eventually(lambda filled=filled: answers(address, filled))
