@@ -18,7 +18,7 @@ class Relay:
         self.sockets = 0  # WebSockets opened so far
         self.refused = 0
         self.most_queued = 0  # bytes, on a slow link
-        self._ends, self._down = [], False
+        self._ends, self._down, self._mute = [], False, set()
 
     def __enter__(self):
         threading.Thread(target=self._accept, daemon=True).start()
@@ -35,6 +35,10 @@ class Relay:
         _shut(*self._ends)
         yield
         self._down = False
+
+    def fall_silent(self):
+        """Today's connections stay open but carry nothing, as when a firewall forgets them."""
+        self._mute |= set(self._ends)
 
     def _accept(self):
         with contextlib.suppress(OSError):
@@ -72,7 +76,8 @@ class Relay:
         with contextlib.suppress(OSError):
             while data := waiting.get():
                 time.sleep(len(data) / rate if rate else 0)
-                sink.sendall(data)
+                if source not in self._mute:
+                    sink.sendall(data)
         _shut(source, sink)
 
 

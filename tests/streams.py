@@ -6,6 +6,7 @@ import struct
 
 import numpy as np
 
+from flawmap.estimators.methods import recluster
 from flawmap.online.advance import advance
 from flawmap.tracking.survey import Survey
 from flawmap_service.settings.service import Config
@@ -47,7 +48,7 @@ def assert_equals_replay(service, stream, redis_url=None):
     survey = Survey(settings)
     for chunk in chunks:
         survey.add(chunk.events()[: max(0, reviewed - chunk.start)])
-    review = survey.review()
+    review = survey.review(fit=recluster(survey.summary))
     rest = np.concatenate([chunk.positions() for chunk in chunks])[reviewed:]
     replayed = advance(review.bank, review.frame, settings, rest)
     assert (shown.bank.n, shown.bank.ks) == (replayed.n, replayed.ks)

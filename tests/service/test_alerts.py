@@ -1,24 +1,30 @@
 """Alerts reach the list, the live socket and the webhook; examples train the grader."""
 
+import base64
 import contextlib
 import json
 import threading
+import time
 from http.server import BaseHTTPRequestHandler, HTTPServer
+
+import numpy as np
 
 from flawmap.simulation import pressure_test
 from running import Service, eventually
-from streams import CENTRES, tank
+from streams import CENTRES, finds, tank
 
 
 @contextlib.contextmanager
-def receiver(statuses):
+def receiver(statuses, first_takes=0):
     """A webhook that answers with these statuses, and then with 200."""
     posts = []
 
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self):
             status = statuses.pop(0) if statuses else 200
-            posts.append((status, json.loads(self.rfile.read(int(self.headers["Content-Length"])))))
+            body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+            posts.append((status, body | {"authorization": self.headers["Authorization"]}))
+            time.sleep(first_takes if len(posts) == 1 else 0)
             self.send_response(status)
             self.send_header("Location", "/elsewhere")
             self.end_headers()
@@ -71,6 +77,55 @@ def test_the_webhook_is_retried_in_order_and_not_repeated_after_a_restart(tmp_pa
         eventually(lambda: posts[len(expected) :])
         assert {post["stream"] for _, post in posts[len(expected) :]} == {"b"}
         assert "secret-path" not in service.output
+
+
+def test_a_slow_webhook_with_a_password_gets_each_alert_once_and_a_failing_one_shows(tmp_path):
+    with receiver(statuses := [], first_takes=6) as (url, posts):
+        env = {"FLAWMAP_WEBHOOK_URL": url.replace("//", "//plant:p%40ss@"), "no_proxy": "*"}
+        with Service(tmp_path, "--workers", 1, env=env) as service:
+            service.send("a", tank(1000))
+            eventually(lambda: len(posts) >= 3, 30)
+            assert [post["id"] for _, post in posts[:3]] == [1, 2, 3]
+            assert (
+                posts[0][1]["authorization"] == f"Basic {base64.b64encode(b'plant:p@ss').decode()}"
+            )
+
+            statuses += [503] * 1000
+            service.send("b", tank(1000))
+            assert "answered 503" in service.warned("b", "webhook is failing")
+            assert service.metric("webhook_failing", stream="b") == 1
+            statuses.clear()
+            service.wait("b", lambda view: "webhook" not in str(view["warnings"]))
+            assert "webhook is failing" in service.output and "p%40ss" not in service.output
+
+
+def test_a_silence_raises_one_alert_and_a_sign_of_life_ends_it(service, stream):
+    def kinds():
+        return [alert["kind"] for alert in service.get("/alerts", stream=stream)["alerts"]]
+
+    service.create(stream, silence_seconds=1)
+    service.send(stream, tank(5))
+    service.warned(stream, "is silent")
+    eventually(kinds)
+    service.wait(stream, lambda view: view["last_heard_seconds"] > 2.5)
+    assert kinds() == ["silent"] and service.metric("silent", stream=stream) == 1
+    assert f"{stream!r}: No message has come" in service.output
+
+    service.exchange([{"events": []}], stream=stream, producer="rig")
+    view = service.get("/clusters", stream=stream)
+    assert view["last_heard_seconds"] < 2.5 and view["accepted"] == 5
+    eventually(lambda: kinds() == ["silent", "silent"])
+
+
+def test_a_new_source_is_alerted_at_once_whatever_the_period_or_warm_up(service, stream):
+    rng = np.random.default_rng(0)
+    for name, earlier in (stream, 3000), (f"{stream}-quiet", 100):
+        service.create(name, recluster_seconds=3600, warmup=1000, bounds=[0, 0, 6000, 3000])
+        service.send(name, rng.uniform((0, 0), (6000, 3000), (earlier, 2)))
+        assert not service.http.post("/recluster", params={"stream": name}).json()["clusters"]
+        service.send(name, rng.normal(CENTRES[1], 20, (40, 2)))
+        assert finds(service.wait(name, lambda view: view["clusters"], seconds=20), CENTRES[1:2])
+        assert service.get("/alerts", stream=name)["alerts"][0]["kind"] == "appeared"
 
 
 def test_examples_replace_the_rules_until_they_are_deleted(service, stream):

@@ -2,15 +2,18 @@
 
 import json
 import signal
+import subprocess
 import threading
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
 from websockets.exceptions import ConnectionClosed
 
 from flawmap_service import Client
-from programs import Redis
+from flawmap_service.cli.main import main
+from programs import Redis, program
 from running import Service, Worker, alive, eventually, flawmap
 from streams import assert_equals_replay, binary, finds, stored_positions, tank
 
@@ -150,12 +153,41 @@ def test_work_resumes_after_the_store_was_unreachable_or_full(tmp_path):
         store.client.config_set("maxmemory", 1000)
         client.send(*xy[2000:].T)
         assert_refuses_for_now(service, "full")
+        assert "refused" in service.warned("default", "is full")
+        eventually(lambda: "is full" in service.output)
+        assert (service.metric("store_up"), service.metric("store_writable")) == (1, 0)
         assert service.settled("default")["n"] == 2000, "a full store still clusters what it has"
         store.client.config_set("maxmemory", 0)
         client.flush()
         eventually(service.ready)
         assert finds(service.settled("default"))
         np.testing.assert_array_equal(stored_positions(service, "default"), xy)
+
+
+def test_a_full_disk_is_named_and_work_resumes_once_there_is_room(tmp_path):
+    service = Service(tmp_path, "--workers", 0)
+    service.data.mkdir()
+    own_mounts = [program("unshare"), "--map-root-user", "--mount", "sh", "-c"]
+    mount = "mount -t tmpfs -o size=8m none data"
+    if subprocess.run([*own_mounts, mount], cwd=tmp_path).returncode:
+        pytest.skip("this user cannot make a small disk")
+    ballast = "head -c 4000000 /dev/zero >data/ballast"
+    service.command[:0] = [*own_mounts, f'{mount} && {ballast} && exec "$@"', "-"]
+    with service:
+        message, stored = binary(tank(50_000)), 0
+        while stored < 10**6 and service.http.post("/events", content=message).is_success:
+            stored += 50_000
+        assert "refused" in service.warned("default", "disk is full")
+        eventually(lambda: "disk is full" in service.output)
+        Path(f"/proc/{service.process.pid}/root{service.data}/ballast").unlink()
+        eventually(service.ready)
+        assert stored <= service.send("default", tank(1)).n - 1 <= stored + 50_000
+
+
+def test_on_windows_serve_says_what_to_use_instead(monkeypatch, capsys):
+    monkeypatch.setattr("sys.platform", "win32")
+    for command in ["serve"], ["worker"], ["backup", "file"], ["restore", "file"]:
+        assert main(command) == 1 and "in WSL, in Docker" in capsys.readouterr().err
 
 
 def test_a_store_that_may_lose_events_draws_a_warning(tmp_path):
