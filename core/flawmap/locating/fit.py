@@ -12,7 +12,8 @@ by the wave speed, so everything here is a length.
 import math
 from typing import NamedTuple
 
-from flawmap.kernels.jit import inlined, kernel
+from flawmap.kernels.jit import inlined
+from flawmap.locating.compiling import borrowing
 from flawmap.locating.surface import Surface, moved, paths
 from flawmap.model.arrays import Floats, Ints
 
@@ -86,7 +87,7 @@ def _lateness(by: float, delay: float) -> float:
     return delay / (delay + by) ** 2 if by > 0 else 0.0
 
 
-@kernel
+@borrowing
 def _beginning(misfit: float, distance: float, precision: float, delay: float) -> float:
     """The density of a threshold crossing: between the fastest mode's arrival and the wave's."""
     lead = LEAD * distance
@@ -95,7 +96,7 @@ def _beginning(misfit: float, distance: float, precision: float, delay: float) -
     return between + _LATE * _lateness(-misfit, delay)
 
 
-@kernel
+@borrowing
 def weigh(
     surface: Surface, window: Window, size: int, x: float, y: float, origin: float, noise: float
 ) -> None:
@@ -123,7 +124,7 @@ def weigh(
             twin = window.twin[twin]
 
 
-@kernel
+@borrowing
 def fit(
     surface: Surface,
     window: Window,

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from flawmap.kernels.jit import inlined, kernel
+from flawmap.kernels.jit import inlined
+from flawmap.locating.compiling import borrowing
 from flawmap.locating.fit import COARSEST, LEVELS, Source, Window, fit, no_source
 from flawmap.locating.surface import Surface, separation
 from flawmap.model.arrays import Floats, Ints
@@ -48,7 +49,7 @@ def new_search(grid: Grid) -> Search:
     )
 
 
-@kernel
+@borrowing
 def best_source(
     surface: Surface, grid: Grid, window: Window, search: Search, size: int, leaders: int
 ) -> Source:
@@ -80,7 +81,7 @@ def best_source(
     return _summed(surface, search, best, fits) if best.hits else best
 
 
-@kernel
+@borrowing
 def _shortlist(
     surface: Surface, grid: Grid, window: Window, search: Search, size: int, leader: int
 ) -> int:
@@ -115,7 +116,7 @@ def _shortlist(
     return kept
 
 
-@kernel
+@borrowing
 def _take_best(surface: Surface, grid: Grid, search: Search, listed: int) -> tuple[int, int]:
     """The best listed node, and the length of the list without it and its neighbours."""
     if listed == 0:
@@ -133,7 +134,7 @@ def _take_best(surface: Surface, grid: Grid, search: Search, listed: int) -> tup
     return best, kept
 
 
-@kernel
+@borrowing
 def _ladder(
     surface: Surface,
     window: Window,
@@ -177,7 +178,7 @@ def _is_known(surface: Surface, search: Search, fits: int, found: Source, level:
     return False
 
 
-@kernel
+@borrowing
 def _summed(surface: Surface, search: Search, best: Source, fits: int) -> Source:
     total = deviation = elsewhere = 0.0
     search.posterior[:] = 0.0

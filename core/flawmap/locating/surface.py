@@ -3,7 +3,8 @@
 import math
 from typing import NamedTuple
 
-from flawmap.kernels.jit import inlined, kernel
+from flawmap.kernels.jit import inlined
+from flawmap.locating.compiling import borrowing
 from flawmap.model.arrays import Floats, Ints
 
 
@@ -42,7 +43,7 @@ def _between(share: float, count: int) -> tuple[int, float]:
     return below, place - below
 
 
-@kernel
+@borrowing
 def _meridian(profile: Floats, share: float) -> tuple[float, float]:
     i, w = _between(share, len(profile))
     return (
@@ -56,7 +57,7 @@ def _height(surface: Surface, y: float) -> float:
     return (y - surface.region[1]) / (surface.region[3] - surface.region[1])
 
 
-@kernel
+@borrowing
 def separation(surface: Surface, x: float, y: float, other_x: float, other_y: float) -> float:
     """The distance between two points; on a vessel the chord, which will do for near ones."""
     dx = across(surface.circumference, x - other_x)
@@ -68,7 +69,7 @@ def separation(surface: Surface, x: float, y: float, other_x: float, other_y: fl
     return math.sqrt(around + (r - other_r) ** 2 + (z - other_z) ** 2)
 
 
-@kernel
+@borrowing
 def _over_vessel(surface: Surface, sensor: int, x: float, y: float) -> float:
     sensor_x, sensor_y = surface.sensors[sensor, 0], surface.sensors[sensor, 1]
     table = surface.detours[surface.rings[sensor]]
@@ -81,7 +82,7 @@ def _over_vessel(surface: Surface, sensor: int, x: float, y: float) -> float:
     return separation(surface, x, y, sensor_x, sensor_y) + detour
 
 
-@kernel
+@borrowing
 def moved(surface: Surface, x: float, y: float, east: float, north: float) -> tuple[float, float]:
     """The point after a step, in true lengths. It stops at the region's edge, or passes a crown."""
     x_min, y_min, x_max, y_max = surface.region
@@ -99,7 +100,7 @@ def moved(surface: Surface, x: float, y: float, east: float, north: float) -> tu
     return x, min(max(crown + outward * arc, y_min), y_max)
 
 
-@kernel
+@borrowing
 def paths(surface: Surface, x: float, y: float, sensors: Ints, out: Floats) -> None:
     """Fills a row of `out` for each sensor: its distance, and that one's slopes east and north."""
     if not is_vessel(surface):
@@ -119,7 +120,7 @@ def paths(surface: Surface, x: float, y: float, sensors: Ints, out: Floats) -> N
         out[i, 2] = (_over_vessel(surface, sensors[i], north_x, north_y) - out[i, 0]) / step
 
 
-@kernel
+@borrowing
 def fill_distances(surface: Surface, points: Floats, out: Floats) -> None:
     """`out` is (sensors, points)."""
     for sensor in range(len(out)):
