@@ -1,12 +1,15 @@
 """Each thing that an inspector does on the page, in headless Chromium."""
 
+import socket
+
 import numpy as np
 import pytest
 from playwright.sync_api import expect
 
+import hit_files
 from browsing import axis, centre, pixel_of, watch
 from inspected import CRACK, MARKUP, PUMP, picture, send_alarming, send_stepped, zone_at
-from running import eventually
+from running import Service, eventually
 from streams import CENTRES, tank
 
 ZONES = "#zones [data-zone]"
@@ -47,6 +50,64 @@ def test_a_test_is_set_up_in_a_form_with_a_drawing(page, service, stream):
     expect(page.locator("#map :is(.seam, .drawing)")).to_have_count(0)
     service.send(stream, tank(500))
     expect(page.locator("#figures")).to_contain_text("Spread (mm)")
+
+
+@pytest.mark.parametrize("suffix", ["pridb", "dta"])
+def test_a_file_of_hits_asks_for_the_sensors_and_is_located(
+    page, service, stream, tmp_path, suffix
+):
+    t, xy = hit_files.on_plate(300)
+    xy[::2] = np.random.default_rng(0).normal((700, 400), 15, (150, 2))
+    file = tmp_path / f"{stream}.{suffix}"
+    getattr(hit_files, f"write_{suffix}")(file, hit_files.heard(t, xy))
+    page.goto(f"{service.url}/?overview")
+    page.set_input_files("#file", file)
+    submit(page)
+    expect(page.locator("dialog[open] output")).to_contain_text("sensors")
+    page.set_input_files("[name=sensor_file]", hit_files.write_sensors(tmp_path / "sensors.csv"))
+    expect(page.locator("[name=sensors]")).not_to_have_value("")
+    submit(page, wave_speed=str(hit_files.SPEED))
+    expect(page.locator("dialog[open] output")).to_contain_text("300 events stored")
+    page.click("#setup-dialog .cancel")
+    expect(page.locator("#map .sensor")).to_have_count(6)
+    expect(page.locator("#map .axes")).to_contain_text("x (mm)")
+    assert centre(page.locator("#map .outline")) == pytest.approx(pixel_of(page, 700, 400), abs=6)
+
+
+def test_bounds_can_be_given_during_a_test(page, service, stream):
+    service.send(stream, tank(1500))
+    watch(page, service, stream)
+    expect(page.locator(ZONES)).to_have_count(3)
+    page.click("#set-up")
+    expect(page.locator("[name=kind]")).to_be_disabled()
+    submit(page, bounds="0, 0, 2000, 3000")
+    expect(page.locator("#map .edge")).to_have_count(1)
+    expect(page.locator(ZONES)).to_have_count(1)
+    expect(page.locator("#warnings")).to_contain_text("outside")
+    page.click("#set-up")
+    submit(page, bounds="")
+    expect(page.locator(ZONES)).to_have_count(3)
+
+
+def test_a_reader_is_asked_for_the_operator_token_and_sees_a_failing_webhook(page, tmp_path):
+    tokens = {role: f"{role}-0123456789abcdef" for role in ("read", "operator", "admin")}
+    env = {f"FLAWMAP_{role.upper()}_TOKEN": token for role, token in tokens.items()}
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        env["FLAWMAP_WEBHOOK_URL"] = f"http://127.0.0.1:{deaf.getsockname()[1]}/"
+        with Service(tmp_path, "--workers", 1, env=env, token=tokens["admin"]) as service:
+            send_alarming(service, "default")
+            page.goto(service.url)
+            page.fill("#token", tokens["read"])
+            page.press("#token", "Enter")
+            expect(page.locator("#trouble")).to_contain_text("webhook is failing")
+            page.click("#alarms button")
+            submit(page, by="night shift")
+            expect(page.locator("#acknowledge-dialog output")).to_contain_text("operator token")
+            page.fill("#token", tokens["operator"])
+            page.press("#token", "Enter")
+            page.click("#acknowledge-dialog .primary")
+            expect(page.locator("#alerts")).to_contain_text("Acknowledged by night shift")
 
 
 def test_an_alarm_stays_in_sight_and_sounds_until_it_is_acknowledged(page, service, stream):
@@ -94,9 +155,13 @@ def test_a_zone_is_chosen_and_named_by_keyboard_and_shows_its_own_plots(page, se
     tab_to(ZONES)
     page.keyboard.press("Enter")
     expect(page.locator("#zone canvas")).to_have_count(3)
+    eventually(lambda: page.get_attribute("#map .older", "d").count("M") == 1400)
     tab_to("#zone-edit")
     page.keyboard.press("Enter")
-    page.keyboard.type(f"{MARKUP}\tSeen\nfrom the ladder\t\n")
+    for text in MARKUP, "Seen\nfrom the ladder":
+        page.keyboard.type(text)
+        page.keyboard.press("Tab")
+    page.keyboard.press("Enter")
     expect(page.locator("#zone-title")).to_contain_text(MARKUP)
     expect(page.locator("#map .chosen .tag")).to_contain_text("<img src=x")
     page.reload()
@@ -108,6 +173,7 @@ def test_an_area_is_drawn_counted_and_undone(page, service, stream):
     pump = zone_at(send_alarming(service, stream), PUMP)
     watch(page, service, stream)
     expect(page.locator(ZONES)).to_have_count(3)
+    service.http.patch(f"/clusters/{pump['id']}?stream={stream}", json={"note": "rattles"})
     page.click("#exclude")
     page.mouse.move(*pixel_of(page, *PUMP - 300))
     page.mouse.down()
@@ -119,6 +185,7 @@ def test_an_area_is_drawn_counted_and_undone(page, service, stream):
     count = service.get("/clusters", stream=stream)["excluded"]["count"]
     assert count >= pump["count"]
     expect(page.locator("#map")).to_contain_text(f"Pump: {count} events excluded")
+    expect(page.locator("#former")).to_contain_text("rattles")
     page.click("#excluded button")
     expect(page.locator(ZONES)).to_have_count(3)
     expect(page.locator("#map .area")).to_have_count(0)
@@ -163,8 +230,12 @@ def test_several_streams_open_as_an_overview(page, service, stream):
         expect(rows.first).to_contain_text(text)
     for text in MARKUP, "nothing is known", "never":
         expect(rows.last).to_contain_text(text)
-    rows.first.locator("a").click()
+    rows.last.locator("a").click()
+    page.click("#elsewhere")
+    page.get_by_role("link", name=f"{stream}-b").click()
     expect(page.locator(ZONES)).to_have_count(3)
+    page.check("#components")
+    expect(page.locator("#map .component")).to_have_count(3)
 
 
 def test_on_a_tablet_a_pinch_zooms_and_the_verdict_stays_in_sight(tablet, service, stream):
@@ -191,11 +262,11 @@ def test_a_silence_shows_as_a_banner_and_an_alarm_and_the_rates_run_out(page, se
     service.send(stream, tank(500), t=np.arange(500) / 100)
     watch(page, service, stream)
     rate = page.locator("#figures tbody td:nth-child(3)").first
-    first = rate.inner_text()
     expect(page.locator("#trouble")).to_contain_text("silent")
     expect(page.locator("#alarms")).to_contain_text("No message")
     assert "TROUBLE" in page.title()
-    eventually(lambda: float(rate.inner_text()) < 0.95 * float(first))
+    expect(rate).to_have_text("0")
+    assert service.get("/clusters", stream=stream)["clusters"][0]["recent_rate"] > 10
 
 
 def test_doubt_and_too_few_events_never_look_calm(page, service, stream):

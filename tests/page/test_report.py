@@ -42,7 +42,7 @@ def test_a_report_holds_all_that_was_entered_and_prints_on_a4(page, service, str
         f"By {MARKUP}",
         f"{excluded} events in 1 excluded area not judged",
         "mm would have become a zone after about",
-        "2 sensors: S1 at (0, 0); S2 at (3,000, 3,000)",
+        "2 sensors: S1 at (0;\u00a00), S2 at (3,000;\u00a03,000)",
     ):
         assert wanted in text
     assert not re.search(r"\de[+-]\d|\d{5}|k_max|None\b[^. ]|\bnan\b", text.replace(stream, ""))

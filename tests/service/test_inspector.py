@@ -111,9 +111,9 @@ def test_bad_entries_are_refused_with_the_cause(service, stream):
         ("POST", f"/alerts/{10**30}/acknowledge", {"by": "x"}, {}, 404, "no alert"),
         ("POST", "/alerts/1/acknowledge", {"by": " "}, {}, 422, "by"),
         ("PATCH", f"/streams/{stream}", cylinder, {}, 409, "has events"),
-        ("PUT", "/drawing", None, {"content": b"<svg/>", "query": box}, 422, "PNG or JPEG"),
-        ("PUT", "/drawing", None, {"content": cut, "query": box}, 422, "whole"),
-        ("PUT", "/drawing", None, {"query": {"extent": "0,0,nan,1"}}, 422, "extent"),
+        ("PUT", "/drawing", None, {"content": b"<svg/>", "query": box}, 400, "PNG or JPEG"),
+        ("PUT", "/drawing", None, {"content": cut, "query": box}, 400, "whole"),
+        ("PUT", "/drawing", None, {"query": {"extent": "0,0,nan,1"}}, 400, "extent"),
         ("GET", "/drawing", None, {}, 404, "no drawing"),
         ("GET", "/clusters", None, {"query": {"at": "nan"}}, 422, "at"),
     ):

@@ -38,7 +38,7 @@ async def _views(service: Service, stream: str, found: list[tuple[int, Alert]]) 
     signed = await notebook.acknowledgements(service.store, stream, [number for number, _ in found])
     return [
         views.alert_view(number, alert)
-        | {"acknowledged": vars(signed[number]) if number in signed else None}
+        | {"acknowledged": views.fields_of(signed[number]) if number in signed else None}
         for number, alert in found
     ]
 

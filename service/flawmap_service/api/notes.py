@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection
 
 from flawmap.model.review import Review
-from flawmap_service.api.views import View
+from flawmap_service.api.views import View, fields_of
 from flawmap_service.store.snapshots import Snapshot
 
 _JOINTS = {"name": " + ", "note": "\n\n"}
@@ -33,5 +33,5 @@ def add_to(clusters: View, now: Snapshot, review: Review | None) -> None:
         for key, joint in _JOINTS.items():
             texts = dict.fromkeys(getattr(now.notes[each], key) for each in borne[zone["id"]])
             zone[key] = joint.join(filter(None, texts)) or None
-    former = ({"id": zone} | vars(now.notes[zone]) for zone in borne[None])
+    former = ({"id": zone} | fields_of(now.notes[zone]) for zone in borne[None])
     clusters["former_clusters"] = [zone for zone in former if zone["name"] or zone["note"]]

@@ -87,7 +87,7 @@ async def put_stream(
 async def patch_stream(
     request: Request, service: Service, name: Name, change: SettingsChange
 ) -> Response:
-    """Change settings. Those left out stay. `surface` and `bounds` are fixed by the first event."""
+    """Change settings. Those left out stay. `surface` is fixed by the first event."""
     _check_retention(request, change)
     await _change(service, name, {key: getattr(change, key) for key in change.model_fields_set})
     return await get_stream(service, name)
@@ -97,9 +97,8 @@ async def _change(service: Service, name: str, changes: View) -> None:
     await service.stored_uid(name, await streams.state_of(service.store, name))
     while True:  # until no other change has come between the read and the write
         state = await streams.state_of(service.store, name)
-        fixed = changes.keys() - LiveSettings.model_fields.keys()
-        reshaped = any(changes[key] != getattr(state.settings, key) for key in fixed)
         settings = state.settings.model_copy(update=changes)
+        reshaped = settings.surface != state.settings.surface
         if await streams.replace_settings(service.store, name, state, settings, reshaped):
             return
 

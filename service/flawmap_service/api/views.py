@@ -4,6 +4,7 @@ The service and `flawmap cluster` share these, so both give the same shapes (see
 """
 
 import math
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,11 @@ from flawmap_service.settings.globe import off_plane
 from flawmap_service.settings.stream import StreamSettings
 
 View = dict[str, Any]
+
+
+def fields_of(record: Any) -> View:
+    """Of a dataclass. `vars` would lack the defaults that msgspec did not find stored."""
+    return {field.name: getattr(record, field.name) for field in fields(record)}
 
 
 def best_k(settings: StreamSettings, review: Review, bank: Bank) -> int:
@@ -81,7 +87,7 @@ def _partition_view(settings: StreamSettings, review: Review, bank: Bank) -> Vie
 def _cluster_view(partition: Partition, members: list[int], record: ZoneRecord) -> View:
     components = [partition.shape([row]).plain() for row in members]
     whole = components[0] if len(members) == 1 else partition.shape(members).plain()
-    history = {key: value for key, value in vars(record).items() if key != "activity"}
+    history = {key: value for key, value in fields_of(record).items() if key != "activity"}
     parts = {"found_by": partition.found_by(members), "components": components}
     return {"id": record.id, "name": None, "note": None} | whole | history | parts
 
@@ -117,7 +123,7 @@ def load_view(curve: LoadCurve | None, review: Review | None) -> View:
     view["by_load"] = {"load": [], "clusters": []}
     if curve:
         lists = {"t": curve.t.tolist(), "load": curve.load.tolist()}
-        view |= vars(curve) | lists | {"phases": [vars(phase) for phase in curve.phases]}
+        view |= fields_of(curve) | lists | {"phases": [fields_of(phase) for phase in curve.phases]}
     if review and (plots := review.load_plots):
         counts = np.rint(plots.events).astype(np.int64).tolist()
         rows = zip(review.zones, counts, map(_decimals, plots.amplitude), strict=True)
@@ -147,4 +153,4 @@ def alerts_view(review: Review) -> View:
 
 def alert_view(number: int, alert: Alert) -> View:
     alarm = alert.grade == "critical" or alert.kind == "silent"
-    return {"id": number} | vars(alert) | {"alarm": alarm, "acknowledged": None}
+    return {"id": number} | fields_of(alert) | {"alarm": alarm, "acknowledged": None}

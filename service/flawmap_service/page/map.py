@@ -19,7 +19,7 @@ from flawmap_service.page.svg import LETTER, WIDTH, Axis, Plot, tag, text
 if TYPE_CHECKING:
     from flawmap_service.store.notebook import Drawing
 
-_LEAST_HEIGHT, _MOST_HEIGHT = 170, 470
+_LEAST_HEIGHT, _MOST_HEIGHT = 170, 380
 
 
 def zone_map(
@@ -111,7 +111,7 @@ class _Canvas:
         for height, name in self._sheet.seams:
             y = self._pixel((0, height))[1]
             yield tag("path", "seam", d=f"M{box['x']:.1f} {y:.1f}h{box['width']:.1f}")
-            yield text(box["x"] + box["width"] - 4, y - 4, name, "end", "halo")
+            yield text(box["x"] + 4, y - 4, name, "start", "halo")
 
     def sensor(self, sensor: View) -> Iterator[Markup]:
         x, y = self._pixel(self._sheet.unroll((sensor["x"], sensor["y"])))

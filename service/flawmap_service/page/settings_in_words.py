@@ -1,7 +1,7 @@
 """A stream's settings as sentences, for a reader who has not seen the API."""
 
 from flawmap_service.api.views import View
-from flawmap_service.page.wording import counted, exact, length_unit, measured
+from flawmap_service.page.wording import counted, exact, length_unit, measured, point
 
 _MODELS = {
     "EII": "circles of one size",
@@ -89,7 +89,7 @@ def _bounds(settings: View) -> str:
 
 def _sensors(settings: View) -> str:
     sensors, speed = settings["sensors"], settings["wave_speed"]
-    places = "; ".join(f"S{s['channel']} at ({exact(s['x'])}, {exact(s['y'])})" for s in sensors)
+    places = ", ".join(f"S{s['channel']} at {point(s['x'], s['y'])}" for s in sensors)
     listed = f"{counted(len(sensors), 'sensor')}: {places}." if sensors else "Not given."
     if speed is None:
         return listed

@@ -25,7 +25,7 @@ def number(value: float | None, figures: int = 3) -> str:
     if abs(value) >= 1e15 or 0 < abs(value) < 1e-9:
         digits, power = f"{value:.2e}".split("e")
         return f"{digits} × 10^{int(power)}"
-    whole = len(f"{abs(value):.0f}")
+    whole = len(str(int(abs(value))))
     rounded = Context(max(figures, whole), ROUND_HALF_UP).normalize(Decimal(repr(float(value))))
     return f"{rounded:z,f}"
 
@@ -33,6 +33,11 @@ def number(value: float | None, figures: int = 3) -> str:
 def exact(value: float) -> str:
     """For what a user typed."""
     return number(value, 10)
+
+
+def point(x: float, y: float) -> str:
+    """With a semicolon, since commas group the digits."""
+    return f"({exact(x)};\u00a0{exact(y)})"
 
 
 def length(value: float, finest: float) -> str:

@@ -60,7 +60,7 @@ class LiveSettings(Checked):
 
 
 class SettingsChange(LiveSettings):
-    """With those that describe the structure, which can change until it has events."""
+    """With the structure's outline, and its surface, which can change until it has events."""
 
     surface: Surface = Plane()
     bounds: tuple[Coordinate, Coordinate, Coordinate, Coordinate] | None = Field(

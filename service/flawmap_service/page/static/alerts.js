@@ -22,10 +22,9 @@ export function showAlerts({ alerts, alarms, now }) {
   const older = alarms.filter((alarm) => alarm.id < (alerts[0]?.id ?? 0));
   const items = [...older, ...alerts].reverse().map((alert) => {
     const { by, at, note } = alert.acknowledged ?? {};
-    const grave = alert.grade === "critical" || alert.kind === "silent";
-    return html("li", { class: grave ? "critical" : "" },
+    return html("li", { class: alert.alarm ? "critical" : "" },
       html("span", { class: "note" }, `${moment(alert.t)} `), text(alert, zones),
-      by ? html("p", { class: "note written" }, `Acknowledged by ${by}, ${moment(at)}${note ? `: ${note}` : ""}`) : grave ? button(alert) : "");
+      by ? html("p", { class: "note written" }, `Acknowledged by ${by}, ${moment(at)}${note ? `: ${note}` : ""}`) : alert.alarm ? button(alert) : "");
   });
   update(byId("alerts"), items.length ? items : [html("li", { class: "note" }, "None.")]);
 }

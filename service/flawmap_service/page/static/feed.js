@@ -8,6 +8,7 @@ const NEWEST_EVENTS = 100, WINDOW_EVENTS = 5000;
 export class Feed {
   at = null; // the event time on show; null is now
   window = null; // seconds of events on the map; null is all
+  close = false; // the map shows one zone, for which the raster is too coarse
 
   now = null; // the stream as it stands: { view, icl, density, activity, load }
   then = null; // the same at `at`
@@ -30,7 +31,7 @@ export class Feed {
   // After a change made on this page.
   distrust() {
     this.#settingsRead = -Infinity;
-    if (this.then) this.then.at = NaN;
+    if (this.then) this.then.outdated = true;
   }
 
   async refresh() {
@@ -43,7 +44,7 @@ export class Feed {
     const reviewed = view.revision !== this.now?.view.revision;
     const [now, then, history] = await Promise.all([
       reviewed ? this.#scene(view, {}) : this.#moved(view),
-      at === null ? null : at === this.then?.at ? this.then : this.#past(at),
+      at === null ? null : at === this.then?.at && !this.then.outdated ? this.then : this.#past(at),
       reviewed ? get("history", { stream }) : this.history,
       (reviewed || performance.now() - this.#settingsRead > SETTINGS_MS) && this.#readSettings(),
     ]);
@@ -52,14 +53,14 @@ export class Feed {
     Object.assign(this, { now, then, history, alerts: alerts.alerts, alarms: alarms.alerts });
   }
 
-  // The events to draw as dots, and whether the window holds more than those.
+  // The events to draw as dots, those before them, and whether the window holds more than is drawn.
   dots() {
     const { list, start } = this.#events;
-    if (this.window === null) return { events: list.slice(-NEWEST_EVENTS), cut: false };
+    if (this.window === null) return { events: list.slice(-NEWEST_EVENTS), older: list.slice(0, -NEWEST_EVENTS), cut: false };
     const quiet = this.then ? 0 : (this.now.view.last_event_seconds ?? 0);
     const since = (list.at(-1)?.t ?? 0) + quiet - this.window;
     const events = list.filter((event) => event.t >= since);
-    return { events, cut: start > 0 && events.length === list.length };
+    return { events, older: [], cut: start > 0 && events.length === list.length };
   }
 
   async #scene(view, query) {
@@ -90,7 +91,7 @@ export class Feed {
 
   // Only those not yet held, so that a wide window costs little to keep up.
   async #readEvents(end) {
-    const start = Math.max(0, end - (this.window === null ? NEWEST_EVENTS : WINDOW_EVENTS));
+    const start = Math.max(0, end - (this.window === null && !this.close ? NEWEST_EVENTS : WINDOW_EVENTS));
     const held = this.#events;
     const follows = held.start <= start && start <= held.end && held.end <= end;
     const offset = follows ? held.end : start;

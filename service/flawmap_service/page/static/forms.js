@@ -18,7 +18,7 @@ export function ask(id, values, save) {
   };
   form.reset();
   say("");
-  for (const [name, value] of Object.entries(values)) form.elements[name].value = value ?? "";
+  for (const [name, value] of Object.entries(values)) form.elements.namedItem(name).value = value ?? "";
   form.querySelector(".cancel").onclick = () => dialog.close();
   form.onsubmit = async (event) => {
     event.preventDefault();

@@ -115,15 +115,17 @@ function drawStream() {
   const { view, density } = shown;
   const zones = gravestFirst(view.clusters);
   const chosen = zones.find((zone) => zone.id === chosenId);
-  const [{ events: dots, cut }, windowed, areas] = [feed.dots(), feed.window !== null, view.excluded.areas];
+  const components = byId("components").checked ? view.components : [];
+  const [{ events: dots, older, cut }, windowed, areas] = [feed.dots(), feed.window !== null, view.excluded.areas];
   showZones({ view, zones, chosen, settings, quiet: then ? 0 : (view.last_event_seconds ?? 0) });
   showExcluded(areas, !then);
   setText("map-key", [
     windowed ? `${cut ? "The newest " : ""}${counted(dots.length, "event")} in this window.` : "Darker is denser; green dots are the newest events.",
     settings.sensors.length ? "□ sensor." : "",
+    components.length ? "Thin outlines: the components, grey if in no zone." : "",
     "Scroll or pinch to zoom, drag to move.",
   ].join(" "));
-  map.show({ settings, drawing, density, dots, windowed, areas, zones, chosen, suspects: view.suspects });
+  map.show({ settings, drawing, density, dots, older, windowed, areas, zones, chosen, components, suspects: view.suspects });
   timeline.show(feed);
   showCharts(shown, zones, chosen, settings);
 }
@@ -133,6 +135,9 @@ function showStreams() {
   const names = [...new Set([...structures.map((structure) => structure.name), feed.stream])].sort();
   update(picker, names.map((name) => html("option", { value: name }, name)));
   if (picker.value !== feed.stream) picker.value = feed.stream;
+  const alarms = structures.reduce((sum, { name, unacknowledged }) => sum + (name === feed.stream ? 0 : unacknowledged), 0);
+  byId("elsewhere").hidden = !alarms;
+  setText("elsewhere", `${counted(alarms, "alarm")} elsewhere`);
 }
 
 function showFirstSteps() {
@@ -147,7 +152,9 @@ function showFirstSteps() {
 
 function choose(id) {
   chosenId = id;
+  feed.close = id !== null;
   draw();
+  refreshNow();
 }
 
 function chooseRow(event) {
@@ -169,7 +176,7 @@ function onButton(id, key, act) {
 const save = (path, options, suffix) => () => download(path, { stream: feed.stream, ...options }, feed.stream + suffix).catch(complain);
 
 byId("streams").onchange = ({ target }) => pick(target.value);
-byId("find").oninput = draw;
+byId("find").oninput = byId("components").onchange = draw;
 byId("zones").onclick = byId("zones").onkeydown = byId("figures").onclick = chooseRow;
 byId("zone-close").onclick = () => {
   document.querySelector("#zones .chosen")?.focus();

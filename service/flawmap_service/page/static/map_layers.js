@@ -50,18 +50,21 @@ export function extentOf(scene) {
 }
 
 export function layers(scene, view) {
-  const { drawing, density, dots, windowed, areas, suspects, zones, chosen, settings } = scene;
+  const { drawing, density, dots, older, windowed, areas, components, suspects, zones, chosen, settings } = scene;
   const at = ({ x, y }) => view.toPixel(...unroll(scene, [x, y]));
+  const dotted = (kind, events) => svg("path", { class: kind, d: events.map((event) => `M${at(event).map(Math.round)}h0`).join("") });
   return [
     drawing ? picture("drawing", drawing.href, drawing.extent, view) : svg("g"),
-    density.extent && !windowed ? picture("density", paint(density), density.extent, view) : svg("g"),
+    density.extent && !windowed ? picture(older.length ? "density faint" : "density", paint(density), density.extent, view) : svg("g"),
     svg("g", {}, structure(scene, view)),
-    svg("path", { class: "recent", d: dots.map((dot) => `M${at(dot).map(Math.round)}h0`).join("") }),
+    dotted("older", older),
+    dotted("recent", dots),
     svg("g", {}, settings.sensors.map((sensor) => {
       const [x, y] = at(sensor);
       return [svg("rect", { class: "sensor", x: x - 4, y: y - 4, width: 8, height: 8 }), label(x + 7, y + 13, `S${sensor.channel}`, "start", "halo")];
     })),
     svg("g", {}, areas.map((area) => excludedArea(scene, area, view))),
+    svg("g", {}, components.map((part) => ellipses(scene, part, part.cluster === null ? "component background" : "component", view))),
     svg("g", {}, suspects.map((suspect, index) =>
       svg("g", { class: "doubtful" }, outlines(scene, suspect, [suspect], "doubtful", `${MARKS.doubtful} suspect ${index + 1}`, view)))),
     svg("g", {}, [...zones].reverse().map((zone) =>
@@ -106,13 +109,14 @@ function excludedArea(scene, { name, polygon, count }, view) {
   ];
 }
 
+const ellipses = (scene, part, kind, view) =>
+  showings(scene, part.mean, spreads(part).map((spread) => SIGMAS * spread))
+    .map((place) => ellipse(view.toPixel(...place), part.covariance, view, kind));
+
 function outlines(scene, whole, parts, kind, name, view) {
-  const ellipses = parts.flatMap((part) =>
-    showings(scene, part.mean, spreads(part).map((spread) => SIGMAS * spread))
-      .map((place) => ellipse(view.toPixel(...place), part.covariance, view, kind)));
   const [x, y] = view.toPixel(...unroll(scene, whole.mean));
   const top = y - Math.max(4, SIGMAS * spreads(whole)[1] * view.scale) - 8;
-  return [ellipses, label(x, y > view.box.y ? Math.max(top, view.box.y + 14) : top, name, "middle", "tag")];
+  return [parts.map((part) => ellipses(scene, part, `outline ${kind}`, view)), label(x, y > view.box.y ? Math.max(top, view.box.y + 14) : top, name, "middle", "tag")];
 }
 
 function ellipse([x, y], covariance, { across, scale }, kind) {
@@ -120,7 +124,7 @@ function ellipse([x, y], covariance, { across, scale }, kind) {
   const [mean, gap] = [(xx + yy) / 2, Math.hypot((xx - yy) / 2, xy)];
   const radius = (variance) => Math.max(4, SIGMAS * Math.sqrt(Math.max(variance, 0)));
   const transform = `translate(${x} ${y}) rotate(${(-Math.atan2(2 * xy, xx - yy) * 90) / Math.PI})`;
-  return svg("ellipse", { class: `outline ${kind}`, rx: radius(mean + gap), ry: radius(mean - gap), transform });
+  return svg("ellipse", { class: kind, rx: radius(mean + gap), ry: radius(mean - gap), transform });
 }
 
 export function axes({ settings }, view) {
@@ -142,7 +146,7 @@ export function axes({ settings }, view) {
       const [at] = view.toPixel(value, 0);
       return [svg("path", { class: "grid", d: `M${at} ${y}v${height}` }), label(at, y + height + 16, text, "middle", "x-tick")];
     }),
-    ticks(low, high, 70 / view.scale).map(([value, text]) => {
+    ticks(low, high, 40 / view.scale).map(([value, text]) => {
       const [, at] = view.toPixel(0, value);
       return [svg("path", { class: "grid", d: `M${x} ${at}h${width}` }), label(x - 5, at + 4, text, "end", "y-tick")];
     }),

@@ -40,6 +40,10 @@ export const yAxis = (label, options = {}) => ({ ...look(), label, size: AXIS_WI
 
 export function timeAxis(start, end) {
   const [dated, days] = [isDate(start), end - start > 3 * 86400];
+  if (end - start < 2 && end >= 60) { // too short for a clock
+    const since = (_, values) => values.map((t) => number(Number((t - Math.floor(start)).toFixed(6))));
+    return { ...xAxis(`Seconds after ${moment(start)}`), space: 75, values: since };
+  }
   const text = (t) => (!dated ? (end < 60 ? number(t) : clock(t)) : days ? moment(t).slice(0, 10) : moment(t).slice(11, 19));
   const label = dated ? `Time (UTC)${days ? "" : ` from ${moment(start).slice(0, 10)}`}` : `Time (${end < 60 ? "s" : "h:mm:ss"})`;
   const incrs = dated || end >= 60 ? TIME_STEPS.filter((step) => step >= 1) : TIME_STEPS;

@@ -36,7 +36,7 @@ export function showTitle(name, parts, alarms, live, troubled) {
 }
 
 // The verdict is always the present one, even while the map shows the past.
-export function showStatus({ stream, now, then, info, alarms }, lost) {
+export function showStatus({ stream, now, then, info, alarms, history }, lost) {
   const troubles = [lost, ...(now?.view.troubles ?? []).map((text, i) => (now.view.stale && !i ? `STALE. ${text}` : text))].filter(Boolean);
   const parts = now ? partsOf(now.view) : [];
   showTroubles(troubles);
@@ -56,7 +56,8 @@ export function showStatus({ stream, now, then, info, alarms }, lost) {
   update(byId("warnings"), doubts.map((text) => html("p", { class: "warning" }, text)));
   if (then) {
     const stood = partsOf(then.view).map(([, text]) => text).join(", ");
-    setText("past-text", `Looking back to ${moment(then.at)}: ${stood}, among ${counted(then.view.n, "event")}. The bar above is the present.`);
+    const kept = history.moments.findLast(({ t }) => t <= then.at)?.t ?? then.at;
+    setText("past-text", `Looking back to ${moment(kept)}: ${stood}, among ${counted(then.view.n, "event")}. The bar above is the present.`);
   }
 }
 

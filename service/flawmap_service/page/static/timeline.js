@@ -22,8 +22,9 @@ export function loadAndActivity(scene, layers, settings, overlay = () => {}) {
     below = below.map((sum, i) => sum + rate(Math.min(i, counts.length - 1)));
     return [kind, below];
   }).reverse();
+  const [per, seconds] = Math.max(0, ...below) < 1e4 ? ["s", 1] : Math.max(...below) < 1e7 ? ["ms", 1e-3] : ["µs", 1e-6]; // so that labels fit
   const steps = { scale: "rate", width: 0, paths: uPlot.paths.stepped({ align: 1 }), points: { show: false } };
-  const tables = [...stack.map(([, rates]) => [edges, rates]), ...(loaded ? [[load.t, load.load]] : [])];
+  const tables = [...stack.map(([, rates]) => [edges, rates.map((rate) => rate * seconds)]), ...(loaded ? [[load.t, load.load]] : [])];
   const holds = load.phases.filter(({ kind }) => kind === "hold").length;
   return {
     description: `Events a second${loaded ? ` and load, with ${counted(holds, "hold")},` : ""} from ${moment(span[0])} to ${moment(span[1])}`,
@@ -37,7 +38,7 @@ export function loadAndActivity(scene, layers, settings, overlay = () => {}) {
     padding: [8, loaded ? 0 : AXIS_WIDTH, 0, stack.length ? 0 : AXIS_WIDTH],
     axes: [
       load.timed ? timeAxis(...span) : xAxis("Event number"),
-      yAxis("Events/s", { scale: "rate", show: stack.length > 0 }),
+      yAxis(load.timed ? `Events/${per}` : "Share of events", { scale: "rate", show: stack.length > 0 }),
       yAxis(headed("Load", settings.load_unit), { scale: "load", side: 1, show: loaded, grid: { show: false } }),
     ],
     hooks: {

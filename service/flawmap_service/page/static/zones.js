@@ -5,17 +5,16 @@ import { byId, html, setText, update } from "./dom.js";
 import { ask } from "./forms.js";
 import { FOUND_BY, MARKS, axisNames, count, counted, gradeText, headed, length, lengthUnit, moment, number, spreads, zoneTag, zoneTitle } from "./wording.js";
 
-// A zone's rate is worked out when events come. Once they stop, it runs out over this long,
-// as a moving average would.
-const RATE_SECONDS = 20;
+// A zone's rate is worked out when events come, so it must not stand once they have stopped: when
+// the gap is longer than one between batches, and 7 were due (chance misses them once in 1,000).
+const rateAfter = (quiet, rate) => (quiet > 5 && quiet * rate > 7 ? 0 : rate);
 
 function columns(settings, quiet) {
-  const left = Math.max(0, 1 - quiet / RATE_SECONDS);
   const unit = lengthUnit(settings);
   const fine = (zone, value) => length(value, Math.min(...spreads(zone)));
   return [
     ["Events", (zone) => count(zone.count)],
-    ["Events/s now", (zone) => (zone.recent_rate === null ? "" : number(zone.recent_rate * left))],
+    ["Events/s now", (zone) => number(rateAfter(quiet, zone.recent_rate))],
     ...axisNames(settings).map((name, axis) => [name, (zone) => fine(zone, zone.mean[axis])]),
     [headed("Spread", unit), (zone) => spreads(zone).map((value) => fine(zone, value)).join(" × ")],
     ["First", (zone) => moment(zone.first_t)],
@@ -47,6 +46,8 @@ export function showZones({ view, zones, chosen, settings, quiet }) {
   ];
   const none = view.verdict === "even" ? "None." : "None so far, which is not an all-clear.";
   update(byId("zones"), [rows.length ? html("tbody", {}, rows) : html("caption", { class: "note" }, none)]);
+  update(byId("former"), view.former_clusters.map((zone) =>
+    [html("p", { class: "note" }, `No longer listed · ${zoneTitle(zone)}`), zone.note ? html("p", { class: "note written" }, zone.note) : []]));
 
   const figures = columns(settings, quiet).filter(([, read]) => zones.some(read));
   byId("figures-panel").hidden = !zones.length;
