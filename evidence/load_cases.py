@@ -81,6 +81,9 @@ LATE = Kind("the same, from 60 % of the load", False, lambda s: s.settling(above
 SLOW = Kind("settles within five minutes", False, lambda s: s.settling(lag=80))
 CREEPS = Kind("dies away as 1/t", False, _creeping)
 HOLDS = Kind("emits through holds", True, lambda s: (s.settling() + s.holding(0.6)) / 2)
+HIGH_HOLDS = Kind(
+    "emits through holds above 85 %", True, lambda s: (s.settling() + s.holding(0.85)) / 2
+)
 FELICITY = Kind("Felicity ratio 0.8", True, lambda s: 0.8 * s.settling() + 0.2 * s.reloading(0.8))
 GROWS = Kind("grows 150-fold with load", True, lambda s: s.growing())
 LOUDER = Kind("grows 20 dB louder", True, lambda s: s.settling(), louder=20)
@@ -120,7 +123,11 @@ RIGS = (
     Rig("the same, gauge noise of 2 %", lambda: Schedule(_FOUR_STEPS), _ALL, noise=0.02),
     Rig("ten quick steps and a reload", lambda: Schedule(_TEN_STEPS), _ALL),
     Rig("unloaded after each of four steps", lambda: Schedule(_UNLOADING), _ALL),
-    Rig("three steps above service load", lambda: Schedule(_ABOVE_SERVICE), (SETTLES, SLOW, HOLDS)),
+    Rig(
+        "three steps above service load",
+        lambda: Schedule(_ABOVE_SERVICE),
+        (SETTLES, SLOW, HIGH_HOLDS),
+    ),
     Rig("a tank filled over two days", lambda: Schedule(_FILL, 10), (*SOUND, HOLDS, GROWS, LOUDER)),
     Rig(
         "a single ramp",

@@ -1,7 +1,7 @@
 """Describes and grades every zone of a timeline, by the load where there is one."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from flawmap.model.review import LoadPlots, ZoneRecord
 from flawmap.tracking.course import Course, trace_courses
 from flawmap.tracking.grades import Case, Grader
 from flawmap.tracking.identity import Known
-from flawmap.tracking.load.answers import Answer, Examination
+from flawmap.tracking.load.answers import SWINGS, Answer, Examination
 from flawmap.tracking.load.ledger import Ledger
 from flawmap.tracking.load.loading import Loading
 from flawmap.tracking.load.plots import draw_plots
@@ -55,6 +55,8 @@ def assess(
             answers[:] = examination.answers(Ledger(timeline, shares), settled)
             unread = list(_unread_courses(timeline, shares, critical, examination))
             _forget_first_cycles(listed, loading)
+        elif loading.spans[-1].kind == "cycles":
+            courses = [replace(course, swings=True) for course in courses]
         if now is not None and loading.timed and loading.overlaps(timeline.wall[0], now):
             now = max(now, loading.end)
 
@@ -78,7 +80,8 @@ def _unread_courses(
 ) -> Iterator[tuple[list[Course], str]]:
     for start, end, load in examination.unread(timeline.wall[-1]):
         if stretch := timeline.during(start, end):
-            yield trace_courses(stretch, shares, critical), load
+            courses = trace_courses(stretch, shares, critical)
+            yield [replace(course, swings=load == SWINGS) for course in courses], load
 
 
 def _forget_first_cycles(listed: list[Known], loading: Loading) -> None:

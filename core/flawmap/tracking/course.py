@@ -45,6 +45,7 @@ class Course:
     first_t: float | None  # None where no stray precedes the zone's own first event
     onset_t: float | None
     onset_n: float  # events of the stream before the onset
+    swings: bool = False  # the load goes up and down, and the zone's rate may follow it
 
     @property
     def by_background(self) -> bool:

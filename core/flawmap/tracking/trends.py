@@ -42,6 +42,8 @@ def find_rise(course: Course, rules: GradeRules, holding: bool) -> Change | None
     starts = starts[_exceeds(counts, Clock(course.paces), starts, factor)]
     if course.by_background:  # or it may be the background that fell
         starts = starts[_exceeds(counts, course.others, starts, factor)]
+    if course.swings and len(starts):
+        starts = starts[recent[starts] >= math.sqrt(factor) * _busiest_before(course, starts)]
     if not len(starts):
         return None
 
@@ -56,6 +58,13 @@ def find_rise(course: Course, rules: GradeRules, holding: bool) -> Change | None
     if not holding:
         score *= _lasting(course, rules, starts)
     return _rate_change(course, starts[score.argmax()]) if score.max() >= needed else None
+
+
+def _busiest_before(course: Course, starts: Ints) -> Floats:
+    """For each stretch, the most events in any earlier one as long."""
+    counts, age = course.counts, course.age
+    ends = np.minimum(age + (age[-1] - age[starts, None]), age[starts, None])
+    return np.asarray((np.interp(ends, age, counts) - counts).max(axis=1))
 
 
 def _by_itself(course: Course, rules: GradeRules, starts: Ints, factor: float) -> Floats:

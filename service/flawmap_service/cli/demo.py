@@ -16,7 +16,17 @@ if TYPE_CHECKING:
     from flawmap_service.settings.service import Config
 
 _TICK_SECONDS = 0.1
-_SETTINGS = {"title": "Simulated pressure test", "unit": "mm", "load_unit": "bar"}
+_SETTINGS = {
+    "title": "Simulated pressure test",
+    "asset": "Tank T-101",
+    "client": "Example Chemicals",
+    "inspector": "A. N. Example",
+    "unit": "mm",
+    "load_unit": "bar",
+    "sensors": [
+        {"channel": i + 1, "x": 200 + 1400 * (i % 5), "y": 150 + 2700 * (i // 5)} for i in range(10)
+    ],
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -17,6 +17,11 @@ from flawmap.tracking.load.rises import RiseCounts, Rises
 from flawmap.tracking.timeline import Timeline
 from flawmap.tracking.wording import duration
 
+SWINGS = "swings"
+_GOES_ON = {
+    True: "Emits in holds, but is dying away",
+    False: "Emits in holds, but little, or no more than before the test",
+}
 OVERDUE = 10  # settling times for which events wait for the load of their time
 
 
@@ -71,9 +76,11 @@ class Examination:
         self, ledger: Ledger, rises: RiseCounts, settled: list[bool], answers: list[Answer]
     ) -> None:
         """Whether what a zone emits on rises stops in holds, or failing holds, off the peak."""
-        start, end = self._holds.second_halves(ledger)
-        since = start.index >= ledger.awake[:, None]
-        held = [(figure * since).sum(axis=1) for figure in ledger.between(start, end)]
+        start, middle, end = self._holds.halves(ledger)
+        since = middle.index >= ledger.awake[:, None]
+        held = [(figure * since).sum(axis=1) for figure in ledger.between(middle, end)]
+        first = [(figure * since).sum(axis=1) for figure in ledger.between(start, middle)]
+        fades = deviate(first[0], held[0], first[2], held[2]) >= PLAIN
         spans = self.loading.of_kind("fall", "rest", "reload")
         edges = ledger.within(np.reshape([(s.start, s.end) for s in spans], (-1, 2)))
         since = edges.index[:, 0] >= ledger.awake[:, None]
@@ -89,13 +96,17 @@ class Examination:
         stops &= pace * seconds >= PLAIN**2  # or silence is no news
         on_rises = surprise(rises.events, rises.strays) >= PLAIN
         goes_on = surprise(events, strays) >= PLAIN
+        stops &= ~(goes_on & in_holds) | fades
+        doubts = rises.doubts(self._rules)
         for zone, answer in enumerate(answers):
             place = "late in the holds" if in_holds[zone] else "below the peak"
             counts = f"{rises.events[zone]:,.0f} events under new load, and {events[zone]:,.0f}"
-            if on_rises[zone] and stops[zone]:
+            if on_rises[zone] and zone in doubts:
+                answer.verdict = doubts[zone]
+            elif on_rises[zone] and stops[zone]:
                 answer.settled, answer.verdict = True, f"Settling: {counts} {place}."
             elif goes_on[zone] and in_holds[zone]:
-                answer.verdict = f"Emits in holds, but may be dying away: {counts} {place}."
+                answer.verdict = f"{_GOES_ON[bool(fades[zone])]}: {counts} {place}."
             elif on_rises[zone] and goes_on[zone]:
                 answer.verdict = f"Emits at any load: {counts} {place}."
             elif on_rises[zone]:
@@ -110,7 +121,7 @@ class Examination:
             while first and spans[first - 1].kind in ("cycles", "clipped", "rest"):
                 first -= 1
             end = np.inf if last == len(spans) - 1 else blind[-1].end
-            does = "swings" if blind[-1].kind == "cycles" else "is beyond the gauge"
+            does = SWINGS if blind[-1].kind == "cycles" else "is beyond the gauge"
             found.append((spans[first].start, end, does))
         if spans[-1].kind == "rest":
             found.append((spans[-1].start, np.inf, "rests"))

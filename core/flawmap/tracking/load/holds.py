@@ -48,9 +48,10 @@ class Holds:
         self._start, self._settle, end = np.reshape(rows, (-1, 3)).T[:, :, None]
         self.grid: Floats = end - (1 - _SHARES) * (end - self._start - self._settle)
 
-    def second_halves(self, ledger: Ledger) -> tuple[Edges, Edges]:
-        edges = ledger.within(self.grid[:, [_STEPS // 2, -1]])
-        return edges[:, 0], edges[:, 1]
+    def halves(self, ledger: Ledger) -> tuple[Edges, Edges, Edges]:
+        """Each hold's start, middle and end."""
+        edges = ledger.within(self.grid[:, [0, _STEPS // 2, -1]])
+        return edges[:, 0], edges[:, 1], edges[:, 2]
 
     def events(self, ledger: Ledger) -> Floats:
         """(zones, holds)."""

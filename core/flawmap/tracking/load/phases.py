@@ -28,12 +28,15 @@ class Span:
     end_load: float
     peak: float  # the heaviest load before it
     blur: float = 0.0  # s; how long the load would take to leave a hold's band
+    rough: bool = False  # for cycles: whether they are too fast for the readings
     repeated: bool = False  # for cycles: whether they were counted, one by one
 
 
 def find_phases(trace: Trace, shortest: float, timed: bool) -> list[Span]:
     """Spans that cover the trace. A hold lasts at least `shortest`."""
-    spans = _fold_repeats(list(_name(trace, _outline(trace, shortest), timed)))
+    spans = list(_name(trace, _outline(trace, shortest), timed))
+    _mark_glimpses(spans)
+    spans = _fold_repeats(spans)
     _mark_clipped(spans, trace)
     joined = spans[:1]
     for span in spans[1:]:
@@ -146,7 +149,20 @@ def _name(
                     passed = float(np.interp(peak, climbed, trace.t[first : last + 1]))
                     yield Span("reload", start, passed, low, peak, peak)
                     start, low = passed, peak
-        yield Span(kind, start, end, low, high, peak, BAND / pace if pace else 0.0)
+        yield Span(
+            kind, start, end, low, high, peak, BAND / pace if pace else 0.0, shape == "rough"
+        )
+
+
+def _mark_glimpses(spans: list[Span]) -> None:
+    """A few swings that the readings resolve, amid many that they do not, are cycles too."""
+    for still, group in groupby(spans, lambda span: span.kind in ("hold", "rest")):
+        run = list(group)
+        blurred = sum(_length(span) for span in run if span.rough)
+        for span in run * (not still):
+            gained = span.end_load - span.peak if span.kind == "rise" else 0
+            if blurred > _length(span) and gained < UNLOADING:
+                span.kind = "cycles"
 
 
 def _fold_repeats(spans: list[Span]) -> list[Span]:

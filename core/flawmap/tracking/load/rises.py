@@ -126,9 +126,7 @@ class RiseCounts:
         found = {}
         for zone in np.flatnonzero(score.max(axis=1) >= rules.significance).tolist():
             a, b, _, c = _TRIALS[:, score[zone].argmax()]
-            scatter = burstiness(
-                counts[zone, a : c + 1], self._gained[a : c + 1] - self._gained[a], False
-            )
+            scatter = max(self._scatter(zone, a, c), self._scatter(zone, self._awake[zone], _STEPS))
             if score[zone].max() >= rules.significance * scatter**0.5:
                 (before, after), (low, high) = (
                     np.diff(x[[a, b, c]]) for x in (counts[zone], self._gained)
@@ -138,6 +136,47 @@ class RiseCounts:
                     f"{after * low / (max(before, 1) * high):.1f} times as many as just below."
                 )
                 found[zone] = Finding(float(self._t[c]), reason)
+        return found
+
+    def _scatter(self, zone: int, start: int, end: int) -> float:
+        cuts = slice(start, end + 1)
+        return burstiness(self._counts[zone, cuts], self._gained[cuts] - self._gained[start], False)
+
+    def doubts(self, rules: GradeRules) -> dict[int, str]:
+        """Growth that is plain, though too few events show it for an alarm. It is not settling.
+
+        There is one trial, so that chance seldom passes it: the halves of a zone's new load.
+        """
+        cuts = np.array([self._awake, (self._awake + _STEPS + 1) // 2, 0 * self._awake + _STEPS])
+
+        def halves(totals: Floats) -> Floats:
+            return np.diff(np.take_along_axis(totals, cuts.T, 1)).T
+
+        found, tables = {}, self._ledger.timeline.tallies.tables
+        if rules.amplitude_rise is not None and "amplitude_sum" in tables:
+            counts = halves(self._running("amplitude_count")).clip(min=1)
+            low, high = halves(self._running("amplitude_sum")) * LEVEL_STEP / counts
+            total, _, variance = self._ledger.timeline.levels("amplitude")
+            plain = louder(high - low, counts[0], counts[1], total, variance) >= PLAIN
+            plain &= (high - low >= rules.amplitude_rise) & (counts.min(axis=0) > 1)
+            for zone in np.flatnonzero(plain).tolist():
+                found[zone] = (
+                    f"May be growing louder: events {self._between(*cuts[1:, zone])} average "
+                    f"{high[zone]:.1f} dB, against {low[zone]:.1f} dB below."
+                )
+        if rules.load_rise is not None:
+            early, late = halves(self._counts)
+            least = self._lagged[cuts[1]] - self._gained[cuts[0]]
+            most = self._gained[-1] - self._lagged[cuts[1]]
+            plain = (least > 0) & (deviate(late, early, most, least.clip(min=0)) >= PLAIN)
+            plain &= late * least >= math.sqrt(rules.load_rise) * early * most
+            for zone in np.flatnonzero(plain).tolist():
+                scatter = self._scatter(zone, cuts[0, zone], _STEPS)
+                if deviate(late, early, most, least.clip(min=0))[zone] >= PLAIN * scatter**0.5:
+                    found[zone] = (
+                        f"May be growing with the load: {late[zone]:,.0f} events "
+                        f"{self._between(*cuts[1:, zone])}, against {early[zone]:,.0f} just below."
+                    )
         return found
 
     def _louder(self, mark: str, decibels: float, rules: GradeRules) -> dict[int, Finding]:

@@ -52,7 +52,10 @@ def draw_trace(points: Floats, grain: float) -> Trace:
     misfit = (load - np.interp(points[T], times.ravel(), loads.ravel())) ** 2
     scatter = np.add.reduceat(misfit + points[SQUARES] / points[COUNT], starts) / sizes
     rough = scatter > ROUGH**2
-    tops = np.where(rough[:, None], np.maximum.reduceat(points[MOST], starts)[:, None], loads)
+    # A line through a curve overshoots it, which would pass for a new peak.
+    highest = np.maximum.reduceat(points[MOST], starts)[:, None]
+    loads = loads.clip(np.minimum.reduceat(points[LEAST], starts)[:, None], highest)
+    tops = np.where(rough[:, None], highest, loads)
     times[0, 0], times[-1, 1] = readings[T, [0, -1]]
     # A line's two ends are corners, and so a piece joins each line to the next.
     pieces = np.column_stack([rough, rough & np.append(rough[1:], False)]).ravel()[:-1]
