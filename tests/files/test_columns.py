@@ -126,6 +126,7 @@ def test_trouble_in_an_optional_column_is_only_a_warning():
         'energy was not read: "energy" has no readable values',
         'kept with no readable load in "load": line 3',
     ]
+    assert not read("x,y,load\n1,2,\n").warnings and read("x,y,p\n1,2,\n", load="p").warnings
     found = read("x,y,Pressure,Force\n1,2,3,4\n")
     assert found.events.load is None and "--load" in found.warnings[0]
 

@@ -11,6 +11,7 @@ import pytest
 from files import writer
 from files.commands import run, stored_loads
 from hit_files import SPEED, write_sensors
+from lagging_store import lagging_store
 from relay import Relay
 from running import FLAWMAP, Process, environment, eventually
 
@@ -94,6 +95,24 @@ def test_following_carries_on_from_a_whole_file_and_its_gauge(
     assert stored().tolist() == [[10, 20], [30, 40], [50, 60]]
     assert "without a position: line 4" in following.output and "has no end" in following.output
     assert "stored 1 event " in following.output and "2 already there" in following.output
+
+
+def test_a_tail_lost_in_a_failover_is_filled_though_the_file_is_quiet(tmp_path):
+    path = writer.write(tmp_path / writer.EVENTS, 0, 5)
+    with lagging_store(tmp_path) as store, follower(path, store.service.url, "s") as following:
+
+        def has(count):
+            reply = store.service.http.get("/events", params={"stream": "s"}).json()
+            return len(reply.get("events", [])) == count
+
+        eventually(lambda: has(5))
+        store.stop_copying()
+        writer.write(path, 5, 9)
+        eventually(lambda: has(9))
+        store.fail_over()
+        eventually(lambda: "had lost 4 events" in following.output and has(9))
+        eventually(lambda: "load samples, which are being sent again" in following.output)
+        assert stop(following) == 0 and has(9)
 
 
 def test_a_file_that_is_replaced_ends_it_with_the_cause(tmp_path, service, stream, stored):

@@ -7,11 +7,13 @@ from functools import partial
 
 import numpy as np
 import pytest
+from websockets.server import ServerProtocol
 
 from flawmap_service import Client, DeliveryError
-from programs import Redis
+from flawmap_service.sensor import channel
+from lagging_store import lagging_store
 from relay import Relay
-from running import Service, environment, eventually, free_port
+from running import environment, eventually, free_port
 from streams import stored_positions, tank
 
 
@@ -138,29 +140,47 @@ def test_a_slow_link_is_never_filled_so_far_that_a_pong_would_be_late(service, s
 
 def test_a_tail_lost_in_a_failover_is_sent_again(tmp_path, caplog):
     xy = tank(300)
-    with (
-        Redis(tmp_path / "primary") as primary,
-        Redis(tmp_path / "replica", "--replicaof", "127.0.0.1", primary.port) as replica,
-        Relay(primary.port) as store,
-    ):
-        flags = "--workers", 0, "--redis-url", store.url.replace("http", "redis")
-        primary.client.config_set("repl-diskless-sync-delay", 0)
-        with Service(tmp_path / "service", *flags, "--max-producers", 4) as service:
-            with Client(service.url, producer="rig") as client:
-                client.send(*xy[:100].T)
-                client.flush()
-                offset = primary.client.info()["master_repl_offset"]
-                eventually(lambda: replica.client.info()["master_link_status"] == "up")
-                eventually(lambda: replica.client.info()["slave_repl_offset"] >= offset)
-                replica.client.replicaof("NO", "ONE")
-                client.send(*xy[100:200].T)
-                assert client.flush().n == 200
-                with store.outage():
-                    store.port = replica.port
-                client.send(*xy[200:].T)
-            np.testing.assert_array_equal(stored_positions(service, "default"), xy)
-            assert client.totals.accepted == 300 and "had lost 100 events" in caplog.text
+    with lagging_store(tmp_path, "--max-producers", 4) as store:
+        service = store.service
+        with Client(service.url, producer="rig") as client:
+            client.send(*xy[:100].T)
+            client.flush()
+            store.stop_copying()
+            client.send(*xy[100:200].T)
+            assert client.flush().n == 200
+            store.fail_over()
+            client.send(*xy[200:].T)
+        np.testing.assert_array_equal(stored_positions(service, "default"), xy)
+        assert client.totals.accepted == 300 and "had lost 100 events" in caplog.text
 
-            for _ in range(12):  # nameless clients do not use up the four producers' slots
-                totals = service.send("default", xy[:1])
-            assert totals.n == 312
+        for _ in range(12):  # nameless clients do not use up the four producers' slots
+            totals = service.send("default", xy[:1])
+        assert totals.n == 312
+
+
+def test_a_link_that_dies_in_mid_write_is_given_up(monkeypatch):
+    """The far end shakes hands and then takes nothing, as when a cable is cut."""
+    monkeypatch.setattr(channel, "REPLY_SECONDS", 0.5)
+    monkeypatch.setattr(channel, "_SLOWEST_LINK", 1e9)
+    connect = socket.create_connection
+
+    def with_a_small_buffer(*arguments, **options):
+        connection = connect(*arguments, **options)
+        connection.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 4096)
+        return connection
+
+    monkeypatch.setattr(socket, "create_connection", with_a_small_buffer)
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        server.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4096)
+        server.settimeout(30)
+        client = Client(f"127.0.0.1:{server.getsockname()[1]}", retry_seconds=0)
+        client.send(*tank(20_000).T)
+        with server.accept()[0] as far_end:
+            protocol = ServerProtocol()
+            protocol.receive_data(far_end.recv(4096))
+            protocol.send_response(protocol.accept(protocol.events_received()[0]))
+            far_end.sendall(b"".join(protocol.data_to_send()))
+            with pytest.raises(DeliveryError, match="cannot reach"):
+                client._events.drain(20)
+        client.close(flush=False)
+    assert len(client.unsent) == 20_000

@@ -69,9 +69,13 @@ class FileSender:
                 track.channel.put(0, track.delivery.rows[part], track.delivery.seqs[part])
 
     def heartbeat(self) -> None:
-        self.link.patiently(
-            lambda: self.link.call("POST", "/events", {"events": []}, stream=self.stream)
-        )
+        """Through the channels, once there are any, so that they notice a tail that was lost."""
+        for channel in self._channels():
+            channel.beat()
+        if not self._channels():
+            self.link.patiently(
+                lambda: self.link.call("POST", "/events", {"events": []}, stream=self.stream)
+            )
 
     def flush(self) -> None:
         for channel in self._channels():

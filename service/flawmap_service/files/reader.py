@@ -110,9 +110,8 @@ def events_of(
         if unknown.all():
             del optional[role]
             if role != "load" or loads is None:
-                remarks.warnings.append(
-                    f"{role} was not read: {labels[role]} has no readable values"
-                )
+                said = remarks.notes if _is_left_empty(role, table, columns) else remarks.warnings
+                said.append(f"{role} was not read: {labels[role]} has no readable values")
         elif role != "load" or loads is None:
             why = f"kept with no readable {role} in {labels[role]}"
             remarks.doubt(why, lines[unknown].tolist())
@@ -150,6 +149,13 @@ def events_of(
 def measured(values: Floats) -> Floats:
     """With NaN for the infinite, and for the numbers that stand for no value."""
     return np.where(np.isinf(values) | np.isin(values, _NOT_MEASURED), np.nan, values)
+
+
+def _is_left_empty(role: str, table: Table, columns: Columns) -> bool:
+    """Exports, those of `flawmap locate` too, keep a column for what was not measured."""
+    if role not in columns.measures or getattr(columns.options, role):
+        return False
+    return not any(table.values(columns.measures[role]))
 
 
 def _is_located(xy: Floats) -> Bools:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from flawmap.model.arrays import Floats, Ints
 from flawmap_service.sensor import wire
 from flawmap_service.sensor.link import REPLY_SECONDS, DeliveryError, Link, Outage, Passing
-from flawmap_service.sensor.outbox import Outbox
+from flawmap_service.sensor.outbox import Message, Outbox
 
 _BUFFER = 262_144  # rows held before `put` waits
 _LISTED_REJECTIONS = 1000
@@ -161,9 +161,9 @@ class Channel:
                     if message is None:
                         break
                     written.append(time.monotonic())
+                    socket.socket.settimeout(_patience(message))  # a dead link blocks a write
                     socket.send(self.kind.encode(message.seq, message.mask, message.rows))
-                patience = REPLY_SECONDS + outbox.in_flight[0].rows.nbytes / _SLOWEST_LINK
-                reply = json.loads(socket.recv(patience))
+                reply = json.loads(socket.recv(_patience(outbox.in_flight[0])))
                 self._settle(reply, time.monotonic() - written.popleft())
 
     def _find_place(self) -> None:
@@ -213,3 +213,7 @@ class Channel:
                 return
             warnings[:] = [*warnings[1 - _LISTED_WARNINGS :], text]
         self._link.warn(text)
+
+
+def _patience(message: Message) -> float:
+    return REPLY_SECONDS + message.rows.nbytes / _SLOWEST_LINK
