@@ -66,8 +66,10 @@ def test_a_file_of_hits_asks_for_the_sensors_and_is_located(
     expect(page.locator("dialog[open] output")).to_contain_text("sensors")
     page.set_input_files("[name=sensor_file]", hit_files.write_sensors(tmp_path / "sensors.csv"))
     expect(page.locator("[name=sensors]")).not_to_have_value("")
-    submit(page, wave_speed=str(hit_files.SPEED))
-    expect(page.locator("dialog[open] output")).to_contain_text("300 events stored")
+    submit(page, wave_speed=str(hit_files.SPEED))  # the locator may have to compile
+    expect(page.locator("dialog[open] output")).to_contain_text(
+        "300 events stored", timeout=240_000
+    )
     page.click("#setup-dialog .cancel")
     expect(page.locator("#map .sensor")).to_have_count(6)
     expect(page.locator("#map .axes")).to_contain_text("x (mm)")
@@ -83,7 +85,9 @@ def test_bounds_can_be_given_during_a_test(page, service, stream):
     submit(page, bounds="0, 0, 2000, 3000")
     expect(page.locator("#map .edge")).to_have_count(1)
     expect(page.locator(ZONES)).to_have_count(1)
-    expect(page.locator("#warnings")).to_contain_text("outside")
+    outside = np.count_nonzero(tank(1500)[:, 0] > 2000)
+    expect(page.locator("#assurance")).to_contain_text(f"{outside:,} events outside the bounds")
+    service.create(stream)  # as a sender does when it starts again
     page.click("#set-up")
     submit(page, bounds="")
     expect(page.locator(ZONES)).to_have_count(3)

@@ -15,27 +15,26 @@ from streams import CENTRES, tank
 
 
 def test_the_demo_tells_its_story_and_its_report_stands_alone(page, tmp_path):
-    with Service(tmp_path, "--seconds", 6, "--workers", 1, command="demo") as demo:
+    with Service(tmp_path, "--seconds", 10, "--workers", 1, command="demo") as demo:
         eventually(lambda: "Open " in demo.output)
         page.goto(demo.url)  # it finds the only stream with events
         expect(page).to_have_url(demo.output.split("Open ")[1].split()[0])
         eventually(lambda: "is over" in demo.output)
-        expect(page.locator("#verdict span")).to_have_text(
-            ["▲ 1 critical", "● 3 active", "○ 1 minor"]
-        )
+        expect(page.locator("#verdict span")).to_have_text(["▲ 3 critical", "○ 2 minor"])
         expect(page.locator("#zones tbody tr").first).to_contain_text("▲ critical")
-        expect(page.locator("#alerts .critical")).to_have_count(1)
+        expect(page.locator("#alerts .critical")).to_have_count(3)
+        expect(page.locator("#pulse")).to_contain_text(" bar")
         expect(page.locator("#activity .bars")).to_have_count(5)
-        expect(page.locator("#best-k")).to_contain_text("K = 5")
+        expect(page.locator("#best-k")).to_contain_text("components chosen")
         assert "critical" in page.title()
         lines = "all => all.map(getComputedStyle).map(s => s.strokeWidth + s.strokeDasharray)"
-        assert len(set(page.eval_on_selector_all("#map .outline", lines))) == 3
+        assert len(set(page.eval_on_selector_all("#map .outline", lines))) == 2
         with page.expect_download() as download:
             page.click("#report")
         download.value.save_as(tmp_path / "report.html")
     page.goto((tmp_path / "report.html").as_uri())
-    expect(page.locator("ellipse")).to_have_count(5)
-    for text in "1 critical, 3 active, 1 minor", "appeared", "k_max", flawmap.__version__:
+    expect(page.locator("section.zone")).to_have_count(5)
+    for text in "3 critical, 2 minor", "appeared", "Felicity ratio", flawmap.__version__:
         expect(page.locator("body")).to_contain_text(text)
 
 

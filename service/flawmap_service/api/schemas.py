@@ -146,6 +146,7 @@ class Clusters(BaseModel):
     components: list[FittedComponent] = Field(description="The Gaussians of ICL's best model")
     background: Background
     excluded: Excluded
+    outside_bounds: int = Field(description="Events not judged for that, at the last reclustering")
     former_clusters: list[Labelled] = Field(description="What was written on zones now gone")
     revision: str | None = Field(description="Changes with each reclustering")
     last_heard_seconds: float | None = Field(description="Since any message came")

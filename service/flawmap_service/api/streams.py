@@ -70,6 +70,8 @@ async def put_stream(
     asked = {key: value for key, value in wanted if key in given or key in _ALWAYS}
     if "k_ceiling" not in given:  # so that a PUT made before K could grow stays harmless
         del asked["k_ceiling"]
+    if "bounds" not in given:  # an inspector may have set them since
+        del asked["bounds"]
     added = {key: asked[key] for key in asked.keys() - _ALWAYS if not getattr(actual, key)}
     if different := [
         key for key in asked if key not in added and asked[key] != getattr(actual, key)

@@ -46,7 +46,7 @@ def clusters_view(
 ) -> View:
     view: View = {"stream": stream, "status": "warming_up", "stale": False, "accepted": accepted}
     view |= {"revision": None, "last_heard_seconds": None, "last_event_seconds": None}
-    view |= {"troubles": [], "former_clusters": []}
+    view |= {"troubles": [], "former_clusters": [], "outside_bounds": 0}
     if review is None or bank is None:
         view |= {"n": 0, "k": 0, "icl": None, "last_recluster": None, **verdict_view(None, None)}
         view |= {"clusters": [], "background": {"count": 0, "weight": 0.0}, "warnings": []}
@@ -68,6 +68,7 @@ def _partition_view(settings: StreamSettings, review: Review, bank: Bank) -> Vie
         _cluster_view(partition, members, records[zone])
         for zone, members in sorted(partition.members().items())
     ]
+    outside = review.bank.outside - review.judgement.excluded
     return {
         "status": "ready" if bank.n >= settings.warmup else "warming_up",
         "n": bank.n,
@@ -80,6 +81,7 @@ def _partition_view(settings: StreamSettings, review: Review, bank: Bank) -> Vie
             "count": bank.n - sum(cluster["count"] for cluster in clusters),
             "weight": max(0.0, 1 - sum(cluster["weight"] for cluster in clusters)),
         },
+        "outside_bounds": max(0, outside) if settings.bounds else 0,
         "warnings": list(review.warnings),
     }
 

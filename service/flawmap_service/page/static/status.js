@@ -1,7 +1,7 @@
 // What stays in sight: the verdict, troubles, and the tab's title.
 
 import { byId, html, setText, update } from "./dom.js";
-import { GRADES, ago, count, counted, lengthUnit, measured, moment, number, verdictParts } from "./wording.js";
+import { GRADES, ago, counted, lengthUnit, measured, moment, number, verdictParts } from "./wording.js";
 
 function partsOf(view) {
   const tally = (grade) => [grade, view.clusters.filter((zone) => zone.grade === grade).length];
@@ -61,13 +61,17 @@ export function showStatus({ stream, now, then, info, alarms, history }, lost) {
   }
 }
 
-function assurance({ verdict_reason: reason, clusters, suspects, sensitivity, excluded, accepted }, settings) {
+function assurance({ verdict_reason: reason, clusters, suspects, sensitivity, excluded, outside_bounds: outside, accepted }, settings) {
   const sentences = accepted && !clusters.length ? [reason] : [];
   if (suspects.length && clusters.length) sentences.push(`Also ${counted(suspects.length, "suspect place")}.`);
   if (sensitivity) {
     const spread = measured(number(sensitivity.spread), lengthUnit(settings));
     sentences.push(`A new source of spread ${spread} would show after about ${counted(sensitivity.events, "event")}.`);
   }
-  if (settings.excluded.length) sentences.push(`${count(excluded.count)} excluded events are not judged.`);
+  const unjudged = [
+    settings.excluded.length && `${counted(excluded.count, "event")} excluded`,
+    outside && `${counted(outside, "event")} outside the bounds`,
+  ].filter(Boolean);
+  if (unjudged.length) sentences.push(`Not judged: ${unjudged.join(", ")}.`);
   return sentences.join(" ");
 }
