@@ -188,6 +188,25 @@ def tally_levels(
 
 
 @kernel
+def find_moves(
+    table: NDArray[np.uint32], groups: Ints, places: Ints, width: int, moves: Ints
+) -> int:
+    """List the filled entries that have a group, and return how many there are.
+
+    `moves` gets the flat index of each, over that of its place in a table of this `width`.
+    """
+    rows, columns = table.shape
+    found = 0
+    for row in range(rows):
+        for column in range(columns):
+            if table[row, column] and groups[column] >= 0:
+                moves[0, found] = row * columns + column
+                moves[1, found] = places[row] * width + groups[column]
+                found += 1
+    return found
+
+
+@kernel
 def tally_amounts(cells: Ints, amounts: Floats, totals: Floats) -> None:
     for i in range(len(cells)):
         if not np.isnan(amounts[i]):

@@ -10,7 +10,10 @@ from flawmap.model.arrays import Floats
 def spread_boxes(
     counts: Floats, centres: Floats, halves: Floats, wraps: bool, raster: Floats
 ) -> None:
-    """Share each count among the pixels under its box. Lengths are in pixels; halves exceed 0."""
+    """Share each count among the pixels under its box. Lengths are in pixels; halves exceed 0.
+
+    The pixels end as whole numbers, which lose no event of a thin background.
+    """
     rows, columns = raster.shape
     for i in range(len(counts)):
         left, right = centres[i, 0] - halves[i, 0], centres[i, 0] + halves[i, 0]
@@ -24,3 +27,9 @@ def spread_boxes(
             for column in range(start, stop):
                 pixel = column if 0 <= column < columns else column % columns
                 raster[row, pixel] += share * (min(right, column + 1) - max(left, column))
+    owed = 0.4999  # no round figure, on which single events would show as 0 and 2 in turn
+    for row in range(rows):
+        for column in range(columns):
+            owed += raster[row, column]
+            raster[row, column] = math.floor(owed)
+            owed -= raster[row, column]

@@ -3,6 +3,8 @@
 Slots are rows of LOW, HIGH, SIZE and TICKS, in time order.
 """
 
+from bisect import bisect_right
+
 import numpy as np
 
 from flawmap.kernels.history import HIGH, LOW, SIZE, STRAYS, TICKS
@@ -10,6 +12,7 @@ from flawmap.model.arrays import Floats
 from flawmap.tracking.mending import NO_TIME
 
 PAUSE = 50  # a gap of more than this many usual gaps is a pause of the whole structure
+_FENCE = 5  # quartile ranges: of exponential gaps, 1 in 1,000 lies further out
 BULK = 0.2  # up to this share of events at either end may have a bad clock
 
 
@@ -20,29 +23,36 @@ def arrival_limits(opening: Floats, closing: Floats) -> tuple[float, float]:
 
 def _fence(times: Floats) -> float:
     """The latest time that is not an outlier."""
-    low, high = np.sort(times)[[len(times) // 4, 3 * len(times) // 4]]
-    return float(times[times <= high + 5 * (high - low)].max())
+    ordered = sorted(times.tolist())
+    low, high = ordered[len(times) // 4], ordered[3 * len(times) // 4]
+    return float(ordered[bisect_right(ordered, high + _FENCE * (high - low)) - 1])
 
 
-def trusted_slots(slots: Floats, opening: Floats, closing: Floats) -> slice:
-    """The slots left without those of bad clocks, given the times that came first and last."""
+def trusted_slots(
+    slots: Floats, opening: Floats, closing: Floats, limits: tuple[float, float]
+) -> tuple[slice, Floats]:
+    """The slots left without those of bad clocks, and the pause before each.
+
+    `opening` and `closing` are the times that came first and last, with these `arrival_limits`.
+    """
     first = int(np.searchsorted(slots[:, LOW], NO_TIME, side="right"))
     slots = slots[first:]
     low, high, seen = slots[:, LOW], slots[:, HIGH], slots[:, SIZE].cumsum()
     bulk = np.searchsorted(seen, [BULK * seen[-1], (1 - BULK) * seen[-1]])
     anchors = [np.sort(times)[len(times) // 2] for times in (opening, closing)]
-    core = np.r_[bulk, np.searchsorted(high, anchors).clip(max=len(high) - 1)]
-    start, end = int(core.min()), int(core.max())
+    core = [*bulk.tolist(), *np.searchsorted(high[:-1], anchors).tolist()]
+    start, end = min(core), max(core)
 
     # Wild times lie beyond a gap as long as the stream, or are a handful beyond a pause.
+    idle = _idle_times(slots)
     far = low[1:] - high[:-1] > high[end] - low[start]
     few = np.minimum(seen, seen[-1] - seen)[:-1] < STRAYS
-    breaks = np.flatnonzero(far | (few & (idle_times(slots)[1:] > 0))) + 1
+    breaks = np.flatnonzero(far | (few & (idle[1:] > 0))) + 1
     begin = int(breaks[breaks <= start].max(initial=0))
     stop = int(breaks[breaks > end].min(initial=len(low)))
 
     # A clock that is somewhat off leaves a thin fringe before the first arrivals or after the last.
-    began, ends = arrival_limits(opening, closing)
+    began, ends = limits
     early, late = int(np.searchsorted(high, began)), int(np.searchsorted(low, ends, side="right"))
     own = (opening < began).sum(), (closing > ends).sum()
     if begin < early <= start and _is_fringe(
@@ -51,7 +61,9 @@ def trusted_slots(slots: Floats, opening: Floats, closing: Floats) -> slice:
         begin = early
     if end < late < stop and _is_fringe(slots[late:stop], slots[bulk[1] : late], own[1]):
         stop = late
-    return slice(first + begin, first + stop)
+    if stop - begin < len(slots):
+        idle = _idle_times(slots[begin:stop])
+    return slice(first + begin, first + stop), idle
 
 
 def _is_fringe(outer: Floats, inner: Floats, in_order: int) -> bool:
@@ -63,14 +75,14 @@ def _is_fringe(outer: Floats, inner: Floats, in_order: int) -> bool:
     return bool(3 * outer[:, SIZE].sum() * span < inner[:, SIZE].sum() * (whole - span))
 
 
-def idle_times(slots: Floats) -> Floats:
+def _idle_times(slots: Floats) -> Floats:
     """The length of the pause before each slot, judged by eight changes of time on either side."""
     low, high = slots[:, LOW], slots[:, HIGH]
-    gaps = np.r_[0, low[1:] - high[:-1]]
+    gaps = np.append(0, low[1:] - high[:-1])
     closing = slots[:, TICKS].cumsum()
     opening = closing - slots[:, TICKS] + (gaps > 0)
     opening[0] = 1
-    ticks, times = np.c_[opening, closing].ravel(), np.c_[low, high].ravel()
+    ticks, times = np.array([opening, closing]).ravel("F"), slots[:, LOW : HIGH + 1].ravel()
     before = (low - gaps - np.interp(opening - 9, ticks, times)) / (opening - 2).clip(1, 8)
     after = (np.interp(opening + 8, ticks, times) - low) / (closing[-1] - opening).clip(1, 8)
     idle: Floats = np.maximum(gaps - PAUSE * np.maximum(before, after).clip(min=0), 0)
@@ -79,9 +91,11 @@ def idle_times(slots: Floats) -> Floats:
 
 def edge_readings(slots: Floats, ends: Floats) -> Floats:
     """The time at each edge. Events that share a time are spread over the gap before it."""
-    seen = np.r_[0, slots[:, SIZE].cumsum()]
+    seen = slots[:, SIZE].cumsum()
     start = slots[0, LOW]
     if slots[0, HIGH] == start:
         start -= (ends[-1] - start) / max(slots[:, TICKS].sum(), 1)
-    closes = np.r_[ends[1:] > ends[:-1], True]
-    return np.asarray(np.interp(seen, np.r_[0, seen[1:][closes]], np.r_[start, ends[closes]]))
+    closes = np.append(ends[1:] > ends[:-1], True)
+    if not closes.all():
+        ends = np.interp(seen, np.append(0, seen[closes]), np.append(start, ends[closes]))
+    return np.append(start, ends)

@@ -102,6 +102,13 @@ def trace_courses(
     stream = np.maximum.accumulate([sizes, ticks, sizes - own[0].sum(axis=0), age, wall], axis=1)
     expected = background_shares[:, None] * stream[2]
     beginnings, onsets = find_onsets(own[0], expected, stream[3], np.array(critical))
+    inherited = np.zeros(len(onsets), dtype=bool)  # whether its cells held events before it woke
+    if timeline.wakes is not None:
+        wakes = timeline.wakes - timeline.slots[: graded.start, SIZE].sum()
+        woke = np.minimum(np.interp(wakes, sizes, np.arange(len(sizes))), len(sizes) - 1.000001)
+        inherited = wakes > 0
+        beginnings = np.where(inherited, woke, beginnings)
+        onsets = np.where(inherited & ~(onsets > np.ceil(woke)), woke, onsets)
     first_times, onset_times = timeline.times_at(beginnings), timeline.times_at(onsets)
     slots = onsets.astype(np.int64)
     starts = stream[:, slots] + (onsets - slots) * (stream[:, slots + 1] - stream[:, slots])
@@ -124,7 +131,9 @@ def trace_courses(
             levels={m: Levels(n, sums, variances[m][zone]) for m, n, sums in levels if n[-1] > 0},
             ordered=timeline.ordered,
             lumpy=timeline.lumpy,
-            first_t=first_times[zone] if own[0, zone, int(beginnings[zone])] else None,
+            first_t=first_times[zone]
+            if inherited[zone] or own[0, zone, int(beginnings[zone])]
+            else None,
             onset_t=onset_times[zone],
             onset_n=float(starts[0, zone]) + left_out,
         )

@@ -40,12 +40,9 @@ def draw_density(cells: Cells, partition: Partition) -> Density:
     raster = np.zeros((rows, columns))
     spread_boxes(np.ascontiguousarray(cells.counts), centres, halves, bool(wraps), raster)
 
-    # Rounding the running total gives whole numbers and loses no event of a thin background.
-    # The offset is no round figure, as a total that sat on it would step by 0 and 2 in turn.
-    whole = np.diff(np.floor(raster.cumsum() + 0.4999), prepend=0).reshape(rows, columns)
     x_min, y_min = low.tolist()
     extent = x_min, y_min, x_min + columns * float(pixel), y_min + rows * float(pixel)
-    return Density(extent, whole)
+    return Density(extent, raster)
 
 
 def _limits(partition: Partition) -> tuple[Floats, Floats]:

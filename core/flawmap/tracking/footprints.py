@@ -1,5 +1,7 @@
 """How much of the surface each zone takes, and so how much background falls inside it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from flawmap.kernels.history import SIZE
@@ -40,22 +42,26 @@ def claimed_cells(partition: Partition, cells: Cells, cell_zones: Ints) -> Ints:
     return claimed
 
 
-def forget_before_waking(timeline: Timeline, partition: Partition, shares: Floats) -> Floats:
+def forget_before_waking(
+    timeline: Timeline, partition: Partition, shares: Floats
+) -> tuple[Timeline, Floats]:
     """Give back to the background what fell in a zone's cells before the watch saw it wake.
 
-    Returns `shares`, in which those events measure how much background such cells catch.
+    Returns the timeline with its `wakes`, and `shares`, in which those events measure how much
+    background such cells catch.
     """
     first = len(partition.rows) - len(partition.additions)
     if not partition.additions:
-        return shares
-    shares, counts = shares.copy(), timeline.tallies["count"]
+        return timeline, shares
+    shares, counts, wakes = shares.copy(), timeline.tallies["count"], np.zeros(len(shares))
     seen = timeline.slots[:, SIZE].cumsum()
     outside = seen - counts[:, :-1].sum(axis=1).cumsum()
     for zone, rows in partition.members().items():
         since = min(partition.additions[row - first].since if row >= first else 0 for row in rows)
+        wakes[zone] = since
         if slots := min(int(np.searchsorted(seen, since, "right")), len(seen) - 1):
             # One event more, at the share that its area suggests, steadies a short past.
             weight = 1 / max(shares[zone], 1e-9)
             shares[zone] = (counts[:slots, zone].sum() + 1) / (outside[slots - 1] + weight)
             timeline.tallies.forget(slots, zone)
-    return shares
+    return replace(timeline, wakes=wakes), shares

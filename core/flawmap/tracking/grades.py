@@ -25,6 +25,7 @@ WAIT, LONGEST_WAIT = 0.1, 0.3  # shares of a zone's life that a step down may ha
 LOYALTY = 4.0  # the odds by which the classifier must prefer another grade, unless critical
 _BY_ORDER = " Graded on the order of events, as they have no usable times."
 _DRIFTS = {-1: "Slower, but not silent", 0: "Steady", 1: "Faster, but not clearly accelerating"}
+_USUAL = GradeRules()
 _TIME_RULES = 8  # the first fields of GradeRules, which are all that format 1 had
 
 
@@ -46,8 +47,10 @@ class Grader:
         """`previous` is the `standard` of the grades so far. Those of another carry no weight."""
         self._rules = rules
         self._classifier = train_grader(examples) if examples else None
-        thresholds, usual = _thresholds(rules), _thresholds(GradeRules())
-        if thresholds[_TIME_RULES:] == usual[_TIME_RULES:]:  # so an upgrade moves no grade
+        thresholds = _thresholds(rules)
+        if (
+            thresholds[_TIME_RULES:] == _thresholds(_USUAL)[_TIME_RULES:]
+        ):  # so an upgrade moves no grade
             del thresholds[_TIME_RULES:]
         self.standard = zlib.crc32(repr([thresholds, *examples]).encode())
         self._unchanged = self.standard == previous

@@ -86,7 +86,8 @@ class Survey:
         cuts = examination.cuts() if examination else np.empty(0)
         claimed = claimed_cells(partition, cells, fit.cell_zones)
         timeline = read_timeline(self._history, claimed, zones, 4 * rules.sustain_seconds, cuts)
-        shares = forget_before_waking(timeline, partition, background_shares(partition, zones))
+        shares = background_shares(partition, zones)
+        timeline, shares = forget_before_waking(timeline, partition, shares)
         grader = Grader(rules, examples, register.standard)
         register.standard = grader.standard
         assessed = assess(timeline, shares, match.listed, grader, examination, self.n)

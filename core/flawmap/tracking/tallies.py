@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from flawmap.kernels.history import (
     HISTOGRAM_BINS,
     QUIETEST,
+    find_moves,
     tally_amounts,
     tally_levels,
     tally_times,
@@ -107,22 +108,22 @@ class Tallies:
         With `places`, stretch r goes to stretch places[r] of so many `rows`.
         """
         result = Tallies(rows or self.rows, columns)
-        groups = np.append(groups, np.full(self.columns, -1))[: self.columns]
+        groups = np.append(groups, np.full(self.columns, -1, np.int64))[: self.columns]
 
-        def moves(filled: NDArray[Any], places: Ints | None) -> tuple[Ints, Ints]:
+        def moves(table: NDArray[np.uint32], places: Ints | None) -> Ints:
             """Most entries are empty, so only the others are looked at."""
-            sources = np.flatnonzero(filled & (groups >= 0))
-            row = sources // self.columns
-            column = groups.take(sources - row * self.columns)
-            return sources, (row if places is None else places.take(row)) * columns + column
+            found = np.empty((2, table.size), dtype=np.int64)
+            places = np.arange(len(table)) if places is None else places
+            return found[:, : find_moves(table, groups, places, columns, found)]
 
-        by_rows: dict[int | None, tuple[Ints, Ints]] = {}
+        grouped = np.flatnonzero(groups >= 0)
+        by_rows: dict[int | None, Ints] = {1: np.array([grouped, groups[grouped]])}
         for name, table in self.tables.items():
             kind = TABLES[name]
             if kind.rows is None and None not in by_rows:
-                by_rows[None] = moves(self["count"] != 0, places)
+                by_rows[None] = moves(self["count"], places)
             elif kind.rows and kind.rows not in by_rows:
-                by_rows[kind.rows] = moves(table != 0 if kind.rows > 1 else np.True_, None)
+                by_rows[kind.rows] = moves(table, None)
             sources, targets = by_rows[kind.rows]
             kind.combine.at(result[name].reshape(-1), targets, table.reshape(-1).take(sources))
         return result

@@ -1,12 +1,12 @@
 """A stream's history cut into slots of time, finest at the end, with the clocks to read it by."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from flawmap.kernels.history import BUCKETS, HIGH, LABEL, LEVEL_STEP, LOW, SIZE, TICKS
 from flawmap.model.arrays import Bools, Floats, Ints
-from flawmap.tracking.clocks import arrival_limits, edge_readings, idle_times, trusted_slots
+from flawmap.tracking.clocks import arrival_limits, edge_readings, trusted_slots
 from flawmap.tracking.history import TAIL, History
 from flawmap.tracking.mending import NO_TIME
 from flawmap.tracking.tallies import Tallies
@@ -29,6 +29,8 @@ class Timeline:
     lumpy: bool
     wall: Floats  # s, at the edges of the trusted slots
     live: Floats  # the same with pauses left out
+    wakes: Floats | None = None  # per zone, the events of the stream before the watch saw it wake
+    _levels: dict[str, tuple[Floats, Floats, Floats]] = field(default_factory=dict, init=False)
 
     @property
     def graded(self) -> slice:
@@ -63,6 +65,11 @@ class Timeline:
 
     def levels(self, mark: str) -> tuple[Floats, Floats, Floats]:
         """Per zone: its events that have this mark, and their mean and variance in dB."""
+        if mark not in self._levels:
+            self._levels[mark] = self._sum_levels(mark)
+        return self._levels[mark]
+
+    def _sum_levels(self, mark: str) -> tuple[Floats, Floats, Floats]:
         counts = self.tallies[f"{mark}_count"][:, :-1].sum(axis=0, dtype=np.float64)
         mean = self.tallies[f"{mark}_sum"][:, :-1].sum(axis=0) / np.maximum(counts, 1)
         square = self.tallies[f"{mark}_square"][0, :-1] / np.maximum(counts, 1)
@@ -119,10 +126,10 @@ def read_timeline(
 
     if slots[-1, LOW] == NO_TIME:
         return Timeline(slots, tallies, slice(0, 0), True, True, np.empty(0), np.empty(0))
-    trusted = trusted_slots(slots, history.opening, closing)
+    trusted, idle = trusted_slots(slots, history.opening, closing, limits)
     kept = slots[trusted]
     wall = edge_readings(kept, kept[:, HIGH])
-    live = edge_readings(kept, np.maximum.accumulate(kept[:, HIGH] - idle_times(kept).cumsum()))
+    live = edge_readings(kept, np.maximum.accumulate(kept[:, HIGH] - idle.cumsum()))
     size, ticks, duration = kept[:, SIZE].sum(), kept[:, TICKS].sum(), live[-1] - live[0]
     lumpy = size > LUMP * ticks
     untimed = slots[slots[:, HIGH] == NO_TIME, SIZE].sum()
@@ -132,31 +139,36 @@ def read_timeline(
 
 def _cut_slots(buckets: Floats, t: Floats, cuts: Floats) -> tuple[Floats, Ints, Ints]:
     """The slots, then the slot of each bucket and of each event of the tail."""
-    home = np.searchsorted(buckets[:, LOW], t, side="right") - 1
-    within = t < np.r_[buckets[:, HIGH], -np.inf][home]
-    free = np.flatnonzero(~within)
-    free = free[np.argsort(t[free], kind="stable")]
-    times = t[free]
+    before = buckets[-1, HIGH] if len(buckets) else NO_TIME
+    times, gaps = t, np.diff(t, prepend=before)
+    home, late = np.empty(len(t), dtype=np.int64), np.zeros(len(buckets), dtype=np.int64)
+    free: Ints | slice = slice(None)
+    if gaps.min() < 0:  # some came out of order
+        home = np.searchsorted(buckets[:, LOW], t, side="right") - 1
+        within = t < np.append(buckets[:, HIGH], -np.inf)[home]
+        late = np.bincount(home[within], minlength=len(buckets))
+        free = np.flatnonzero(~within)[np.argsort(t[~within], kind="stable")]
+        times = t[free]
+        gaps = np.abs(np.diff(times, prepend=before))
 
-    gaps = np.diff(times, prepend=buckets[-1, HIGH] if len(buckets) else NO_TIME)
-    opens = _cuts(times, np.abs(gaps))
+    opens = _cuts(times, gaps)
     forced = np.searchsorted(times, np.append(cuts, buckets[:, LOW]))
     opens[forced[forced < len(times)]] = True
     starts = np.flatnonzero(opens)
-    sizes = np.diff(starts, append=len(free))
-    ticks = np.add.reduceat((gaps != 0).astype(np.int64), starts)
+    sizes = np.append(starts[1:], len(times))[: len(starts)] - starts
+    ticks = np.add.reduceat(gaps != 0, starts, dtype=np.int64)
 
     coarse = buckets[:, :LABEL].copy()
-    late = np.bincount(home[within], minlength=len(buckets))
     coarse[:, TICKS] *= 1 + late / coarse[:, SIZE]
     coarse[:, SIZE] += late
-    slots = np.concatenate([coarse, np.c_[times[starts], times[starts + sizes - 1], sizes, ticks]])
+    fine = np.array([times[starts], times[starts + sizes - 1], sizes, ticks])
+    slots = np.concatenate([coarse, fine.T])
     order = np.lexsort((slots[:, HIGH], slots[:, LOW]))
     places = np.argsort(order)
-    home[free] = len(buckets) + opens.cumsum() - 1
+    home[free] = np.repeat(np.arange(len(buckets), len(slots)), sizes)
 
     slots = slots[order]
-    steps = np.r_[True, slots[1:, LOW] > slots[:-1, HIGH]]
+    steps = np.append(True, slots[1:, LOW] > slots[:-1, HIGH])
     instant = slots[:, LOW] == slots[:, HIGH]
     slots[:, TICKS] = np.where(instant, steps, np.maximum(slots[:, TICKS], steps + 1))
     return slots, places[: len(buckets)], places[home]
@@ -173,5 +185,5 @@ def _cuts(times: Floats, gaps: Floats) -> Bools:
     # Wild times are further from each other than from the rest, hence the second measure.
     remoteness = np.abs(times - times[count // 2]) + times[3 * count // 4] - times[count // 4]
     for widths, most in ((gaps, 24), (gaps / np.maximum(remoteness + gaps, 1e-300), 8)):
-        opens |= widths > np.sort(widths)[-most]
+        opens |= widths > np.partition(widths, -most)[-most]
     return opens

@@ -38,11 +38,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from flawmap_service.cli.serving import serve
-
     if not args.seconds > 0 or args.seed < 0:
         raise UserError("--seconds must be above 0, and --seed 0 or more")
-    config = service.config_from(args)
+    config = service.config_from(args)  # which tells a user of Windows what to use instead
+    from flawmap_service.cli.serving import serve
+
     with tempfile.TemporaryDirectory(prefix="flawmap-demo-") as scratch:
         own_store = config.redis_url is None and "data_dir" not in config.model_fields_set
         if own_store:
