@@ -1,6 +1,7 @@
-"""`python -m loadtest.follow`: seconds from a hit in a growing file to its event in /clusters.
+"""`python -m loadtest.follow`: seconds from a hit in a growing file to its event on the service.
 
-A process writes the file, `flawmap send --follow` reads it, and a service on loopback is polled.
+A process writes the file, `flawmap send --follow` reads it, and a service on loopback is polled
+for the count by which the page fetches new events.
 """
 
 import subprocess
@@ -39,7 +40,7 @@ def _delays(service: Service, path: Path, rig: tuple[object, ...]) -> list[float
     seen: list[float] = []
 
     def all_seen() -> bool:
-        count = service.get("/clusters", stream=stream)["n"]
+        count = service.get("/clusters", stream=stream)["accepted"]
         seen.extend([time.time()] * (count - len(seen)))
         return count >= EVENTS
 

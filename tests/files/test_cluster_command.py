@@ -64,6 +64,16 @@ def test_only_an_even_verdict_reads_as_calm(events, capsys):
         assert ("S1  A broad hill." in text) == bool(suspects)
 
 
+def test_a_stricter_false_alarm_rate_costs_sensitivity(tmp_path, capsys):
+    path = save(tmp_path / "sound.csv", np.random.default_rng(0).random((3000, 2)), "x,y")
+    lax, strict = (
+        json.loads(run(capsys, "cluster", path, "--json", "--false-alarm-rate", rate)[1])
+        for rate in (0.01, 1e-6)
+    )
+    assert (strict["verdict"], strict["suspects"], strict["clusters"]) == ("even", [], [])
+    assert lax["sensitivity"]["events"] < strict["sensitivity"]["events"]
+
+
 def test_k_grows_unless_it_is_given(tmp_path, capsys):
     rng = np.random.default_rng(0)
     pits = rng.normal(1000 * np.mgrid[:6, :5].reshape(2, -1).T, 15, (40, 30, 2)).reshape(-1, 2)

@@ -100,7 +100,9 @@ def test_cluster_grades_by_a_load_file(stepped, capsys):
     assert 'read 1,800 load samples: t = "t", load = "volts"' in errors
     assert (settling["grade"], growing["grade"]) == ("minor", "critical")
     assert growing["hold_events"] > 50 and "bar" in growing["grade_reason"]
-    assert "in holds" in run(capsys, "cluster", events, "--load-file", loads, *FLAGS)[1]
+    report = events.with_name("report.html")
+    out = run(capsys, "cluster", events, "--load-file", loads, *FLAGS, "--report", report)[1]
+    assert "in holds" in out and "Load (bar)" in report.read_text(encoding="utf-8")
 
 
 def test_a_load_file_is_stored_once_and_never_at_two_scales(stepped, service, stream, capsys):
