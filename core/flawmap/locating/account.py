@@ -79,8 +79,10 @@ def sensor_warnings(layout: Layout, memory: Memory, finished: bool) -> dict[str,
     for i, channel in enumerate(layout.channels.tolist()):
         hits, expected, fitted, quiet = counts[i, [HITS, EXPECTED, FITTED, QUIET]].tolist()
         if not hits and (quiet >= DEAD_AFTER or (finished and counts[:, HITS].any())):
+            near = f"{quiet:,} event{'s' * (quiet != 1)} near it" if quiet else "no event near it"
             found[f"dead {channel}"] = (
-                f"channel {channel} gave no hits and may be dead; check its sensor and cable"
+                f"channel {channel} gave no hits, with {near}, and may be dead; check its sensor "
+                "and cable"
             )
         elif quiet >= DEAD_AFTER:
             found[f"dead {channel}"] = (

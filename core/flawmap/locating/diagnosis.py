@@ -9,15 +9,15 @@ from itertools import combinations, product
 
 import numpy as np
 
-from flawmap.locating.account import misfit_sensors, timing_noise
+from flawmap.locating.account import misfit_sensors
 from flawmap.locating.grouping import FATE, MISFIT, USED, Memory
+from flawmap.locating.hits import METRES_IN
 from flawmap.locating.layout import Layout
 from flawmap.locating.speed import DECISIVE, Trial
 from flawmap.model.arrays import Floats
 
 _KEPT = 5000  # hits
 _FIRST_LOOK = 100  # hits
-_SUSPECT_NOISE = 1 / 30  # of the spacing
 _MOST_PAIRS = 66  # all those of twelve sensors
 _BRIEF, _SHORTLIST = 150, 4  # hits on which all pairs are tried, and pairs that go on
 _FAR_BETTER = 1.1  # as a ratio of log odds, since real errors are not independent
@@ -45,18 +45,25 @@ class Diagnosis:
     def _look(self, speed: float, memory: Memory) -> dict[str, str]:
         trial = Trial(self._layout, self._latest, self._metre)
         as_given = trial.evidence(speed)
-        enough = max(as_given * _FAR_BETTER, as_given + DECISIVE)
-        is_lost = memory.fates[MISFIT] > memory.fates[USED] / 2
+        enough = _far_better_than(as_given)
         remedies = []
+        is_lost = as_given < DECISIVE or memory.fates[MISFIT] > memory.fates[USED] / 2
         if is_lost or trial.evidence(trial.climb(speed)) > enough:
             better = trial.best_speed()
-            if trial.is_sure(better):
+            if trial.is_sure(better) and trial.evidence(better) > enough:
                 text = (
                     f"the hits fit far better at {better:,.0f} m/s than at {speed:,.0f}; check "
                     "the wave speed, and the unit of the sensors' positions"
                 )
                 remedies.append((trial.evidence(better), "speed", text))
-        for pair in self._likeliest_swaps(speed, memory, is_lost):
+        if not remedies and (unit := self._better_unit(speed)):
+            return {
+                "unit": f"the hits fit far better if the sensors' positions are in {unit}; check "
+                "the unit, and the wave speed"
+            }
+        brief = Trial(self._layout, self._latest, self._metre, _BRIEF)
+        pairs = self._pairs(misfit_sensors(memory))
+        for pair in nlargest(_SHORTLIST, pairs, key=partial(brief.evidence, speed)):
             one, other = self._layout.channels[list(pair)]
             text = (
                 f"the hits fit far better with channels {one} and {other} swapped; check their "
@@ -71,15 +78,19 @@ class Diagnosis:
             if evidence > max(enough, remedies[0][0] - DECISIVE)
         }
 
-    def _likeliest_swaps(
-        self, speed: float, memory: Memory, is_lost: bool
-    ) -> list[tuple[int, int]]:
-        surface, misfits = self._layout.surface, misfit_sensors(memory)
-        is_noisy = timing_noise(memory, surface.span) > _SUSPECT_NOISE * surface.spacing
-        if not (misfits or is_lost or is_noisy):
-            return []
-        brief = Trial(self._layout, self._latest, self._metre, _BRIEF)
-        return nlargest(_SHORTLIST, self._pairs(misfits), key=partial(brief.evidence, speed))
+    def _better_unit(self, speed: float) -> str | None:
+        """Most wrong units amount to a speed beyond all that are tried.
+
+        Under far too slow a speed any burst fits a little, so only a sharp peak counts.
+        """
+        fitting = {}
+        for unit, metres in METRES_IN.items():
+            as_given = speed * self._metre * metres
+            trial = Trial(self._layout, self._latest, 1 / metres, _BRIEF)
+            enough = _far_better_than(trial.evidence(as_given))
+            if trial.evidence(speed) > enough and trial.is_sure(speed):
+                fitting[unit] = trial.evidence(speed)
+        return max(fitting, key=fitting.__getitem__, default=None)
 
     def _pairs(self, misfits: list[int]) -> list[tuple[int, int]]:
         """All, or else those with a sensor that does not fit."""
@@ -89,3 +100,7 @@ class Diagnosis:
             if len(found) <= _MOST_PAIRS:
                 return sorted(found)
         return []
+
+
+def _far_better_than(evidence: float) -> float:
+    return max(evidence * _FAR_BETTER, evidence + DECISIVE)

@@ -16,7 +16,7 @@ from flawmap.locating.diagnosis import Diagnosis
 from flawmap.locating.grouping import FATE, NUMBER, USED, Rules, T, new_memory
 from flawmap.locating.hits import METRES_IN, NO_CHANNEL, TIMINGS, Hits, Located
 from flawmap.locating.layout import Layout
-from flawmap.locating.speed import DECISIVE, Trial
+from flawmap.locating.speed import DECISIVE, FASTEST, SLOWEST, Trial
 from flawmap.locating.sweeper import Sweeper, as_located, as_rows
 from flawmap.model.arrays import Bools, Floats
 
@@ -24,7 +24,7 @@ REORDER = 1.0  # s; instruments write a hit when it ends, and end it within a se
 _HELD_FOR_SPEED = 50_000  # hits
 _NO_SPEED = (
     "the wave speed cannot be fitted, which takes several events in different places that four "
-    "sensors or more heard; give it in m/s"
+    "sensors or more heard; give it in m/s, and check the unit of the sensors' positions"
 )
 
 
@@ -145,6 +145,11 @@ class Locator:
             warnings["doubtful speed"] = (
                 f"{self.wave_speed:,.0f} m/s is a guess, as other wave speeds fit almost as well; "
                 "measure it with pencil-lead breaks in several places, and give it"
+            )
+        if self.wave_speed and not SLOWEST <= self.wave_speed <= FASTEST:
+            warnings["speed"] = (
+                f"a wave speed of {self.wave_speed:,g} m/s is unusual, as solids have "
+                f"{SLOWEST:,.0f} to {FASTEST:,.0f}; check that it is in m/s"
             )
         if self.wave_speed:
             warnings |= self._diagnosis.warnings(self.wave_speed, memory, self._finished)
