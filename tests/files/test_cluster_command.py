@@ -28,7 +28,7 @@ def events(tmp_path):
 
 def test_the_table_lists_the_zones_and_errors_say_which_columns_were_used(events, capsys):
     status, out, errors = run(capsys, "cluster", events)
-    verdict, summary, *_ = out.splitlines()
+    summary, verdict, *_ = out.splitlines()
     header, *rows = out.split("\n\n")[1].splitlines()
     assert status == 0 and verdict.startswith("Verdict: flaws found. ")
     assert summary.startswith("2 zones among 600 events")
@@ -60,7 +60,7 @@ def test_only_an_even_verdict_reads_as_calm(events, capsys):
     assert "No zones" in calm and "spread 31 mm would need about 14 events" in calm
     for verdict, suspects in ("doubtful", [zone | {"reason": "A broad hill."}]), (None, []):
         text = zone_table(view | {"verdict": verdict, "suspects": suspects})
-        assert text.splitlines()[0].endswith("not an all-clear. Why.") and "No zones" not in text
+        assert text.splitlines()[1].endswith("not an all-clear. Why.") and "No zones" not in text
         assert ("S1  A broad hill." in text) == bool(suspects)
 
 

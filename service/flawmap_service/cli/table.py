@@ -25,21 +25,21 @@ def zone_table(view: View, unit: str | None = None) -> str:
     finest = min((s["covariance"][i][i] for s in shapes for i in (0, 1)), default=1) ** 0.5
     digits = max(0, 1 - math.floor(math.log10(finest))) if finest > 0 else 3
     blocks = [_verdict(view, unit)]
+    if clusters:
+        rows = [_row(cluster, view["n"], digits) for cluster in clusters]
+        blocks += _explained(rows, [cluster["grade_reason"] for cluster in clusters])
     if view["suspects"]:
         rows = [
             {"suspect": f"S{number}", "events": f"{each['count']:,}", **_place(each, digits)}
             for number, each in enumerate(view["suspects"], 1)
         ]
         blocks += _explained(rows, [each["reason"] for each in view["suspects"]])
-    if clusters:
-        rows = [_row(cluster, view["n"], digits) for cluster in clusters]
-        blocks += _explained(rows, [cluster["grade_reason"] for cluster in clusters])
     return "\n\n".join(blocks)
 
 
 def _verdict(view: View, unit: str | None) -> str:
     n, background, zones = view["n"], view["background"]["count"], len(view["clusters"])
-    lines = [f"Verdict: {_VERDICTS[view['verdict']]}. {view['verdict_reason']}"]
+    lines = []  # the count comes first, where scripts look for it
     if zones:
         lines.append(
             f"{counted(zones, 'zone')} among {counted(n, 'event')}; "
@@ -49,6 +49,7 @@ def _verdict(view: View, unit: str | None) -> str:
         lines.append(f"No zones among {counted(n, 'event')}.")
     else:
         lines.append(f"A flaw among {counted(n, 'event')} can be neither shown nor ruled out.")
+    lines.append(f"Verdict: {_VERDICTS[view['verdict']]}. {view['verdict_reason']}")
     if suspects := len(view["suspects"]):
         lines.append(f"{counted(suspects, 'suspect')} to check, counted as background.")
     if seen := view["sensitivity"]:
