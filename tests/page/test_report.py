@@ -18,7 +18,7 @@ def headings(page):
 
 
 def test_a_report_holds_all_that_was_entered_and_prints_on_a4(page, service, stream):
-    particulars = {key: f"{key} {MARKUP}" for key in ("title", "client", "inspector")}
+    particulars = {key: f"{key} {MARKUP}" for key in ("title", "client", "inspector", "remarks")}
     asset = '"}</style><b>T-7'
     service.create(stream, unit="mm", sensors=SENSORS, asset=asset, **particulars)
     crack, query = zone_at(send_alarming(service, stream), CRACK)["id"], {"stream": stream}

@@ -170,6 +170,17 @@ def test_the_load_comes_with_its_holds_and_the_zones_against_it(service, stream)
     assert totals == pytest.approx({z["id"]: z["count"] for z in view["clusters"]}, rel=0.1)
 
 
+def test_doubts_about_an_uploaded_file_reach_the_report_once(service, stream):
+    service.create(stream, remarks="Rain.")
+    for _ in range(2):
+        (doubt,) = call(service, "POST", "/files", stream, content="x,y,t\n1,2,0\n,3,1\n4,5,2\n")[
+            "warnings"
+        ]
+    remarks = service.get(f"/streams/{stream}")["settings"]["remarks"]
+    assert remarks == f"Rain.\nOf the file: {doubt}." and "skipped 1 row" in remarks
+    assert remarks in service.http.get("/report", params={"stream": stream}).text
+
+
 def test_the_overview_puts_the_gravest_first(service, stream):
     names = [f"{stream}-{kind}" for kind in ("critical", "active", "unknown", "even")]
     send_alarming(service, names[0])

@@ -81,7 +81,7 @@ async def put_stream(
             "use another name, or delete it first"
         )
     if any(added.values()):
-        await _change(service, name, added)
+        await change_settings(service, name, added)
     return await get_stream(service, name)
 
 
@@ -91,11 +91,13 @@ async def patch_stream(
 ) -> Response:
     """Change settings. Those left out stay. `surface` is fixed by the first event."""
     _check_retention(request, change)
-    await _change(service, name, {key: getattr(change, key) for key in change.model_fields_set})
+    await change_settings(
+        service, name, {key: getattr(change, key) for key in change.model_fields_set}
+    )
     return await get_stream(service, name)
 
 
-async def _change(service: Service, name: str, changes: View) -> None:
+async def change_settings(service: Service, name: str, changes: View) -> None:
     await service.stored_uid(name, await streams.state_of(service.store, name))
     while True:  # until no other change has come between the read and the write
         state = await streams.state_of(service.store, name)

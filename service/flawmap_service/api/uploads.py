@@ -11,6 +11,7 @@ from fastapi import APIRouter, Query, Request
 
 from flawmap_service.api import schemas
 from flawmap_service.api.context import Service, StreamName
+from flawmap_service.api.streams import change_settings
 from flawmap_service.files.hits.options import HitOptions
 from flawmap_service.files.options import Limits, ReadOptions
 from flawmap_service.ingest.delivery import Delivery, LoadDelivery, first_after
@@ -19,6 +20,7 @@ from flawmap_service.sensor import wire
 from flawmap_service.settings.errors import Conflict, UnknownStream
 from flawmap_service.settings.limits import MAX_UPLOAD_BYTES
 from flawmap_service.settings.stream import StreamSettings
+from flawmap_service.settings.structure import MAX_PROSE
 from flawmap_service.store import appending, streams
 
 if TYPE_CHECKING:
@@ -66,19 +68,22 @@ async def post_file(
     if not sent and (await _standing(service, stream))[1]:
         raise Conflict(f"stream {stream!r} already has other events: choose a new name")
     notes, warnings = await _describe_stream(service, stream, file)
+    # The load goes first, or zones would be graded for a while without it.
+    if loads and (bad := await _deliver_loads(service, stream, loads, loads_sent)):
+        warnings.append(f"{bad} load samples have a value out of range")
     accepted, refused = await _deliver(service, stream, events, sent)
     if refused:
         warnings.append(f"{refused} events have a value out of range")
     if sent:
         notes.append(f"{sent:,} of the file's events were in the stream already")
-    if loads and (bad := await _deliver_loads(service, stream, loads, loads_sent)):
-        warnings.append(f"{bad} load samples have a value out of range")
+    warnings = [*file.warnings, *warnings]
+    await _keep_as_remarks(service, stream, warnings)
     return schemas.Upload(
         stream=stream,
         accepted=accepted,
         skipped=file.skipped + refused,
         notes=[*file.notes, *notes],
-        warnings=[*file.warnings, *warnings],
+        warnings=warnings,
     )
 
 
@@ -111,6 +116,15 @@ async def _describe_stream(
         most = service.config.max_streams
         settings = await streams.create(service.store, stream, wanted, most, replace=True)
     return remarks_on_degrees(file, settings)
+
+
+async def _keep_as_remarks(service: Service, stream: str, warnings: list[str]) -> None:
+    """So that doubts about a file, such as swapped cables, reach whoever signs the report."""
+    before = (await _standing(service, stream))[0].remarks or ""
+    lines = ("".join(filter(str.isprintable, f"Of the file: {text}.")) for text in warnings)
+    if added := [line for line in lines if line not in before]:
+        remarks = "\n".join([before, *added]).strip()[:MAX_PROSE]
+        await change_settings(service, stream, {"remarks": remarks})
 
 
 async def _sent(service: Service, stream: str, delivery: Delivery | LoadDelivery) -> int:

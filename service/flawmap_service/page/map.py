@@ -44,19 +44,17 @@ def zone_map(
         layers.append(canvas.picture("drawing", source, drawing.extent))
     if density["extent"]:
         layers.append(canvas.picture("density", _paint(density), density["extent"]))
-    layers += [
-        *(canvas.structure(edges) if edges else ()),
-        *(part for sensor in settings["sensors"] for part in canvas.sensor(sensor)),
-        *(part for area in areas for part in canvas.area(area)),
+    marks = [  # the gravest first, so that its label has the first choice of place
+        *(canvas.outline(z, z["components"], z["grade"], wording.zone_tag(z)) for z in zones),
         *(
-            canvas.outline(suspect, [suspect], "doubtful", f"? suspect {place}")
+            canvas.outline(suspect, [suspect], "doubtful", f"? {place}")
             for place, suspect in enumerate(clusters["suspects"], 1)
         ),
-        *(
-            canvas.outline(zone, zone["components"], zone["grade"], wording.zone_tag(zone))
-            for zone in reversed(zones)
-        ),
+        *(part for area in areas for part in canvas.area(area)),
+        *(part for sensor in settings["sensors"] for part in canvas.sensor(sensor)),
+        *(canvas.structure(edges) if edges else ()),
     ]
+    layers += reversed(marks)
     return canvas.draw(layers)
 
 
@@ -77,12 +75,16 @@ class _Canvas:
         self._scale = (room / size).min() * sheet.stretch
         self._sheet, self._plot = sheet, framed(room / self._scale / 2)
         self._plot.left = plot.left
+        self._labels: list[tuple[float, float, float]] = []  # x, y and half the width
 
     def draw(self, layers: list[Markup]) -> Markup:
         plot = self._plot
         size = {"width": plot.right - plot.left, "height": plot.bottom - plot.top}
         hatch = {"patternUnits": "userSpaceOnUse", "patternTransform": "rotate(45)"}
+        start, end = plot.across(self._sheet.shell or (-math.inf, math.inf)).clip(0, WIDTH)
         parts = [
+            # Where an outline leaves the unrolled shell, it goes on at the other end.
+            tag("clipPath", "", tag("rect", x=start, width=end - start, height="100%"), id="turn"),
             tag("clipPath", "", tag("rect", x=plot.left, y=plot.top, **size), id="map"),
             tag("pattern", "", tag("path", d="M1 0v7"), id="hatch", width=7, height=7, **hatch),
             tag("g", "", *layers, clip_path="url(#map)"),
@@ -97,10 +99,14 @@ class _Canvas:
         return {"x": x, "y": y, "width": right - x, "height": bottom - y}
 
     def _label(self, x: float, y: float, words: str, kind: str) -> Markup:
-        """Kept inside the frame."""
+        """Kept inside the frame, and moved off the labels before it if there is room near by."""
         plot, half = self._plot, 0.6 * LETTER * len(words)
         x = min(max(x, plot.left + half), plot.right - half)
-        return text(x, min(max(y, plot.top + 12), plot.bottom - 4), words, kind=kind)
+        lines = [min(max(y + 12 * by, plot.top + 12), plot.bottom - 4) for by in (0, -1, 2, -2)]
+        near = [v for u, v, other in self._labels if abs(x - u) < half + other]
+        y = next((line for line in lines if all(abs(line - v) > 11 for v in near)), lines[0])
+        self._labels.append((x, y, half))
+        return text(x, y, words, kind=kind)
 
     def picture(self, kind: str, source: str, extent: Box) -> Markup:
         return tag("image", kind, **self._box(extent), preserveAspectRatio="none", href=source)
@@ -111,7 +117,7 @@ class _Canvas:
         for height, name in self._sheet.seams:
             y = self._pixel((0, height))[1]
             yield tag("path", "seam", d=f"M{box['x']:.1f} {y:.1f}h{box['width']:.1f}")
-            yield text(box["x"] + 4, y - 4, name, "start", "halo")
+            yield self._label(box["x"] + box["width"] + 32, y + 3, name, "halo")
 
     def sensor(self, sensor: View) -> Iterator[Markup]:
         x, y = self._pixel(self._sheet.unroll((sensor["x"], sensor["y"])))
@@ -138,7 +144,8 @@ class _Canvas:
                 ellipses.append(self._ellipse(mean + by, part["covariance"], kind))
         x, y = self._pixel(self._sheet.unroll(whole["mean"]))
         top = y - max(4, SIGMAS * wording.spreads(whole)[1] * self._scale[1]) - 6
-        return tag("g", kind, *ellipses, self._label(x, top, name, "tag"))
+        clipped = tag("g", "", *ellipses, clip_path="url(#turn)")
+        return tag("g", kind, clipped, self._label(x, top, name, "tag"))
 
     def _ellipse(self, mean: Floats, covariance: list[list[float]], kind: str) -> Markup:
         variances, axes = np.linalg.eigh(np.outer(self._scale, self._scale) * covariance)

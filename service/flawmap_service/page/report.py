@@ -74,7 +74,8 @@ def _period(activity: View, load: View) -> str:
         return ""
     if wording.is_date(min(times)):
         return f"{wording.moment(min(times))} to {wording.moment(max(times))}"
-    return f"{wording.moment(min(times))} to {wording.moment(max(times))} on the test's own clock"
+    write = wording.clock if 60 <= max(times) < 1e8 else wording.moment
+    return f"{write(min(times))} to {write(max(times))} on the test's own clock"
 
 
 def _css_string(text: str) -> Markup:

@@ -22,6 +22,7 @@ from flawmap_service.settings.structure import (
     Coordinate,
     Line,
     Plane,
+    Prose,
     Sensors,
     Surface,
     Unit,
@@ -57,6 +58,7 @@ class LiveSettings(Checked):
     asset: Line | None = None
     client: Line | None = None
     inspector: Line | None = None
+    remarks: Prose | None = Field(None, description="On the whole test, for the report")
 
 
 class SettingsChange(LiveSettings):

@@ -12,6 +12,7 @@ from flawmap_service.settings.globe import Globe
 MAX_SENSORS = 1024
 MAX_AREAS = 64
 MAX_CORNERS = 256  # of one area
+MAX_PROSE = 4000  # characters
 
 
 def _one_line(text: str) -> str:
@@ -29,7 +30,7 @@ def _printable(text: str) -> str:
 Coordinate = Annotated[float, Field(ge=-MAX_COORDINATE, le=MAX_COORDINATE)]
 Length = Annotated[float, Field(ge=1e-12, le=MAX_COORDINATE)]
 Line = Annotated[str, Field(max_length=200), AfterValidator(_one_line)]
-Prose = Annotated[str, Field(max_length=4000), AfterValidator(_printable)]
+Prose = Annotated[str, Field(max_length=MAX_PROSE), AfterValidator(_printable)]
 Unit = Annotated[str, Field(min_length=1, max_length=16), AfterValidator(_one_line)]
 
 

@@ -98,7 +98,7 @@ function draw() {
   document.body.classList.toggle("overview", !feed);
   document.body.classList.toggle("not-live", Boolean(lost || feed?.now?.view.stale));
   byId("overview").hidden = Boolean(feed);
-  byId("empty").hidden = !feed?.now || Boolean(feed.now.view.accepted);
+  byId("empty").hidden = !feed?.now || Boolean(feed.now.view.accepted || feed.now.load.t.length);
   byId("set-up").disabled = !feed?.info;
   const described = feed?.now && (feed.now.view.accepted || feed.drawing || feed.info.settings.sensors.length || feed.now.load.t.length);
   document.querySelector("main").hidden = !described;

@@ -54,6 +54,7 @@ export function layers(scene, view) {
   const at = ({ x, y }) => view.toPixel(...unroll(scene, [x, y]));
   const dotted = (kind, events) => svg("path", { class: kind, d: events.map((event) => `M${at(event).map(Math.round)}h0`).join("") });
   return [
+    oneTurn(scene, view),
     drawing ? picture("drawing", drawing.href, drawing.extent, view) : svg("g"),
     density.extent && !windowed ? picture(older.length ? "density faint" : "density", paint(density), density.extent, view) : svg("g"),
     svg("g", {}, structure(scene, view)),
@@ -66,7 +67,7 @@ export function layers(scene, view) {
     svg("g", {}, areas.map((area) => excludedArea(scene, area, view))),
     svg("g", {}, components.map((part) => ellipses(scene, part, part.cluster === null ? "component background" : "component", view))),
     svg("g", {}, suspects.map((suspect, index) =>
-      svg("g", { class: "doubtful" }, outlines(scene, suspect, [suspect], "doubtful", `${MARKS.doubtful} suspect ${index + 1}`, view)))),
+      svg("g", { class: "doubtful" }, outlines(scene, suspect, [suspect], "doubtful", `${MARKS.doubtful} ${index + 1}`, view)))),
     svg("g", {}, [...zones].reverse().map((zone) =>
       svg("g", { "data-zone": zone.id, class: `${zone.grade} ${zone === chosen ? "chosen" : ""}` },
         outlines(scene, zone, zone.components, zone.grade, zoneTag(zone), view)))),
@@ -110,8 +111,16 @@ function excludedArea(scene, { name, polygon, count }, view) {
 }
 
 const ellipses = (scene, part, kind, view) =>
-  showings(scene, part.mean, spreads(part).map((spread) => SIGMAS * spread))
-    .map((place) => ellipse(view.toPixel(...place), part.covariance, view, kind));
+  svg("g", scene.settings.surface.circumference ? { "clip-path": "url(#turn)" } : {},
+    showings(scene, part.mean, spreads(part).map((spread) => SIGMAS * spread))
+      .map((place) => ellipse(view.toPixel(...place), part.covariance, view, kind)));
+
+// Where an outline leaves the unrolled shell, it goes on at the other end.
+function oneTurn(scene, view) {
+  const [, start, turn = 0] = cutOf(scene);
+  const { y, height } = view.box;
+  return svg("clipPath", { id: "turn" }, svg("rect", { x: view.toPixel(start, 0)[0], width: turn * view.across, y, height }));
+}
 
 function outlines(scene, whole, parts, kind, name, view) {
   const [x, y] = view.toPixel(...unroll(scene, whole.mean));

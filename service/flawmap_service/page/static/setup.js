@@ -5,7 +5,7 @@ import { byId, html, setText, update } from "./dom.js";
 import { Mistake, ask, numbersOf, rowsOf, showUnit } from "./forms.js";
 import { count } from "./wording.js";
 
-const TEXTS = ["title", "asset", "client", "inspector", "unit", "load_unit"];
+const TEXTS = ["title", "asset", "client", "inspector", "remarks", "unit", "load_unit"];
 const FILE_OPTIONS = ["x", "y", "t", "load", "load_scale", "load_offset"];
 const CORNERS = ["x min", "y min", "x max", "y max"];
 const BLANK = { surface: { kind: "plane" }, sensors: [], timing: "threshold" };

@@ -50,10 +50,10 @@ export function showStatus({ stream, now, then, info, alarms, history }, lost) {
     !lost && view.last_heard_seconds !== null && `heard ${ago(view.last_heard_seconds)}`,
   ];
   showFinding(parts, assurance(view, info.settings), pulse.filter(Boolean).join(" · "), troubles.length);
-  const { title, asset, client } = info.settings;
+  const { title, asset, client, remarks } = info.settings;
   setText("particulars", [title, asset, client].filter(Boolean).join(" · "));
   const doubts = (then ?? now).view.warnings.filter((text) => !view.troubles.includes(text));
-  update(byId("warnings"), doubts.map((text) => html("p", { class: "warning" }, text)));
+  update(byId("warnings"), [doubts.map((text) => html("p", { class: "warning" }, text)), remarks ? html("p", { class: "written" }, remarks) : []]);
   if (then) {
     const stood = partsOf(then.view).map(([, text]) => text).join(", ");
     const kept = history.moments.findLast(({ t }) => t <= then.at)?.t ?? then.at;
