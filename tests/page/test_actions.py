@@ -1,5 +1,6 @@
 """Each thing that an inspector does on the page, in headless Chromium."""
 
+import re
 import socket
 
 import numpy as np
@@ -199,6 +200,15 @@ def test_an_area_is_drawn_counted_and_undone(page, service, stream):
         page.mouse.click(*pixel_of(page, *CRACK + corner))
     page.click("#sketch-finish")
     expect(page.locator("#area-covers")).to_contain_text("(critical)")
+
+    page.keyboard.press("Escape")
+    page.press("#exclude", "Enter")
+    page.keyboard.press("Enter")
+    for text in "Saddle", "0, 0\n90, 0\n0, 90":
+        page.keyboard.type(text)
+        page.keyboard.press("Tab")
+    page.keyboard.press("Enter")
+    expect(page.locator("#excluded li")).to_have_text([re.compile("Saddle: .* excluded")])
 
 
 def test_the_slider_goes_back_and_a_window_shows_recent_events(page, service, stream):
