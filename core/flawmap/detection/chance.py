@@ -15,8 +15,6 @@ from flawmap.model.ellipses import areas
 # The log of the tries that cannot be counted from one window: its other sizes and shapes, and the
 # looks taken as a stream grows. Set on sound streams; docs/evidence.md gives the rate that results.
 UNCOUNTED_TRIES = 7.0
-# The watch tries once for each event and grid. The stream's length is added at each try.
-WATCH_TRIES = math.log(12)
 LEAST_POSITIONS = 5  # a zone has as many events as a Gaussian has parameters, copies aside
 SUSPICION = math.log(50)  # a suspect may be this much likelier by chance than a zone
 
@@ -36,12 +34,9 @@ def places(row: Floats, area: float, stretch: float) -> float:
     return max(math.log(area / (2 * own)), 0) + math.log(directions)
 
 
-def scan_threshold(false_alarm_rate: float) -> float:
+def threshold(false_alarm_rate: float) -> float:
+    """For a ratio less the log of its counted tries: the scan's places, or the watch's events."""
     return UNCOUNTED_TRIES - math.log(false_alarm_rate)
-
-
-def watch_threshold(false_alarm_rate: float) -> float:
-    return WATCH_TRIES - math.log(false_alarm_rate)
 
 
 def at_least(counts: Floats) -> Floats:

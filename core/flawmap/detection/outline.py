@@ -68,7 +68,7 @@ def shrinkage(sample: Sample, y: Floats) -> Floats:
 
 def _hull(sample: Sample, table: Floats, box: Floats, area: float) -> tuple[Floats, float, float]:
     """Points in the hull, its area, and the area of the bulk. `box` are points round it."""
-    _, to_standard = _standard_axes(sample, table)
+    _, to_standard = standard_axes(sample, table)
     normals = _DIRECTIONS @ to_standard
     if sample.frame.circumference:
         normals = np.array([[0.0, 1.0]])
@@ -99,7 +99,7 @@ def _quantiles(values: Floats, events: Floats) -> Floats:
     return values[order[np.searchsorted(running, np.array([STRAYS, 1 - STRAYS]) * running[-1])]]
 
 
-def _standard_axes(sample: Sample, table: Floats) -> tuple[Floats, Floats]:
+def standard_axes(sample: Sample, table: Floats) -> tuple[Floats, Floats]:
     """The mean of some cells, and the rows that give deviations across and along them."""
     shares = table[EVENTS] / table[EVENTS].sum()
     centre = table[X : Y + 1] @ shares
@@ -142,28 +142,3 @@ def is_even(sample: Sample, outline: Outline, chosen: Bools) -> bool:
 def _squares(points: Floats, side: int) -> np.ndarray:
     column, row = (points * side).astype(np.int64).clip(0, side - 1)
     return row * side + column
-
-
-def has_tails(sample: Sample, events: Floats) -> bool:
-    """Whether a cloud fades out, as a flaw does, where a structure ends at an edge.
-
-    `events` weighs each cell. No even convex plate has a kurtosis above a triangle's, which is 2.4
-    in any one direction and 6.4 in both (Mardia's). A Gaussian has 3 and 8.
-    """
-    table = np.vstack([events, sample.table[X : Y + 1]]).compress(events > 0, axis=1)
-    n = table[EVENTS].sum()
-    centre, to_standard = _standard_axes(sample, table)
-    across, along = (to_standard @ (table[X : Y + 1] - centre[:, None])) ** 2
-    shares = table[EVENTS] / n
-    if not sample.frame.circumference and shares @ (across + along < 1) < 0.3:
-        return False
-    # A rectangle's kurtosis, plus as many of its standard errors as the rate allows.
-    errors = math.sqrt(-2 * math.log(sample.settings.false_alarm_rate) / n)
-    is_resolved = shares @ across > 0.5
-    if is_resolved and shares @ across**2 / (shares @ across) ** 2 > max(2.4, 1.8 + 2 * errors):
-        return True
-    if sample.frame.circumference:
-        return False
-    if not is_resolved:
-        return bool(shares @ along < 0.5 or shares @ along**2 > max(2.4, 1.8 + 2 * errors))
-    return bool(shares @ (across + along) ** 2 > max(6.4, 5.6 + 3.5 * errors))

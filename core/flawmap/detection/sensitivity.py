@@ -23,7 +23,7 @@ def sensitivity_of(flanks: Flanks, watch: Watch) -> Sensitivity | None:
     share = flanks.level / max(sample.n, 1)  # of the events, in a unit of area
     cell, core = share * (4 * spread) ** 2, share * math.pi * (CORES[-1] * spread) ** 2
     worth = watching.independence(watch.order)
-    threshold = chance.scan_threshold(sample.settings.false_alarm_rate)
+    threshold = chance.threshold(sample.settings.false_alarm_rate)
     places = math.log(area / (4 * math.pi * spread**2) + 1)
     for events in range(chance.LEAST_POSITIONS + 1, MOST_EVENTS):
         window = events / CAUGHT / SHARE

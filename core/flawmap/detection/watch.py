@@ -26,7 +26,7 @@ class Watch:
     """Its state depends on the sequence of events alone, not on their batches."""
 
     def __init__(self, false_alarm_rate: float, first: int = 0) -> None:
-        self.threshold = chance.watch_threshold(false_alarm_rate)
+        self.threshold = chance.threshold(false_alarm_rate)
         self.geometry, self.cells = np.empty(0), np.empty((0, 4))
         self.sources: Floats = np.empty((0, 7))  # in the user's coordinates
         self.recent, self.claimed = np.zeros((MEMORY, 2)), np.zeros(MEMORY, dtype=bool)

@@ -16,9 +16,9 @@ from flawmap.model.bank import COLUMNS, COUNT, LOGIT, MEAN, MEAN_X, MEAN_Y, WEIG
 from flawmap.model.ellipses import areas, distances
 from flawmap.model.fit import BACKGROUND
 from flawmap.model.judgement import Addition, Finder
-from flawmap.zoning import artefacts
-from flawmap.zoning.ridges import TOUCHING, contacts_of
+from flawmap.zoning.ridges import contacts_of
 
+JOINED = 2.0  # deviations from each at which two Gaussians are of one concentration
 PATIENCE = 8  # windows in a row that fail before the scan gives up; the likeliest come first
 
 
@@ -56,8 +56,8 @@ class Zones:
         row[LOGIT] = min(self._scores(row).max() + math.log(areas(row)) + reach / 2, 700)
 
         zoned = np.flatnonzero(self.row_zones != BACKGROUND)
-        contacts = contacts_of(sample.frame, self.rows[zoned], np.tile(row, (len(zoned), 1)))
-        touches = contacts.min(initial=math.inf) < TOUCHING - 1
+        contacts = contacts_of(sample.frame, self.rows[zoned], row[None])
+        touches = contacts.min(initial=math.inf) < JOINED
         zone = self.row_zones[zoned[contacts.argmin()]] if touches else self.row_zones.max() + 1
         self.additions.append(Addition(by, row, since))
         self.labels = np.where(mine, len(self.rows), self.labels)
@@ -85,10 +85,13 @@ def add_watched(zones: Zones, sources: Floats) -> None:
             zones.add("watch", row, watching.REACH, int(source[watching.SINCE]))
 
 
-def add_scanned(zones: Zones, flanks: Flanks, usable: Bools) -> list[tuple[Floats, Reading]]:
-    """Windows on the `usable` cells that pass the scan's test. Returns those that nearly do."""
+def add_scanned(zones: Zones, flanks: Flanks, usable: Bools, lines: Floats) -> list[tuple[Floats, Reading]]:
+    """Windows on the `usable` cells that pass the scan's test. Returns those that nearly do.
+
+    `lines` are the Gaussians on a locator's edge, whose events spill into the cells beside them.
+    """
     sample, doubts, failures = zones.sample, [], 0
-    threshold = chance.scan_threshold(sample.settings.false_alarm_rate)
+    threshold = chance.threshold(sample.settings.false_alarm_rate)
     tried: list[Floats] = []
     for start, flank in scan.hopeful_windows(sample, usable & zones.ground, flanks.level):
         if failures == PATIENCE:
@@ -98,7 +101,7 @@ def add_scanned(zones: Zones, flanks: Flanks, usable: Bools) -> list[tuple[Float
         row = scan.fitted(sample, usable & zones.ground, start, flank)
         reading, failures = flanks.read(row, rival=0), failures + 1
         tried.append(row)
-        if zones.holds(row) or artefacts.clipped_rows(sample, np.array([row, row]))[1]:
+        if zones.holds(row) or contacts_of(sample.frame, lines, row[None]).min(initial=9) < JOINED:
             continue
         if reading.odds > threshold:
             zones.add("scan", row, CORES[-1] ** 2)

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from flawmap.detection.flanks import HILL
-from flawmap.detection.outline import Outline, has_tails
+from flawmap.detection.outline import Outline
+from flawmap.detection.tails import has_tails
 from flawmap.kernels.planar import EVENTS
 from flawmap.kernels.sample import Sample
 from flawmap.model.arrays import Bools, Floats, Ints

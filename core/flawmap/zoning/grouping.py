@@ -14,6 +14,10 @@ DIP = 0.8  # of the lower summit
 SURE = 3.0  # standard errors
 EMPTY = 0.35
 APART = 3.0
+PEER = 10
+BASE=50
+LOW = 1.5
+GAP = 3.0
 COVERED = 4.0  # squared Mahalanobis distance
 
 
@@ -24,6 +28,7 @@ def concentrations(ridges: Ridges, members: Bools) -> list[list[int]]:
     """
     groups = {k: [k] for k in np.flatnonzero(members).tolist()}
     among = np.flatnonzero(members[ridges.pairs].all(1))
+    sure = math.sqrt(2 * math.log(PEER * len(among) + BASE))
     summits = dict.fromkeys(groups, (0.0, 0.0))  # a root of density, and its error
     for index in among[np.argsort(-ridges.roots[among].min(1, initial=math.inf), kind="stable")]:
         (i, j), roots, errors = (
@@ -39,7 +44,9 @@ def concentrations(ridges: Ridges, members: Bools) -> list[list[int]]:
         root, error = min(ends)
         if ridges.contacts[index] > APART and roots.min() ** 2 < EMPTY * root**2:
             continue
-        if (math.sqrt(DIP) * root - roots > SURE * np.hypot(errors, error)).any():
+        dip = ((math.sqrt(DIP) * root - roots) / np.hypot(errors, error)).max()
+        gap = ridges.gaps[index]
+        if dip > sure or (dip > LOW and gap > GAP):
             continue
         joined = groups[i] + groups[j]
         groups.update(dict.fromkeys(joined, joined))

@@ -58,7 +58,7 @@ def judge_model(sample: Sample, outline: Outline, rows: Floats, labels: Ints) ->
     readings = {
         k: flanks.read(rows[k], k, densities[k] / HILL) for k in np.flatnonzero(members).tolist()
     }
-    threshold = chance.scan_threshold(settings.false_alarm_rate)
+    threshold = chance.threshold(settings.false_alarm_rate)
 
     def odds(chosen: list[int]) -> float:
         return sum(max(readings[k].odds, 0) for k in chosen)

@@ -7,11 +7,12 @@ import numpy as np
 
 from flawmap.kernels.sample import ELLIPSE, Sample
 from flawmap.model.arrays import Floats, Ints
-from flawmap.model.bank import MEAN_X, MEAN_Y
+from flawmap.model.bank import COUNT, COV_XX, COV_YY, MEAN, MEAN_X, MEAN_Y
 from flawmap.model.ellipses import covariances
 from flawmap.model.frame import Frame
 
 TOUCHING = 3.0  # Mahalanobis distance from each at which two Gaussians meet
+ROUND = 2.0
 NEAR = 2 * TOUCHING
 # A window's size, in the Gaussians' deviations: short enough to see a dip, and as wide as a ridge.
 ALONG, ACROSS = 0.35, 0.9
@@ -24,6 +25,7 @@ class Ridges:
 
     pairs: Ints  # (P, 2)
     contacts: Floats  # (P,): the Mahalanobis radius at which their ellipses meet
+    gaps: Floats  # (P,): standard errors by which two round ones lie further apart than abutting
     roots: Floats  # (P, S): the square root of the density
     errors: Floats  # (P, S): its standard error, which for a root depends on the window alone
 
@@ -35,7 +37,7 @@ def ridges_of(sample: Sample, rows: Floats, chosen: Ints, densities: Floats) -> 
     ellipses[..., [2, 4]] += sample.frame.variance_floor  # never see the gaps in rounded values
     determinants = abs(ellipses[..., 2] * ellipses[..., 4] - ellipses[..., 3] ** 2)
     roots = np.sqrt(sample.densities(ellipses.reshape(-1, 5))).reshape(determinants.shape)
-    return Ridges(pairs, contacts, roots, 0.5 / np.sqrt(4 * math.pi * np.sqrt(determinants)))
+    return Ridges(pairs, contacts, _gaps(sample.frame, rows[pairs], contacts), roots, 0.5 / np.sqrt(4 * math.pi * np.sqrt(determinants)))
 
 
 def contacts_of(frame: Frame, rows: Floats, others: Floats) -> Floats:
@@ -47,6 +49,18 @@ def contacts_of(frame: Frame, rows: Floats, others: Floats) -> Floats:
     squares = (yy * dx * dx - 2 * xy * dx * dy + xx * dy * dy) / (xx * yy - xy * xy)
     contacts: Floats = np.sqrt((share * (1 - share) * squares).max(0, initial=0))
     return contacts
+
+
+def _gaps(frame: Frame, pairs: Floats, contacts: Floats) -> Floats:
+    """Two pieces of an even field abut at √3 deviations, to within one over the root of their
+    events. Pieces that lie end to end are let off, since a crack does not emit evenly.
+    """
+    dx, dy = (pairs[:, 1, MEAN] - pairs[:, 0, MEAN]).T
+    dx, (xx, xy, yy) = frame.wrap(dx), pairs[..., COV_XX : COV_YY + 1].sum(1).T
+    along = xx * dx * dx + 2 * xy * dx * dy + yy * dy * dy
+    is_round = along < ROUND**2 * ((xx + yy) * (dx * dx + dy * dy) - along)
+    gaps: Floats = is_round * (contacts - math.sqrt(3)) * np.sqrt(pairs[..., COUNT].min(1))
+    return gaps
 
 
 def _near_pairs(frame: Frame, rows: Floats, densities: Floats) -> tuple[Ints, Floats]:

@@ -1,0 +1,47 @@
+"""Whether a cloud fades out, as a flaw does, where a structure ends at an edge."""
+
+import math
+
+import numpy as np
+
+from flawmap.detection.outline import standard_axes
+from flawmap.kernels.planar import EVENTS, X, Y
+from flawmap.kernels.sample import Sample
+from flawmap.model.arrays import Floats
+
+WINDOW = 0.25  # of the cloud's deviations
+PROBES = 200
+FADED = 0.45  # of the usual density: an even plate keeps more than half, even in its corners
+
+
+def has_tails(sample: Sample, events: Floats) -> bool:
+    """`events` weighs each cell. The cloud must reach far out, and be thin where it does."""
+    table = np.vstack([events, sample.table[X : Y + 1]]).compress(events > 0, axis=1)
+    centre, to_standard = standard_axes(sample, table)
+    across, along = (to_standard @ (table[X : Y + 1] - centre[:, None])) ** 2
+    if not _reaches_far(sample, table[EVENTS], across, along):
+        return False
+    order = np.argsort(across if sample.frame.circumference else across + along)
+    running = np.cumsum(table[EVENTS, order])
+    probes = order[np.searchsorted(running, (np.arange(PROBES) + 0.5) / PROBES * running[-1])]
+    window = WINDOW**2 * np.linalg.inv(to_standard.T @ to_standard).flat[[0, 1, 3]]
+    densities = sample.densities(np.c_[table[X : Y + 1, probes].T, np.tile(window, (PROBES, 1))])
+    return bool(np.median(densities[-PROBES // 10 :]) < FADED * np.median(densities))
+
+
+def _reaches_far(sample: Sample, events: Floats, across: Floats, along: Floats) -> bool:
+    """No even convex plate has a kurtosis above a triangle's, which is 2.4 in any one direction
+    and 6.4 in both (Mardia's). A Gaussian has 3 and 8. The deviations come squared.
+    """
+    shares = events / events.sum()
+    # A rectangle has 1.8 and 5.6, with standard errors of 2 and 3.5 over the root of its events.
+    errors = math.sqrt(-2 * math.log(sample.settings.false_alarm_rate) / events.sum())
+    one_way = max(2.4, 1.8 + 2 * errors)
+    is_resolved = shares @ across > 0.5  # wider than the rounding
+    if is_resolved and shares @ across**2 / (shares @ across) ** 2 > one_way:
+        return True
+    if sample.frame.circumference:
+        return False
+    if not is_resolved:
+        return bool(shares @ along < 0.5 or shares @ along**2 > one_way)
+    return bool(shares @ (across + along) ** 2 > max(6.4, 5.6 + 3.5 * errors))
