@@ -32,6 +32,7 @@ class Outline:
     points: Floats  # (2, m), spread over it evenly, relative to the frame's origin
     weights: Floats  # (m,): the share of its area that each point stands for
     inside: Bools  # per cell of the sample
+    in_bulk: Bools
 
 
 def outline_of(sample: Sample) -> Outline:
@@ -45,8 +46,10 @@ def outline_of(sample: Sample) -> Outline:
         offsets[0] %= turn
     inside = ((offsets >= 0) & (offsets <= sides[:, None] * (1 + 1e-9))).all(0)
     area = bulk_area = float(sides.prod())
+    in_bulk = inside.copy()
     if sample.settings.bounds is None and inside.sum() > 2:
-        points, area, bulk_area = _hull(sample, table.compress(inside, axis=1), points, area)
+        held = table.compress(inside, axis=1)
+        points, area, bulk_area, in_bulk[inside] = _hull(sample, held, points, area)
     points[0] = frame.wrap(points[0])
     weights = ~frame.excludes(points.T + frame.origin) * shrinkage(sample, points[1]) + 1e-12
     share = float(weights.mean())
@@ -54,7 +57,8 @@ def outline_of(sample: Sample) -> Outline:
     spreads = np.linalg.eigvalsh(np.cov(points, ddof=0))
     slenderness = math.sqrt(abs(spreads[0]) / spreads[1]) if spreads[1] > 0 else 1.0
     weights /= weights.sum()
-    return Outline(area * share, bulk_area * share, stretch, slenderness, points, weights, inside)
+    shape = area * share, bulk_area * share, stretch, slenderness
+    return Outline(*shape, points, weights, inside, in_bulk)
 
 
 def shrinkage(sample: Sample, y: Floats) -> Floats:
@@ -66,8 +70,8 @@ def shrinkage(sample: Sample, y: Floats) -> Floats:
     return vessel.parallel_radius(y + sample.frame.origin[1]) / vessel.radius
 
 
-def _hull(sample: Sample, table: Floats, box: Floats, area: float) -> tuple[Floats, float, float]:
-    """Points in the hull, its area, and the area of the bulk. `box` are points round it."""
+def _hull(sample: Sample, table: Floats, box: Floats, area: float) -> tuple[Floats, float, float, Bools]:
+    """Points in the hull, its area, and the bulk's area and cells. `box` are points round it."""
     _, to_standard = standard_axes(sample, table)
     normals = _DIRECTIONS @ to_standard
     if sample.frame.circumference:
@@ -85,12 +89,13 @@ def _hull(sample: Sample, table: Floats, box: Floats, area: float) -> tuple[Floa
     bulk = np.array([_quantiles(depth, table[EVENTS]) for depth in depths]).T
     bulk += np.outer([-1, 1], np.median(reaches, axis=1))
     probes = normals @ box
-    within, in_bulk = (
-        ((probes >= ends[0, :, None]) & (probes <= ends[1, :, None])).all(0)
-        for ends in (limits, bulk)
+    within, in_bulk, cells = (
+        ((values >= ends[0, :, None]) & (values <= ends[1, :, None])).all(0)
+        for values, ends in ((probes, limits), (probes, bulk), (depths, bulk))
     )
     within[0] = in_bulk[0] = True
-    return box.compress(within, axis=1), area * within.mean(), area * (within & in_bulk).mean()
+    areas = area * within.mean(), area * (within & in_bulk).mean()
+    return box.compress(within, axis=1), *areas, cells
 
 
 def _quantiles(values: Floats, events: Floats) -> Floats:

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from flawmap.detection.flanks import HILL
 from flawmap.detection.outline import standard_axes
 from flawmap.kernels.planar import EVENTS, X, Y
 from flawmap.kernels.sample import Sample
@@ -11,7 +12,6 @@ from flawmap.model.arrays import Floats
 
 WINDOW = 0.25  # of the cloud's deviations
 PROBES = 200
-FADED = 0.45  # of the usual density: an even plate keeps more than half, even in its corners
 
 
 def has_tails(sample: Sample, events: Floats) -> bool:
@@ -26,7 +26,8 @@ def has_tails(sample: Sample, events: Floats) -> bool:
     probes = order[np.searchsorted(running, (np.arange(PROBES) + 0.5) / PROBES * running[-1])]
     window = WINDOW**2 * np.linalg.inv(to_standard.T @ to_standard).flat[[0, 1, 3]]
     densities = sample.densities(np.c_[table[X : Y + 1, probes].T, np.tile(window, (PROBES, 1))])
-    return bool(np.median(densities[-PROBES // 10 :]) < FADED * np.median(densities))
+    densities -= abs(np.linalg.det(to_standard)) / (2 * math.pi * WINDOW**2)  # the probe's own event
+    return bool(HILL * np.median(densities[-PROBES // 10 :]) < np.median(densities))
 
 
 def _reaches_far(sample: Sample, events: Floats, across: Floats, along: Floats) -> bool:

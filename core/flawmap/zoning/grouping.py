@@ -8,17 +8,14 @@ from flawmap.model.arrays import Bools, Floats
 from flawmap.model.bank import COUNT, MEAN_X, MEAN_Y
 from flawmap.model.ellipses import distances
 from flawmap.model.frame import Frame
-from flawmap.zoning.ridges import Ridges
+from flawmap.zoning.ridges import TOUCHING, Ridges
 
-DIP = 0.8  # of the lower summit
-SURE = 3.0  # standard errors
-EMPTY = 0.35
-APART = 3.0
-PEER = 10
-BASE=50
-LOW = 1.5
-GAP = 3.0
-COVERED = 4.0  # squared Mahalanobis distance
+DIP = 0.8  # of the lower summit: one flaw does not emit more evenly than that
+SURE = 3.0  # standard errors; a wrong split raises no alarm, so this need not follow their rate
+HINT = SURE / 2  # a dip that is enough where the Gaussians' gap is sure
+EMPTY = 0.35  # of the lower summit: between two that do not touch, such a dip needs no test
+COVERED = 4.0  # squared Mahalanobis distance within which a halo holds a core
+PEER = 0.2  # of a zone's events; a smaller one does not share in its halo
 
 
 def concentrations(ridges: Ridges, members: Bools) -> list[list[int]]:
@@ -28,7 +25,7 @@ def concentrations(ridges: Ridges, members: Bools) -> list[list[int]]:
     """
     groups = {k: [k] for k in np.flatnonzero(members).tolist()}
     among = np.flatnonzero(members[ridges.pairs].all(1))
-    sure = math.sqrt(2 * math.log(PEER * len(among) + BASE))
+    sure = max(SURE, math.sqrt(2 * math.log(ridges.roots[among].size + 1)))  # the best of so many
     summits = dict.fromkeys(groups, (0.0, 0.0))  # a root of density, and its error
     for index in among[np.argsort(-ridges.roots[among].min(1, initial=math.inf), kind="stable")]:
         (i, j), roots, errors = (
@@ -42,11 +39,10 @@ def concentrations(ridges: Ridges, members: Bools) -> list[list[int]]:
             max(summits[k], (roots[end], errors[end]), key=_surely) for k, end in ((i, 0), (j, -1))
         ]
         root, error = min(ends)
-        if ridges.contacts[index] > APART and roots.min() ** 2 < EMPTY * root**2:
+        if ridges.contacts[index] > TOUCHING and roots.min() ** 2 < EMPTY * root**2:
             continue
         dip = ((math.sqrt(DIP) * root - roots) / np.hypot(errors, error)).max()
-        gap = ridges.gaps[index]
-        if dip > sure or (dip > LOW and gap > GAP):
+        if dip > (HINT if ridges.gaps[index] > SURE else sure):
             continue
         joined = groups[i] + groups[j]
         groups.update(dict.fromkeys(joined, joined))
@@ -59,19 +55,18 @@ def _surely(summit: tuple[float, float]) -> float:
 
 
 def umbrellas(frame: Frame, rows: Floats, densities: Floats, groups: list[list[int]]) -> list[int]:
-    """The Gaussians that are the common halo of several concentrations, and so belong to none."""
+    """The Gaussians that are the common halo of several concentrations, and so belong to none.
+
+    One that holds more events than its cores do is no halo, but the body of a flaw.
+    """
     summits = [max(chosen, key=densities.__getitem__) for chosen in groups]
     x, y = rows[summits][:, [MEAN_X, MEAN_Y]].T
     sizes = np.array([rows[chosen, COUNT].sum() for chosen in groups])
-    return [
-        k
-        for own, (chosen, summit) in enumerate(zip(groups, summits, strict=True))
-        for k in chosen
-        if k != summit
-        and (
-            (distances(rows[k], x, y, frame) < COVERED)
-            & (densities[summits] > densities[k])
-            & (np.arange(len(groups)) != own)
-            & (sizes > sizes[own] / 5)
-        ).any()
-    ]
+    halos = []
+    for own, chosen in enumerate(groups):
+        for k in set(chosen) - {summits[own]}:
+            cores = (distances(rows[k], x, y, frame) < COVERED) & (densities[summits] > densities[k])
+            cores &= (sizes > PEER * sizes[own]) & (np.arange(len(groups)) != own)
+            if cores.any() and 2 * rows[k, COUNT] < sizes[own] + sizes @ cores:
+                halos.append(k)
+    return halos

@@ -9,7 +9,7 @@ from flawmap.kernels.sample import Mixture, Sample
 from flawmap.model.arrays import Floats
 from flawmap.model.bank import COLUMNS, COV_XX, COV_YY, WEIGHT
 from flawmap.model.settings import Settings
-from flawmap.zoning.moves import Moves
+from flawmap.zoning.moves import SHARP_GAIN, Moves
 
 GAUSSIAN_PARAMETERS = 6
 ITERATIONS = 40
@@ -24,15 +24,8 @@ def climb(sample: Sample) -> dict[int, Floats]:
     if first.log_likelihood > -math.inf:
         price = GAUSSIAN_PARAMETERS / 2 * math.log(max(sample.n, 2))
         _ascend(sample, first, best, price)
-        # Where the frame hugs a lone flaw, no Gaussian that starts small can beat the background.
         if first.k == 0 < sample.settings.most_k and sample.n >= planar.LEAST_EVENTS:
-            lone = _polish(sample, _one_gaussian(sample))
-            if all(
-                lone.log_likelihood - price > model.log_likelihood - k * price
-                for k, model in best.items()
-            ):
-                best[1] = lone
-                _ascend(sample, lone, best, price)
+            _divide(sample, best, price)
         # Beyond the usual range only the leader's rivals are kept: each costs every event its time.
         leader = _leader(best, price)
         best = {k: m for k, m in best.items() if k < usual or abs(k - leader) <= HEADROOM}
@@ -59,6 +52,29 @@ def _ascend(sample: Sample, model: Mixture, best: dict[int, Mixture], price: flo
             if smaller.log_likelihood > best[smaller.k].log_likelihood + 1:
                 best[smaller.k] = model = smaller
                 retreats -= 1
+
+
+def _divide(sample: Sample, best: dict[int, Mixture], price: float) -> None:
+    """Split one Gaussian of all the events while that pays, and ascend again if it then leads.
+
+    Where the frame hugs a few flaws, no Gaussian that starts small can beat the background.
+    """
+    leader = best[_leader(best, price)]
+    if leader.log_likelihood - best[0].log_likelihood > SHARP_GAIN * sample.n:
+        return
+    moves, line = Moves(sample, price), [_polish(sample, _one_gaussian(sample))]
+    while line[-1].log_likelihood > -math.inf and len(line) < sample.settings.ks.stop - 1:
+        if len(line) - _leader(dict(enumerate(line, 1)), price) == PATIENCE:
+            break
+        if not (splits := moves.splits(line[-1], 1)):
+            break
+        line.append(_polish(sample, splits[0].rows))
+    rival = line[_leader(dict(enumerate(line)), price)]
+    if rival.log_likelihood - rival.k * price > leader.log_likelihood - leader.k * price:
+        for model in line[: rival.k]:
+            if model.k not in best or model.log_likelihood > best[model.k].log_likelihood:
+                best[model.k] = model
+        _ascend(sample, rival, best, price)
 
 
 def _top(settings: Settings, best: dict[int, Mixture], price: float) -> int:

@@ -12,7 +12,7 @@ from flawmap.model.ellipses import covariances
 from flawmap.model.frame import Frame
 
 TOUCHING = 3.0  # Mahalanobis distance from each at which two Gaussians meet
-ROUND = 2.0
+ROUND = 2.0  # length over width, beyond which two Gaussians lie end to end
 NEAR = 2 * TOUCHING
 # A window's size, in the Gaussians' deviations: short enough to see a dip, and as wide as a ridge.
 ALONG, ACROSS = 0.35, 0.9

@@ -9,7 +9,7 @@ import numpy as np
 from flawmap.kernels import planar
 from flawmap.kernels.planar import EVENTS, X, Y
 from flawmap.kernels.sample import Sample, block_boxes, run_cem
-from flawmap.model.arrays import Floats, Ints
+from flawmap.model.arrays import Bools, Floats, Ints
 from flawmap.model.bank import COLUMNS, COUNT, MEAN_X, MEAN_Y, WEIGHT
 
 LEAST_TILE = 40  # events; the density of fewer is not known to within a sixth
@@ -17,9 +17,9 @@ MOST_TILES = 128
 _ITERATIONS = 25
 
 
-def tiled(sample: Sample, rows: Floats, labels: Ints, room: int) -> Floats | None:
-    """The model `rows` with up to `room` tiles in place of its background."""
-    table = sample.table.compress(labels == 0, axis=1)
+def tiled(sample: Sample, rows: Floats, chosen: Bools, room: int) -> Floats | None:
+    """The model `rows` with up to `room` tiles in place of its background, on the chosen cells."""
+    table = sample.table.compress(chosen, axis=1)
     count = int(min(table[EVENTS].sum() / LEAST_TILE, MOST_TILES, room, table.shape[1]))
     if count < 2:
         return None
