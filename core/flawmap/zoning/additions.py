@@ -16,7 +16,8 @@ from flawmap.model.bank import COLUMNS, COUNT, LOGIT, MEAN, MEAN_X, MEAN_Y, WEIG
 from flawmap.model.ellipses import areas, distances
 from flawmap.model.fit import BACKGROUND
 from flawmap.model.judgement import Addition, Finder
-from flawmap.zoning.ridges import contacts_of
+from flawmap.zoning.artefacts import hugging
+from flawmap.zoning.ridges import TOUCHING, contacts_of
 
 JOINED = 2.0  # deviations from each at which two Gaussians are of one concentration
 PATIENCE = 8  # windows in a row that fail before the scan gives up; the likeliest come first
@@ -85,14 +86,15 @@ def add_watched(zones: Zones, sources: Floats) -> None:
             zones.add("watch", row, watching.REACH, int(source[watching.SINCE]))
 
 
-def add_scanned(zones: Zones, flanks: Flanks, usable: Bools, lines: Floats) -> list[tuple[Floats, Reading]]:
+def add_scanned(zones: Zones, flanks: Flanks, usable: Bools) -> list[tuple[Floats, Reading]]:
     """Windows on the `usable` cells that pass the scan's test. Returns those that nearly do.
 
-    `lines` are the Gaussians on a locator's edge, whose events spill into the cells beside them.
+    One that touches a zone of the mixture is its tail. One heaped on the edge may be a locator's.
     """
     sample, doubts, failures = zones.sample, [], 0
     threshold = chance.threshold(sample.settings.false_alarm_rate)
     tried: list[Floats] = []
+    known = zones.rows[zones.row_zones != BACKGROUND]
     for start, flank in scan.hopeful_windows(sample, usable & zones.ground, flanks.level):
         if failures == PATIENCE:
             break
@@ -101,9 +103,9 @@ def add_scanned(zones: Zones, flanks: Flanks, usable: Bools, lines: Floats) -> l
         row = scan.fitted(sample, usable & zones.ground, start, flank)
         reading, failures = flanks.read(row, rival=0), failures + 1
         tried.append(row)
-        if zones.holds(row) or contacts_of(sample.frame, lines, row[None]).min(initial=9) < JOINED:
+        if zones.holds(row) or (contacts_of(sample.frame, known, row[None]) < TOUCHING).any():
             continue
-        if reading.odds > threshold:
+        if reading.odds > threshold and not hugging(sample, row[None]).any():
             zones.add("scan", row, CORES[-1] ** 2)
             failures = 0
         elif reading.bare_odds > threshold - chance.SUSPICION:

@@ -1,14 +1,12 @@
 """Concentrations that a locator or a sender makes, and a structure does not."""
 
-import math
-
 import numpy as np
 
 from flawmap.detection.chance import LEAST_POSITIONS
 from flawmap.kernels.planar import EVENTS, XX, YY, X
 from flawmap.kernels.sample import Sample
 from flawmap.model.arrays import Bools, Floats
-from flawmap.model.bank import COUNT, COV_XX, COV_YY, MEAN_X
+from flawmap.model.bank import COUNT, COV_XX, COV_YY, MEAN
 
 MANY_POSITIONS = 30  # enough for a median to be trusted
 HAIRLINE = 0.003  # of the span of the events: thinner than any locator's error
@@ -33,25 +31,26 @@ def repetition(sample: Sample, chosen: Bools) -> float:
 
 
 def clipped_rows(sample: Sample, rows: Floats) -> Bools:
-    """The Gaussians that hug an outermost x or y along which a minority of events lie in a line.
-
-    A locator stops at the edge of its search box.
-    """
+    """The Gaussians on the edge of a locator's search box, if one of them is a line along it."""
     clipped = np.zeros(len(rows), dtype=bool)
-    gaussians = rows[1:]
     if not len(sample.keys):
         return clipped
-    widths = np.sqrt(gaussians[:, [COV_XX, COV_YY]]).T
-    spans = np.ptp(sample.table[X : X + 2], axis=1)
-    for axis in range(0 if sample.frame.circumference is None else 1, 2):
-        values, width = sample.table[X + axis], widths[axis]
-        lines = (width < HAIRLINE * spans[axis]) & (
-            widths[1 - axis] > 10 * HAIRLINE * spans[1 - axis]
-        )
-        reaches = HUGGING * width + math.sqrt(sample.frame.variance_floor[axis])
-        for edge in values.min(), values.max():
-            hugging = abs(gaussians[:, MEAN_X + axis] - edge) < reaches
-            if (hugging & lines).any():
-                clipped[1:] |= hugging
+    hugged = hugging(sample, rows[1:])
+    widths = np.sqrt(rows[1:, [COV_XX, COV_YY]])
+    hairlines = HAIRLINE * np.ptp(sample.table[X : X + 2], axis=1)
+    if (hugged & (widths < hairlines) & (widths > 10 * hairlines)[:, ::-1]).any():
+        clipped[1:] = hugged.any(1)
     clipped &= rows[clipped, COUNT].sum() < sample.n / 2
     return clipped
+
+
+def hugging(sample: Sample, gaussians: Floats) -> Bools:
+    """(K, 2): whether a Gaussian's events are heaped on the outermost x, and the outermost y."""
+    positions = sample.table[X : X + 2]
+    low, high = positions.min(1), positions.max(1)
+    reaches = HUGGING * np.sqrt(gaussians[:, [COV_XX, COV_YY]])
+    reaches += np.sqrt(sample.frame.variance_floor)
+    means = gaussians[:, MEAN]
+    hugged: Bools = (means - low < reaches) ^ (high - means < reaches)  # both: the axis is flat
+    hugged[:, 0] &= sample.frame.circumference is None
+    return hugged

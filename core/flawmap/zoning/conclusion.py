@@ -89,7 +89,7 @@ def _judge(
     doubts = [(pooled(standing.rows[ks], sample.frame), seen) for ks, seen in standing.doubts]
     ground_weight = float(zones.rows[0, WEIGHT]) if zones.additions else None
     if sample.settings.background:
-        doubts += add_scanned(zones, standing.flanks, ~clipped, standing.rows[standing.clipped])
+        doubts += add_scanned(zones, standing.flanks, ~clipped)
         add_watched(zones, watch.sources)
     count = _number_by_size(zones)
     suspects = suspects_among(zones, doubts)

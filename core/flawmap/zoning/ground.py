@@ -44,7 +44,7 @@ def _flood(
 ) -> tuple[float, Bools]:
     """Lower a level until the Gaussians above it join into a piece of `enough` area."""
     saddles = ridges.roots.min(1, initial=math.inf) ** 2
-    saddles *= HILL * saddles > ridges.roots[:, [0, -1]].min(1, initial=math.inf) ** 2
+    saddles *= HILL * saddles > ridges.summits.min(1, initial=math.inf) ** 2
     heights = np.minimum(saddles, densities[ridges.pairs].min(1, initial=math.inf))
     alone = densities[footprints >= enough].max(initial=0)
     pieces = np.arange(len(footprints))

@@ -28,15 +28,13 @@ def concentrations(ridges: Ridges, members: Bools) -> list[list[int]]:
     sure = max(SURE, math.sqrt(2 * math.log(ridges.roots[among].size + 1)))  # the best of so many
     summits = dict.fromkeys(groups, (0.0, 0.0))  # a root of density, and its error
     for index in among[np.argsort(-ridges.roots[among].min(1, initial=math.inf), kind="stable")]:
-        (i, j), roots, errors = (
-            ridges.pairs[index].tolist(),
-            ridges.roots[index],
-            ridges.errors[index],
-        )
+        i, j = ridges.pairs[index].tolist()
         if groups[i] is groups[j]:
             continue
+        roots, errors = ridges.roots[index], ridges.errors[index]
         ends = [
-            max(summits[k], (roots[end], errors[end]), key=_surely) for k, end in ((i, 0), (j, -1))
+            max(summits[k], (ridges.summits[index, end], errors[end]), key=_surely)
+            for k, end in ((i, 0), (j, -1))
         ]
         root, error = min(ends)
         if ridges.contacts[index] > TOUCHING and roots.min() ** 2 < EMPTY * root**2:

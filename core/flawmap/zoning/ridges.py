@@ -8,7 +8,7 @@ import numpy as np
 from flawmap.kernels.sample import ELLIPSE, Sample
 from flawmap.model.arrays import Floats, Ints
 from flawmap.model.bank import COUNT, COV_XX, COV_YY, MEAN, MEAN_X, MEAN_Y
-from flawmap.model.ellipses import covariances
+from flawmap.model.ellipses import areas, covariances
 from flawmap.model.frame import Frame
 
 TOUCHING = 3.0  # Mahalanobis distance from each at which two Gaussians meet
@@ -28,6 +28,7 @@ class Ridges:
     gaps: Floats  # (P,): standard errors by which two round ones lie further apart than abutting
     roots: Floats  # (P, S): the square root of the density
     errors: Floats  # (P, S): its standard error, which for a root depends on the window alone
+    summits: Floats  # (P, 2): the root at each end, less what the window took from a denser flaw
 
 
 def ridges_of(sample: Sample, rows: Floats, chosen: Ints, densities: Floats) -> Ridges:
@@ -37,7 +38,10 @@ def ridges_of(sample: Sample, rows: Floats, chosen: Ints, densities: Floats) -> 
     ellipses[..., [2, 4]] += sample.frame.variance_floor  # never see the gaps in rounded values
     determinants = abs(ellipses[..., 2] * ellipses[..., 4] - ellipses[..., 3] ** 2)
     roots = np.sqrt(sample.densities(ellipses.reshape(-1, 5))).reshape(determinants.shape)
-    return Ridges(pairs, contacts, _gaps(sample.frame, rows[pairs], contacts), roots, 0.5 / np.sqrt(4 * math.pi * np.sqrt(determinants)))
+    errors = 0.5 / np.sqrt(4 * math.pi * np.sqrt(determinants))
+    summits = np.minimum(roots[:, [0, -1]], np.sqrt(rows[pairs, COUNT] / areas(rows[pairs])))
+    gaps = _gaps(sample.frame, rows[pairs], contacts)
+    return Ridges(pairs, contacts, gaps, roots, errors, summits)
 
 
 def contacts_of(frame: Frame, rows: Floats, others: Floats) -> Floats:

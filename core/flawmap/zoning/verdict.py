@@ -8,6 +8,7 @@ from flawmap.model.bank import COV_XX, COV_YY, MEAN, MEAN_X, MEAN_Y
 from flawmap.model.ellipses import distances
 from flawmap.model.judgement import Suspect, Verdict
 from flawmap.zoning.additions import Zones
+from flawmap.zoning.artefacts import hugging
 
 TOO_FEW = 45  # five for each square of the coarsest test of evenness
 MOST_SUSPECTS = 12
@@ -23,11 +24,12 @@ def suspects_among(zones: Zones, doubts: list[tuple[Floats, Reading]]) -> list[S
         if zones.holds(row) or any(distances(other, x, y, frame)[0] < 4 for other in kept):
             continue
         kept.append(row)
-        cause = (
-            "it is broad enough to be a pattern of the sensors"
-            if reading.bare_odds > reading.odds + 1
-            else "chance could still give that"
-        )
+        if hugging(zones.sample, row[None]).any():
+            cause = "they are heaped on the edge, where a locator's search may have stopped"
+        elif reading.bare_odds > reading.odds + 1:
+            cause = "it is broad enough to be a pattern of the sensors"
+        else:
+            cause = "chance could still give that"
         reason = (
             f"{reading.events:,.0f} events where its surroundings would give "
             f"{reading.expected:,.0f}, but {cause}"
