@@ -70,7 +70,9 @@ def shrinkage(sample: Sample, y: Floats) -> Floats:
     return vessel.parallel_radius(y + sample.frame.origin[1]) / vessel.radius
 
 
-def _hull(sample: Sample, table: Floats, box: Floats, area: float) -> tuple[Floats, float, float, Bools]:
+def _hull(
+    sample: Sample, table: Floats, box: Floats, area: float
+) -> tuple[Floats, float, float, Bools]:
     """Points in the hull, its area, and the bulk's area and cells. `box` are points round it."""
     _, to_standard = standard_axes(sample, table)
     normals = _DIRECTIONS @ to_standard

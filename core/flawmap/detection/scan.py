@@ -91,7 +91,9 @@ def _summits(
     for rise, flank, (image, sides, size, _) in zip(rises, flanks, shapes, strict=True):
         flank[:] = least * size
         for side in sides:
-            np.maximum(flank, moved(image, 0, _GAP * math.cos(side), _GAP * math.sin(side)), out=flank)
+            np.maximum(
+                flank, moved(image, 0, _GAP * math.cos(side), _GAP * math.sin(side)), out=flank
+            )
         rise[:] = 2 * (np.sqrt(moved(image, 0, 0, 0)) - np.sqrt(flank + 0.5))
     best = rises.max(0)
     rimmed = np.pad(best, 1)

@@ -26,7 +26,9 @@ def has_tails(sample: Sample, events: Floats) -> bool:
     probes = order[np.searchsorted(running, (np.arange(PROBES) + 0.5) / PROBES * running[-1])]
     window = WINDOW**2 * np.linalg.inv(to_standard.T @ to_standard).flat[[0, 1, 3]]
     densities = sample.densities(np.c_[table[X : Y + 1, probes].T, np.tile(window, (PROBES, 1))])
-    densities -= abs(np.linalg.det(to_standard)) / (2 * math.pi * WINDOW**2)  # the probe's own event
+    densities -= abs(np.linalg.det(to_standard)) / (
+        2 * math.pi * WINDOW**2
+    )  # the probe's own event
     return bool(HILL * np.median(densities[-PROBES // 10 :]) < np.median(densities))
 
 

@@ -130,9 +130,32 @@ def _is_source(
         peak = max(peak, cusum)
         if cusum < peak - TRIGGER:
             break
-    if best_odds * independence(order) < threshold + math.log(n):
+    needed = (threshold + math.log(n)) / independence(order)
+    if best_odds < needed or not _is_local(column, row, columns, grid, best, best_own):
         return 0
-    return window if _is_local(column, row, columns, grid, best, best_own) else 0
+    news = np.zeros(len(grid))
+    for age in range(1, window + 1):
+        slot = (now - age) % len(recent)
+        u, v = _thirds(recent[slot, 0], recent[slot, 1], geometry)
+        news[_line(v, size, shift, rows) * columns + _line(u, size, shift, columns)] += 1
+    clock[CREDIT] -= window + len(grid)
+    return window if _odds_among_peers(row * columns + column, grid, news, best_own) > needed else 0
+
+
+@kernel
+def _odds_among_peers(own_cell: int, grid: Floats, news: Floats, own: float) -> float:
+    """The rise of a cell's share among the cells that were about as quiet, or quieter.
+
+    When flaws fall silent, as in a hold, all the background gains a share of the stream.
+    """
+    old = grid[own_cell, SEEN] - news[own_cell]
+    window, before = own, old
+    for cell in range(len(grid)):
+        past = grid[cell, SEEN] - news[cell]
+        if cell != own_cell and past <= CONTRAST * (old + 1):
+            window += news[cell]
+            before += max(past, 1.0)  # a place that was empty is still one that could have woken
+    return odds(own, window, old, before)
 
 
 @kernel

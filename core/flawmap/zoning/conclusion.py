@@ -107,7 +107,9 @@ def _mixture_zones(
     """The zones of ICL's model, or of that model with tiles if they find more."""
     judged, judged_labels, settings = rows, labels, sample.settings
     if rows[0, COUNT] > MINOR_BACKGROUND * sample.n and not is_even(sample, outline, labels == 0):
-        finer = tiled(sample, rows, (labels == 0) & outline.in_bulk, settings.most_k - len(rows) + 1)
+        finer = tiled(
+            sample, rows, (labels == 0) & outline.in_bulk, settings.most_k - len(rows) + 1
+        )
         if finer is not None:
             judged, judged_labels = finer, sample.assign(finer)
     standing = judge_model(sample, outline, judged, judged_labels)

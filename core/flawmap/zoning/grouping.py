@@ -63,7 +63,9 @@ def umbrellas(frame: Frame, rows: Floats, densities: Floats, groups: list[list[i
     halos = []
     for own, chosen in enumerate(groups):
         for k in set(chosen) - {summits[own]}:
-            cores = (distances(rows[k], x, y, frame) < COVERED) & (densities[summits] > densities[k])
+            cores = (distances(rows[k], x, y, frame) < COVERED) & (
+                densities[summits] > densities[k]
+            )
             cores &= (sizes > PEER * sizes[own]) & (np.arange(len(groups)) != own)
             if cores.any() and 2 * rows[k, COUNT] < sizes[own] + sizes @ cores:
                 halos.append(k)
