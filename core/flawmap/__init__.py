@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from flawmap.estimators.poisson import PoissonEM
     from flawmap.estimators.selection import select_k
     from flawmap.estimators.sem import SEM
+    from flawmap.locating.hits import Hits, Located
+    from flawmap.locating.locator import Locator
 
 __version__ = "0.1.0"
 __all__ = [
@@ -32,7 +34,10 @@ __all__ = [
     "BinEM",
     "FlawMap",
     "Hierarchical",
+    "Hits",
     "KMeans",
+    "Located",
+    "Locator",
     "NotFittedError",
     "OnlineCEM",
     "OnlineEM",
@@ -42,22 +47,25 @@ __all__ = [
     "select_k",
 ]
 _MODULES = {
-    "BinCEM": "bin_cem",
-    "BinEM": "bin_em",
-    "CAEM": "caem",
-    "CEM": "cem",
-    "EM": "em",
-    "FlawMap": "flaw_map",
-    "Hierarchical": "hierarchical",
-    "KMeans": "kmeans",
-    "NotFittedError": "base",
-    "OnlineCEM": "online",
-    "OnlineEM": "online",
-    "OnlineKMeans": "online",
-    "PoissonEM": "poisson",
-    "PublishedBinCEM": "bin_cem_published",
-    "SEM": "sem",
-    "select_k": "selection",
+    "BinCEM": "estimators.bin_cem",
+    "BinEM": "estimators.bin_em",
+    "CAEM": "estimators.caem",
+    "CEM": "estimators.cem",
+    "EM": "estimators.em",
+    "FlawMap": "estimators.flaw_map",
+    "Hierarchical": "estimators.hierarchical",
+    "Hits": "locating.hits",
+    "KMeans": "estimators.kmeans",
+    "Located": "locating.hits",
+    "Locator": "locating.locator",
+    "NotFittedError": "estimators.base",
+    "OnlineCEM": "estimators.online",
+    "OnlineEM": "estimators.online",
+    "OnlineKMeans": "estimators.online",
+    "PoissonEM": "estimators.poisson",
+    "PublishedBinCEM": "estimators.bin_cem_published",
+    "SEM": "estimators.sem",
+    "select_k": "estimators.selection",
 }
 
 if not TYPE_CHECKING:  # or type checkers would accept any name
@@ -65,7 +73,7 @@ if not TYPE_CHECKING:  # or type checkers would accept any name
     def __getattr__(name: str) -> object:
         if name not in _MODULES:
             raise AttributeError(f"module 'flawmap' has no attribute {name!r}")
-        return getattr(import_module(f"flawmap.estimators.{_MODULES[name]}"), name)
+        return getattr(import_module(f"flawmap.{_MODULES[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -35,7 +35,12 @@ class _Columns:
 
 @dataclass(frozen=True)
 class Hits(_Columns):
-    """A hit is one sensor's signal crossing the threshold, at `t`. NaN is "not measured"."""
+    """A hit is one sensor's signal crossing the threshold, at `t`. NaN is "not measured".
+
+    >>> hits = Hits.of(t=[1.0, 1.5], channel=[3, 4], amplitude=[72, 41])
+    >>> hits[hits.amplitude > 50].channel.tolist()
+    [3]
+    """
 
     channel: Ints
     amplitude: Floats  # dB
@@ -70,7 +75,14 @@ class Hits(_Columns):
 
 @dataclass(frozen=True)
 class Located(_Columns):
-    """Events, each with the time `t` at its source. Lengths are in the sensors' unit."""
+    """Events, each with the time `t` at its source. Lengths are in the sensors' unit.
+
+    >>> from flawmap import Locator
+    >>> locator = Locator({1: (0, 0), 2: (1000, 0), 3: (0, 800), 4: (1000, 800)}, 3200)
+    >>> found = locator.locate([1.0001127, 1.0002275, 1.0002096, 1.0002881], [1, 2, 3, 4])
+    >>> found[found.error < 100].hits.tolist()
+    [4]
+    """
 
     xy: Floats  # (m, 2)
     amplitude: Floats  # the greatest of its hits

@@ -39,6 +39,11 @@ class Locator:
 
     The events depend on the sequence of hits alone, never on how it was cut into calls. A hit may
     come up to `reorder` seconds after later ones; a longer step back is a clock that restarted.
+
+    >>> locator = Locator({1: (0, 0), 2: (1000, 0), 3: (0, 800), 4: (1000, 800)}, wave_speed=3200)
+    >>> found = locator.locate([1.0001127, 1.0002275, 1.0002096, 1.0002881], channel=[1, 2, 3, 4])
+    >>> found.xy.round().tolist()
+    [[300.0, 200.0]]
     """
 
     def __init__(
