@@ -11,7 +11,7 @@ serve: .venv/has-service
 	$(BIN)/flawmap serve $(ARGS)
 
 test: .venv/has-test
-	$(BIN)/python -c "from flawmap_service.workers.worker import compile_kernels as run; run()"
+	$(BIN)/python -c "from flawmap_service.workers.compiling import compile_kernels as run; run()"
 	$(BIN)/pytest -n 2 $(ARGS)
 
 lint: .venv/has-lint

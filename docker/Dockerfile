@@ -17,7 +17,7 @@ ENV PATH=/opt/flawmap/bin:$PATH \
 USER 10001
 WORKDIR /home/flawmap
 # Compiled here, so that a container on the same kind of processor starts at once.
-RUN python -c "from flawmap_service.workers.worker import compile_kernels as run; run()"
+RUN python -c "from flawmap_service.workers.compiling import compile_kernels as run; run()"
 VOLUME /data
 EXPOSE 8000
 HEALTHCHECK --interval=10s --start-period=120s CMD ["python", "/opt/flawmap/healthcheck.py"]

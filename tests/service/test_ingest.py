@@ -1,5 +1,6 @@
 """Messages, good and bad, over real sockets."""
 
+import asyncio
 import json
 import math
 import random
@@ -11,7 +12,12 @@ import pytest
 from websockets.exceptions import ConnectionClosed
 
 from flawmap_service.ingest.messages import FIELDS, BadMessage, read_message
+from flawmap_service.ingest.meters import Meters
+from flawmap_service.ingest.writer import Sender, Writer
 from flawmap_service.sensor import wire
+from flawmap_service.settings.service import Config
+from flawmap_service.store.connection import Store
+from programs import Redis
 from streams import binary, stored_positions, tank
 
 
@@ -164,3 +170,29 @@ def test_damaged_messages_are_refused_or_hold_only_usable_positions():
         assert len(rows) == batch.size and (np.abs(rows[:, :2]) <= 1e12).all()
         outcomes.add("read")
     assert outcomes == {"read", "refused"}
+
+
+def test_slow_streams_share_a_sync_and_each_learns_its_own_outcome(tmp_path):
+    async def send_to_all(url):
+        async with Store(config := Config(redis_url=url, max_producers=1)) as store:
+            writer = Writer(store, config, Meters())
+
+            def write(stream, producer):
+                batch = read_message(binary(np.zeros((stream + 1, 2)), seq=1))
+                return writer.write(Sender(str(stream), producer), batch)
+
+            for stream in range(0, 20, 2):
+                await write(stream, "first")
+            for stream in range(1, 20, 2):
+                await write(stream, "")
+            await asyncio.sleep(0.1)
+            reads = (await store.call("INFO", "stats"))["total_reads_processed"]
+            writes = (write(stream, "second") for stream in range(20))
+            replies = await asyncio.gather(*writes, return_exceptions=True)
+            return replies, (await store.call("INFO", "stats"))["total_reads_processed"] - reads
+
+    with Redis(tmp_path) as server:
+        replies, reads = asyncio.run(send_to_all(server.url))
+    assert all("limit of 1 producers" in str(reply) for reply in replies[::2])
+    assert [reply["n"] for reply in replies[1::2]] == list(range(4, 41, 4))
+    assert reads <= 3

@@ -19,7 +19,7 @@ _IMPORT = re.compile(rb"^ *(?:from|import) flawmap\.([\w.]+)(?: import (\([^)]*|
 
 def kernel(function: Function) -> Function:
     """Compile on first use and cache on disk. Releases the GIL, so workers can use threads."""
-    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
     with contextlib.suppress(RuntimeError, OSError):  # no writable folder: compile at each start
         compiled._cache = _cache_of(function)
     return cast(Function, compiled)

@@ -75,8 +75,10 @@ def _read_binary(message: bytes) -> Batch:
     expected = 8 * count * len(wire.COLUMNS_OF_MASK[mask])
     if len(data) != expected:
         raise BadMessage(f"{count} events take {expected} bytes after the header, not {len(data)}")
+    if count <= 1 and all(abs(v) <= MAX_COORDINATE for (v,) in struct.iter_unpack("<d", data)):
+        return Batch(seq, mask, count, data)  # NumPy takes longer to start than this takes
     rows = wire.unpack_rows(mask, data)
-    if count == 0 or -MAX_COORDINATE <= rows.min() <= rows.max() <= MAX_COORDINATE:
+    if -MAX_COORDINATE <= rows.min() <= rows.max() <= MAX_COORDINATE:
         return Batch(seq, mask, count, data)
     return sift(seq, mask, rows)
 

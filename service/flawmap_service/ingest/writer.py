@@ -1,6 +1,7 @@
 """Group commit: the messages that arrive during one synced write share the next."""
 
 import asyncio
+import math
 import time
 from collections import deque
 from dataclasses import dataclass
@@ -17,6 +18,7 @@ from flawmap_service.store import appending, streams
 from flawmap_service.store.appending import Append, Appended, Outcome
 from flawmap_service.store.connection import Store
 from flawmap_service.store.log import MissingEvents
+from flawmap_service.store.shuttle import SHUTTLE_SECONDS
 
 Reply = dict[str, Any]
 
@@ -37,6 +39,14 @@ class Sender:
     after: int = 0  # the highest seq that it has been told is stored
     failure: UserError | None = None
     resent_from: int = 0  # where in the log its last resend was found
+
+
+class _Written(NamedTuple):
+    """A stream's last append."""
+
+    uid: str = ""
+    size: int = 0
+    at: float = -math.inf
 
 
 class _Waiting(NamedTuple):
@@ -61,7 +71,7 @@ class Writer:
         self._store, self._config, self._meters = store, config, meters
         self._queues: dict[str, deque[_Waiting]] = {}
         self._tasks: set[asyncio.Task[None]] = set()
-        self._acknowledged: dict[str, tuple[str, int]] = {}  # each stream's uid and size
+        self._acknowledged: dict[str, _Written] = {}
         self.incidents = Incidents()
 
     def default_settings(self) -> StreamSettings:
@@ -139,7 +149,9 @@ class Writer:
         if self._store.condition.disk_room() == 0:
             raise DiskFull
         most, count = self._config.max_producers, len(messages)
-        while (done := await appending.append(self._store, stream, messages, most)) is None:
+        # A stream that writes seldom loses nothing by waiting for others. A busy one would.
+        slow = time.monotonic() - self._acknowledged.get(stream, _Written()).at > SHUTTLE_SECONDS
+        while (done := await appending.append(self._store, stream, messages, most, slow)) is None:
             if not any(message.events or message.loads for message in messages):
                 return Appended("", 0, 0, [0] * count, [Outcome.STORED] * count)
             settings = self.default_settings()
@@ -149,11 +161,11 @@ class Writer:
         return done
 
     def _check_nothing_is_lost(self, stream: str, done: Appended) -> None:
-        uid, size = self._acknowledged.pop(stream, ("", 0))
+        uid, size, _ = self._acknowledged.pop(stream, _Written())
         if uid == done.uid and done.before < size:
             lost = f"The store lost {size - done.before:,} acknowledged events, as in a failover."
             self.incidents.note(stream, "lost", f"{lost} Any that were not sent again are missing.")
-        self._acknowledged[stream] = done.uid, done.totals[-1]
+        self._acknowledged[stream] = _Written(done.uid, done.totals[-1], time.monotonic())
         if len(self._acknowledged) > self._config.max_streams:  # some have been deleted
             del self._acknowledged[next(iter(self._acknowledged))]
 

@@ -25,13 +25,15 @@ def run_worker(config: Config) -> None:
     run(_work(config, name, lambda: logger.info("worker %s is ready", name)))
 
 
-async def _work(config: Config, name: str, on_ready: Callable[[], object]) -> None:
+async def _work(config: Config, name: str, on_ready: Callable[[], object], place: int = 0) -> None:
+    """`place` is its number among the workers that start with it."""
     async with Store(config) as store:  # first, so that a wrong address is reported at once
         from flawmap_service.store.migration import migrate
-        from flawmap_service.workers.worker import Worker, compile_kernels
+        from flawmap_service.workers.compiling import compile_kernels
+        from flawmap_service.workers.worker import Worker
 
         await migrate(store)
-        compile_kernels()
+        compile_kernels(place)
         gc.freeze()  # Numba's many objects would make each collection a visible pause
         task = asyncio.create_task(Worker(store, name).run(on_ready))
         for stop in signal.SIGINT, signal.SIGTERM:
@@ -43,10 +45,11 @@ async def _work(config: Config, name: str, on_ready: Callable[[], object]) -> No
 def _run_as_child(name: str) -> None:
     prepare_process()
     config = Config.model_validate(json.loads(sys.stdin.buffer.readline()))
+    place = int(name.rpartition("-")[2]) - 1
     threading.Thread(target=_end_with_parent, daemon=True).start()
     while True:
         try:
-            run(_work(config, name, lambda: os.write(sys.stdout.fileno(), READY)))
+            run(_work(config, name, lambda: os.write(sys.stdout.fileno(), READY), place))
             return
         except StoreUnavailable:  # still loading; `serve` reports it if it stays so
             time.sleep(0.05)

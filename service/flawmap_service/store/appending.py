@@ -54,29 +54,29 @@ class Progress(NamedTuple):
 
 
 async def append(
-    store: Store, name: str, messages: Sequence[Append], most_producers: int
+    store: Store, name: str, messages: Sequence[Append], most_producers: int, can_wait: bool
 ) -> Appended | None:
     """Returns once the messages are on disk, or None if there is no such stream."""
     if len(messages) == 1 or not _are_lone_events(messages):
-        return await _append_each(store, name, messages, most_producers)
+        return await _append_each(store, name, messages, most_producers, can_wait)
     # As one message, which is far less work for the script.
     count, rows = len(messages), b"".join(message.rows for message in messages)
     joined = Append(messages[0].mask, count, rows)
-    if (done := await _append_each(store, name, [joined], most_producers)) is None:
+    if (done := await _append_each(store, name, [joined], most_producers, can_wait)) is None:
         return None
     totals = list(range(done.before + 1, done.before + count + 1))
     return done._replace(totals=totals, outcomes=done.outcomes * count)
 
 
 async def _append_each(
-    store: Store, name: str, messages: Sequence[Append], most_producers: int
+    store: Store, name: str, messages: Sequence[Append], most_producers: int, can_wait: bool
 ) -> Appended | None:
     args: list[object] = [most_producers]
     for message in messages:
         args += message[:5]
         if message.producer:
             args += _credentials(message)
-    reply = await store.run_on(name, scripts.APPEND, *args)
+    reply = await store.run_on(name, scripts.APPEND, *args, can_wait=can_wait)
     if reply is None:
         return None
     return Appended(reply[0].decode(), reply[1], reply[2], reply[3::2], reply[4::2])

@@ -25,6 +25,7 @@ from flawmap_service.store import keys
 from flawmap_service.store.codec import FORMAT_VERSION
 from flawmap_service.store.condition import Condition
 from flawmap_service.store.scripts import Script
+from flawmap_service.store.shuttle import Command, Shuttle
 
 _FAILURES = (exceptions.RedisError, exceptions.RedisClusterException, OSError)
 _MOST_COMMANDS = 32  # at once; more wait their turn rather than exhaust the pool
@@ -59,6 +60,7 @@ class Store:
         self._turns = asyncio.Semaphore(_MOST_COMMANDS)
         self._subscriptions = itertools.count()
         self._drops = 0
+        self._shuttle = Shuttle(self._execute_together)
         self.condition = Condition(embedded_in)
 
     async def __aenter__(self) -> Self:
@@ -113,9 +115,19 @@ class Store:
         except exceptions.NoScriptError:
             return await self.call("EVAL", script.text, len(names), *names, *args)
 
-    async def run_on(self, stream: str, script: Script, *args: Any) -> Any:
+    async def run_on(self, stream: str, script: Script, *args: Any, can_wait: bool = False) -> Any:
+        """With `can_wait`, it may be held for a moment to go with those of other streams."""
         own = keys.of_stream(stream)
-        return await self.run(script, [getattr(own, key) for key in script.keys], stream, *args)
+        names = [getattr(own, key) for key in script.keys]
+        if can_wait and not self.is_cluster:
+            command = "EVALSHA", script.sha, len(names), *names, stream, *args
+            try:
+                return await self._shuttle.call(command)
+            except (exceptions.NoScriptError, exceptions.ReadOnlyError):
+                pass  # it has not run, and `run` knows what to do
+            except _FAILURES as error:
+                raise await self._given_up(error) from None
+        return await self.run(script, names, stream, *args)
 
     async def nodes(self) -> list[dict[str, Any]]:
         """For each server that holds data, the options that send a `call` to it."""
@@ -134,9 +146,18 @@ class Store:
             except exceptions.NoScriptError:
                 raise
             except _FAILURES as error:
-                if isinstance(error, exceptions.ReadOnlyError | exceptions.TimeoutError):
-                    await self._drop_connections()
-                raise self._explained(error) from None
+                raise await self._given_up(error) from None
+
+    async def _execute_together(self, commands: list[Command]) -> list[Any]:
+        async with self._turns, self._seed.pipeline(transaction=False) as pipeline:
+            for command in commands:
+                pipeline.execute_command(*command)
+            return await pipeline.execute(raise_on_error=False)
+
+    async def _given_up(self, error: Exception) -> StoreUnavailable:
+        if isinstance(error, exceptions.ReadOnlyError | exceptions.TimeoutError):
+            await self._drop_connections()
+        return self._explained(error)
 
     async def _drop_connections(self) -> None:
         """They may all lead to a server that is no longer the primary, or nowhere."""

@@ -3,6 +3,8 @@
 import asyncio
 import contextlib
 import logging
+import math
+import time
 from collections.abc import Awaitable, Callable
 
 from flawmap_service.settings.errors import StoreUnavailable, UnknownStream
@@ -28,20 +30,20 @@ class Chores:
     ) -> None:
         self._make_step, self._idle_seconds, self._on_fault = make_step, idle_seconds, on_fault
         self._running: dict[str, tuple[asyncio.Event, asyncio.Task[None]]] = {}
-        self._delayed: set[str] = set()
+        self._due: dict[str, float] = {}  # when each that has asked for a delay runs again
 
-    def wake(self, stream: str, if_idle: bool = False) -> None:
-        """With `if_idle`, one that has asked for a delay is left to it."""
+    def wake(self, stream: str, patience: float = 0) -> None:
+        """One that will run within `patience` seconds anyway is left to its delay."""
         if stream not in self._running:
             woken = asyncio.Event()
             self._running[stream] = woken, asyncio.create_task(self._attend(stream, woken))
-        if not (if_idle and stream in self._delayed):
+        if self._due.get(stream, math.inf) >= time.monotonic() + patience:
             self._running[stream][0].set()
 
     def drop(self, stream: str) -> None:
         if stream in self._running:
             self._running.pop(stream)[1].cancel()
-            self._delayed.discard(stream)
+            self._due.pop(stream, None)
 
     def close(self) -> None:
         for stream in list(self._running):
@@ -65,11 +67,11 @@ class Chores:
                 step, delay = self._make_step(stream), 0.0
                 await asyncio.sleep(_FAULT_RETRY_SECONDS)
             if delay is not None:
-                self._delayed.add(stream)
+                self._due[stream] = time.monotonic() + delay
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(self._idle_seconds if delay is None else delay):
                     await woken.wait()
-            self._delayed.discard(stream)
+            self._due.pop(stream, None)
             if delay is None and not woken.is_set():
                 del self._running[stream]
                 return

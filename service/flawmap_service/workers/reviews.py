@@ -15,7 +15,7 @@ from flawmap_service.store.snapshots import Snapshots, review_field
 from flawmap_service.store.state import State
 from flawmap_service.workers.compute import Lane
 
-_LOOK_SECONDS = 0.5  # between looks at new events, one of which may be a new source
+LOOK_SECONDS = 1.0  # between looks at new events, one of which may be a new source
 _NEW_K_SECONDS = 2.0  # between looks at the online models, where the period is longer
 _NEAR_HEAD = 50_000  # events; the online workers must run again whatever a review leaves out
 _CATCH_UP_PASSES = 4
@@ -55,13 +55,13 @@ class Reviews:
             wait = min(due_in, _NEW_K_SECONDS)
             if self._work and (self._work.survey.n, self._work.loads) == (state.n, state.loads):
                 return wait
-            if (rest := self._looked_at + _LOOK_SECONDS - time.monotonic()) > 0:
+            if (rest := self._looked_at + LOOK_SECONDS - time.monotonic()) > 0:
                 return min(wait, rest)
         work = await self._catch_up()
         if due_in > 0 and work.survey.summary.news == work.news:
-            return min(due_in, _NEW_K_SECONDS)
+            return min(due_in, LOOK_SECONDS)
         await self._review(work)
-        return None
+        return min(state.settings.recluster_seconds, LOOK_SECONDS)
 
     async def _k_has_changed(self, state: State) -> bool:
         """Only a review can name a new zone, so a new K does not wait out a long period.

@@ -4,6 +4,7 @@ import asyncio
 import logging
 import ssl
 import uuid
+from dataclasses import asdict
 from typing import NamedTuple
 
 import httpx
@@ -61,7 +62,7 @@ class Webhook:
     async def _sweep(self) -> None:
         for stream, (state, _) in (await streams.read_all(self._store)).items():
             if state.delivered < state.alerts:
-                self._chores.wake(stream, if_idle=True)
+                self._chores.wake(stream, patience=_LONGEST_PAUSE_SECONDS)
 
     def _step(self, stream: str) -> Step:
         faults: list[_Fault] = []  # the last few, of the alert that is next
@@ -104,7 +105,7 @@ class Webhook:
             "position": await results.place_of_alert(self._store, stream, number),
             "name": notes[alert.cluster].name if alert.cluster in notes else None,
         }
-        return codec.to_json({"stream": stream, "id": number} | vars(alert) | zone)
+        return codec.to_json({"stream": stream, "id": number} | asdict(alert) | zone)
 
     async def _post_under_claim(self, stream: str, state: State, body: bytes) -> _Fault | None:
         post = asyncio.create_task(self._post(body))

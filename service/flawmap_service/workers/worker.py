@@ -5,12 +5,6 @@ import contextlib
 from collections.abc import Callable
 from functools import lru_cache, partial
 
-import numpy as np
-
-from flawmap.model.events import Events
-from flawmap.model.settings import Settings
-from flawmap.online.advance import advance
-from flawmap.tracking.survey import Survey
 from flawmap_service.settings.errors import StoreUnavailable
 from flawmap_service.store import health, streams
 from flawmap_service.store.connection import Store
@@ -18,7 +12,7 @@ from flawmap_service.store.log import MissingEvents
 from flawmap_service.store.snapshots import Snapshots
 from flawmap_service.workers.chores import Chores, Step, repeat
 from flawmap_service.workers.compute import Lane
-from flawmap_service.workers.reviews import Reviews
+from flawmap_service.workers.reviews import LOOK_SECONDS, Reviews
 from flawmap_service.workers.rounds import Rounds
 from flawmap_service.workers.shares import Share, share_of
 from flawmap_service.workers.silence import watch_silence
@@ -27,20 +21,6 @@ _BEAT_SECONDS = 1.0
 _SILENT_SECONDS = 5.0  # then the others take over
 _SWEEP_SECONDS = 30.0  # wake-ups are hints; a sweep finds the work that one missed
 _KEEP_SECONDS = 120.0  # how long an idle stream's survey stays in memory
-
-
-def compile_kernels() -> None:
-    """Run the default path once, on events and on bins, so that no stream waits for Numba."""
-    rng = np.random.default_rng(0)
-    xy = rng.uniform(-9, 9, (600, 2))
-    xy[::2] = rng.normal(0, 0.3, (300, 2))
-    events = Events(xy, np.arange(600.0), *rng.uniform(40, 80, (3, 600)))
-    settings = Settings(k_max=3, bin_threshold=300)
-    survey = Survey(settings)
-    for part in events[:300], events[300:]:
-        survey.add(part)
-        review = survey.review()
-        advance(review.bank, review.frame, settings, xy)
 
 
 class Worker:
@@ -87,6 +67,8 @@ class Worker:
                     self._rounds.wake(stream)
             elif job == "review" and self._share(stream).reviews:
                 self._reviews.wake(stream)
+            elif job == "events" and self._share(stream).reviews:
+                self._reviews.wake(stream, patience=LOOK_SECONDS)
             elif job == "silence" and self._share(stream).reviews:
                 self._silences.wake(stream)
             elif job == "roster":

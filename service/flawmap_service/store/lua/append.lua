@@ -58,7 +58,11 @@ if n > before or #load_parts > 0 then
       reviewer_waits = true
     end
   end
-  if reviewer_waits then wake('review') end
+  if epoch == 0 and before < warmup and n >= warmup then
+    wake('review')
+  elseif reviewer_waits then
+    wake('events')
+  end
 end
 redis.call('HSET', state, unpack(changes))
 if epoch > 0 and target == 0 and n - shown >= SHORT_ROUND_EVENTS then start_round() end

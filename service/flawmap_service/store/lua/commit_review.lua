@@ -33,6 +33,5 @@ if sync == '1' then redis.call('HSET', state, 'saved', covered, 'saved_at', stam
 
 if t ~= '' then keep_moment(write, t, covered, moment) end
 for i = 13, #ARGV, 2 do raise_alert(ARGV[i], ARGV[i + 1]) end
-if unreviewed then wake('review') end
 start_round()
 return 1

@@ -1,0 +1,44 @@
+"""Running the default path once, so that no stream waits for Numba."""
+
+import numpy as np
+
+from flawmap.estimators.methods import Reclusterer
+from flawmap.model.bank import COLUMNS, COV_XX, COV_YY, WEIGHT, Bank
+from flawmap.model.events import Events
+from flawmap.model.frame import Frame
+from flawmap.model.settings import Settings
+from flawmap.online.advance import advance
+from flawmap.tracking.survey import Survey
+from flawmap.zoning.summary import FIRST_WATCH
+
+_SETTINGS = Settings(k_max=3, bin_threshold=300)
+
+
+def compile_kernels(worker: int = 0) -> None:
+    """Workers that start together take different halves first, and find the other in the cache."""
+    rng = np.random.default_rng(0)
+    xy = rng.uniform(-9, 9, (600, 2))
+    xy[::2] = rng.normal(0, 0.3, (300, 2))
+    events = Events(xy, np.arange(600.0), *rng.uniform(40, 80, (3, 600)))
+    if worker % 2:
+        _follow(events)
+    else:
+        _review(events[: FIRST_WATCH - 1])  # too few for the other half's kernels
+    _review(events[:300], events[300:])  # on events, then on bins
+    _follow(events)
+
+
+def _review(*parts: Events) -> None:
+    survey, reclusterer = Survey(_SETTINGS), Reclusterer()
+    for part in parts:
+        survey.add(part)
+        survey.review(fit=reclusterer.fit(survey.summary))
+
+
+def _follow(events: Events) -> None:
+    """What takes each event as it comes: the watch, the bins and the online models."""
+    Survey(_SETTINGS).add(events)
+    rows, box = np.zeros((2, COLUMNS)), (-9.0, -9.0, 9.0, 9.0)
+    rows[:, WEIGHT], rows[1, [COV_XX, COV_YY]] = 0.5, 1
+    frame = Frame((0.0, 0.0), box, np.log(18**2), box, (1e-6, 1e-6))
+    advance(Bank((1,), rows, 10), frame, _SETTINGS, events.xy)
