@@ -1,53 +1,98 @@
-"""Four streams fed without pause while processes are killed, with the counts reconciled."""
+"""Four streams fed without pause while processes are killed, with every event reconciled."""
 
 import contextlib
-import itertools
+import sys
+import threading
 import time
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 from tests.running import Service, eventually
+from tests.streams import stored_positions
 
+from flawmap.model.arrays import Floats
 from flawmap_service import Client
 from loadtest.footprint import resident_bytes
 from loadtest.sensors import tank
 
-STREAMS, RATE = 4, 5000  # events a second in each
-_TICKS_PER_SECOND = 20
-KILLS = 9
+STREAMS, RATE = 4, 500  # events a second in each
+KILLS = {"the store": 100, "a worker": 70, "the API": 20, "everything": 10}
+_TICKS_PER_SECOND = 50
+_MOST_SECONDS = 3600
 
 
-def measure(folder: Path, seconds: float = 600) -> dict[str, float]:
-    rows, size = tank(1_000_000), RATE // _TICKS_PER_SECOND
-    ticks, memory = int(seconds * _TICKS_PER_SECOND), []
+def measure(folder: Path) -> dict[str, float]:
+    rng, xy = np.random.default_rng(0), tank(RATE * _MOST_SECONDS)[:, :2]
+    names, memory, stop = [f"soak-{i}" for i in range(STREAMS)], [], threading.Event()
     with Service(folder / "soak") as service, contextlib.ExitStack() as stack:
-        names = [f"soak-{i}" for i in range(STREAMS)]
         clients = [stack.enter_context(Client(service.url, stream=name)) for name in names]
-        victims = itertools.cycle([service.store, lambda: service.workers()[0]])
-        kill_ticks = set(np.linspace(0, ticks, KILLS + 2, dtype=int)[1:-1].tolist())
         start = time.monotonic()
-        for tick in range(ticks):
-            time.sleep(max(0, start + tick / _TICKS_PER_SECOND - time.monotonic()))
-            x, y, _ = rows[tick * size % len(rows) :][:size].T
-            for client in clients:
-                client.send(x, y)
-            if tick in kill_ticks or tick == ticks - 1:
-                eventually(service.ready)
-                memory.append(resident_bytes([service.process, *service.workers()]))
-            if tick in kill_ticks:
-                next(victims)().kill()
+        feeding = stack.enter_context(ThreadPoolExecutor(1)).submit(_feed, clients, xy, stop)
+        stack.callback(stop.set)
+        for done, victim in enumerate(rng.permutation([*Counter(KILLS).elements()])):
+            time.sleep(rng.uniform(0.2, 2))
+            if feeding.done():
+                raise RuntimeError(f"the feed ended after {done} kills, at {feeding.result()}")
+            memory.append(resident_bytes([service.process, *service.workers()]))
+            _kill(service, victim, rng)
+            print(f"  kill {done + 1}: {victim}", end="\033[K\r", file=sys.stderr)
+        stop.set()
+        sent, seconds = feeding.result(), time.monotonic() - start
         for client in clients:
             client.flush()
-        views = [service.settled(name) for name in names]
-        alerts = sum(len(service.get("/alerts", stream=name)["alerts"]) for name in names)
-    counts = [sum(z["count"] for z in [*v["clusters"], v["background"]]) for v in views]
-    if not [view["accepted"] for view in views] == counts == [ticks * size] * STREAMS:
-        raise RuntimeError(f"{ticks * size} events went to each stream, but {counts} are counted")
+        zones, alerts = np.sum([_reconcile(service, name, xy[:sent]) for name in names], axis=0)
     return {
         "minutes": seconds / 60,
-        "events": sum(counts),
-        "zones": sum(len(view["clusters"]) for view in views),
+        "events": sent * STREAMS,
+        "zones": zones,
         "alerts": alerts,
-        "first_megabytes": memory[0] / 1e6,
-        "last_megabytes": memory[-1] / 1e6,
+        "most_megabytes": max(memory) / 1e6,
     }
+
+
+def _feed(clients: list[Client], xy: Floats, stop: threading.Event) -> int:
+    """Returns the events sent to each. Each second has a sample of the load."""
+    sent, size = 0, RATE // _TICKS_PER_SECOND
+    while sent < len(xy) and not stop.wait(1 / _TICKS_PER_SECOND):
+        t = np.arange(sent, sent + size) / RATE
+        for client in clients:
+            client.send(*xy[sent : sent + size].T, t=t)
+            if sent % RATE == 0:
+                client.send_load(t=t[:1], load=t[:1])
+        sent += size
+    return sent
+
+
+def _kill(service: Service, victim: str, rng: np.random.Generator) -> None:
+    """With SIGKILL. Returns when the service is whole again."""
+    if victim in ("the store", "a worker"):
+        family = service.workers() if victim == "a worker" else [service.store()]
+        (process := family[rng.integers(len(family))]).kill()
+        eventually(lambda: not process.is_running())
+        eventually(service.ready, 240)
+        return
+    if victim == "everything":
+        service.kill()
+    else:
+        service.children()  # so that its orphans are known, and end with the run
+        service.process.kill()
+        service.process.wait()
+    service.start()
+
+
+def _reconcile(service: Service, name: str, sent: Floats) -> tuple[int, int]:
+    """Returns its numbers of zones and of alerts that a zone appeared."""
+    view = service.settled(name)
+    if not np.array_equal(stored := stored_positions(service, name), sent):
+        raise RuntimeError(f"{name} holds {len(stored)} events, which are not the {len(sent)} sent")
+    if (counted := sum(z["count"] for z in [*view["clusters"], view["background"]])) != len(sent):
+        raise RuntimeError(f"{name} counts {counted} of its {len(sent)} events")
+    if (samples := service.metric("loads_stored_total", stream=name)) != -(-len(sent) // RATE):
+        raise RuntimeError(f"{name} holds {samples} samples of the load for {len(sent)} events")
+    alerts = service.get("/alerts", stream=name, after=0, limit=10_000)["alerts"]
+    appeared = [alert["cluster"] for alert in alerts if alert["kind"] == "appeared"]
+    if len(set(appeared)) != len(appeared):
+        raise RuntimeError(f"{name} announced a zone twice: {appeared}")
+    return len(view["clusters"]), len(appeared)
