@@ -37,9 +37,11 @@ class Record:
     alerts_left_out: int = 0  # the oldest
 
 
-def file_report(clusters: View, settings: StreamSettings, review: Review) -> str:
+def file_report(
+    clusters: View, settings: StreamSettings, review: Review, drawing: "Drawing | None" = None
+) -> str:
     """Of a file, whose `clusters` has its own counts and warnings."""
-    record = Record(clusters, views.alerts_view(review)["alerts"])
+    record = Record(clusters, views.alerts_view(review)["alerts"], drawing=drawing)
     return render_report(record, settings, review, review.bank)
 
 
@@ -89,7 +91,6 @@ def _template() -> jinja2.Template:
         loader=jinja2.FileSystemLoader(_FOLDER),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
         lstrip_blocks=True,
     )
     environment.filters["css_string"] = _css_string
