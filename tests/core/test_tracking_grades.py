@@ -213,7 +213,8 @@ def test_doubtful_times_are_reported():
     assert "order of events" in reviewed(replace(events, t=None), 3).zones[0].grade_reason
 
     events = one_zone(rng, during(rng, 0, 1, 60_000))
-    sparse_first = np.argsort(np.arange(len(events)) % 6000 > 0, kind="stable")
+    sparse_first = np.argsort(np.arange(len(events)) % 2000 > 0, kind="stable")
+    rng.shuffle(sparse_first[31:])  # in order, they would be a clock that stepped back
     assert "out of time order" in reviewed(picked(events, sparse_first), 1).warnings[0]
 
 

@@ -15,6 +15,12 @@ LOW, HIGH, SIZE, TICKS, LABEL = range(5)
 # cross, and the events placed so far.
 USED, CURRENT, PREVIOUS_T, REACH, PLACED = range(5)
 
+# These set how finely the past is kept, within BUCKETS; no grade's threshold rests on them.
+_LEAST_ROOM, _YOUNG = 32.0, 256  # a young bucket takes so many events, or one in so many of all
+_WHOLE = 8.0  # a merger's share of all events, or of all time, weighs this much beside its recency
+_PAUSE = 4.0  # a gap of this many times a bucket's span is a pause, and worth keeping
+_TAIL = 8192.0  # events that are later than any bucket
+
 STRAYS = 16  # a bucket with fewer events, far from its neighbours, may be a bad clock's
 LEVEL_STEP = 0.1  # dB; levels add up as integers, so their order does not matter
 HISTOGRAM_STEP = 20  # in level steps
@@ -40,16 +46,17 @@ def place(t: Floats, buckets: Floats, cursor: Floats, labels: Ints, heirs: Ints)
         near = max(after - 1, 0)
         if 0 < after < used and buckets[after, LOW] - now < now - buckets[near, HIGH]:
             near = after
-        span, size, capacity = _span(buckets, near), buckets[near, SIZE], max(32.0, placed / 256)
+        span, size = _span(buckets, near), buckets[near, SIZE]
+        capacity = max(_LEAST_ROOM, placed / _YOUNG)
         gap = max(now - buckets[near, HIGH], buckets[near, LOW] - now)
         within = buckets[near, LOW] <= now < buckets[near, HIGH]
         if used and (within or (size < capacity and gap <= max(span, reach))):
             at = near
         else:
             if near == at and size >= capacity and span > 0:
-                reach = span / 8
-            elif used and near == at and size < 64:  # the stream has slowed
-                reach = max(2 * reach, gap / 1024)
+                reach = span / (2 * _PAUSE)
+            elif used and near == at and size < 2 * _LEAST_ROOM:  # the stream has slowed
+                reach = max(2 * reach, gap / 1024)  # ten doublings catch up with any pace
             at = _open(buckets, used, after, now, fresh)
             heirs[fresh] = fresh
             fresh += 1
@@ -116,17 +123,18 @@ def _cheapest_pair(buckets: Floats, used: int, spared: int, placed: float) -> in
     for row in range(used):
         if buckets[row, SIZE] >= STRAYS:
             start, end = min(start, buckets[row, LOW]), max(end, buckets[row, HIGH])
-    best, least, later = 0, np.inf, 8192.0
+    best, least, later = 0, np.inf, _TAIL
     for row in range(used - 2, -1, -1):
         size = buckets[row, SIZE] + buckets[row + 1, SIZE]
         span = buckets[row + 1, HIGH] - buckets[row, LOW]
         gap = buckets[row + 1, LOW] - buckets[row, HIGH]
-        cost = 8 * size / placed + size / later
+        cost = _WHOLE * size / placed + size / later
         if min(buckets[row, SIZE], buckets[row + 1, SIZE]) < STRAYS:
             cost = -1 / (1 + gap)
         elif span > 0:
             briefer = min(_span(buckets, row), _span(buckets, row + 1))
-            cost += 8 * span / (end - start) + 4 * gap / max(gap + 4 * briefer, 1e-300)
+            cost += _WHOLE * span / (end - start)
+            cost += _PAUSE * gap / max(gap + _PAUSE * briefer, 1e-300)
         if cost < least and row != spared and row + 1 != spared:
             best, least = row, cost
         later += buckets[row + 1, SIZE]

@@ -4,14 +4,17 @@ from collections.abc import Iterator
 from functools import partial
 
 from flawmap.model.review import Alert, ZoneRecord
+from flawmap.tracking.chance import PLAIN
 from flawmap.tracking.identity import Known, Match, Register
 
-PATIENCE = 3  # reviews that a zone must be missing from before an alert says so
-AMPLE_GROWTH = 0.25  # or the share by which the stream must grow meanwhile
-LEAST_GROWTH = 0.03  # in any case it must grow by this share,
-TELLING = 15  # and by enough to have given a small zone this many events,
-MOST_EVENTS = 2000  # but never by more events than this
-BACK_OFF = 3  # each return multiplies that zone's patience by this
+# Reviews that a zone must be missing from before an alert says so: one may be a fit's bad luck,
+# and the next starts from that fit. Each return multiplies the wait by as much, so none can flap.
+PATIENCE = 3
+# A review with more new events than this share stands alone, so there is no need to wait.
+AMPLE_GROWTH = 0.25
+# The stream must meanwhile grow by enough to have shown the zone anew: `PLAIN`² events of its own.
+TELLING = PLAIN**2
+MOST_EVENTS = 2000  # but an old stream's small zone is not waited for without end
 
 
 def raise_alerts(
@@ -73,8 +76,8 @@ def _has_gone(zone: Known, n: int, repeated: bool) -> bool:
 
     A `repeated` review has no new events, so waiting would tell nothing more.
     """
-    patience: int = BACK_OFF ** min(zone.returns, 4)
+    patience: int = PATIENCE ** min(zone.returns, PATIENCE + 1)
     growth = (n - zone.listed_n) / patience
-    needed = min(max(LEAST_GROWTH, TELLING / max(zone.count, 1)) * zone.listed_n, MOST_EVENTS)
+    needed = min(TELLING / max(zone.count, 1) * zone.listed_n, MOST_EVENTS)
     lasted = zone.absent >= PATIENCE * patience or growth >= AMPLE_GROWTH * zone.listed_n
     return (lasted and growth >= needed) or (repeated and not zone.returns)

@@ -1,14 +1,20 @@
 """How far counts of events stray by chance."""
 
+import math
 from dataclasses import dataclass
+from functools import cache
+from statistics import NormalDist
 
 import numpy as np
 
 from flawmap.model.arrays import Floats
 
-_STRETCHES = 40  # into which a life is cut to see how its counts scatter
+_STRETCHES = 40  # into which a life is cut: so many give its scatter to within a quarter
 _SET_ASIDE = 3  # stretches that one real change, or one burst, can upset
-PLAIN = 3.0  # standard deviations that suffice for a fact which raises no alarm by itself
+# Standard deviations that suffice for a fact which raises no alarm by itself: 1 in 700 by chance.
+PLAIN = 3.0
+# A zone's area may catch this many times the strays of an even background: sensors hear unevenly.
+STRAY_MARGIN = 2.0
 _TINY = 1e-300
 
 
@@ -33,8 +39,15 @@ def burstiness(counts: Floats, readings: Floats, counts_events: bool) -> float:
     usual = np.sort(scatter[events[1:-1] + around > 0])[:-_SET_ASIDE]
     if len(usual) < _SET_ASIDE:
         return 1.0
-    mean = float(usual.mean())  # about 0.75 for a Poisson process, and seldom above 1.25
-    return max(1.0, min(2 * mean - 1.5, 1.5 * mean))
+    return max(1.0, float(usual.mean()) / _poisson_scatter(len(usual) + _SET_ASIDE))
+
+
+@cache
+def _poisson_scatter(stretches: int) -> float:
+    """The mean of so many χ² values once the largest are set aside, plus its standard error."""
+    kept = 1 - _SET_ASIDE / stretches
+    cut = NormalDist().inv_cdf((1 + kept) / 2)
+    return (1 - 2 * cut * NormalDist().pdf(cut) / kept) * (1 + math.sqrt(2 / stretches))
 
 
 def deviate(

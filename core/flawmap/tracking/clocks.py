@@ -11,9 +11,13 @@ from flawmap.kernels.history import HIGH, LOW, SIZE, STRAYS, TICKS
 from flawmap.model.arrays import Floats
 from flawmap.tracking.mending import NO_TIME
 
-PAUSE = 50  # a gap of more than this many usual gaps is a pause of the whole structure
+# A gap of more than this many usual gaps is a pause of the whole structure. Poisson events leave
+# none beyond 20 in a lifetime; the rest is room for bursts.
+PAUSE = 50
+_AROUND = 8  # changes of time on either side that give the usual gap, to within a third
+_SPARSE = 3  # a fringe is this much thinner than what it borders; a slow start seldom is
 _FENCE = 5  # quartile ranges: of exponential gaps, 1 in 1,000 lies further out
-BULK = 0.2  # up to this share of events at either end may have a bad clock
+BULK = 0.2  # up to this share at either end may have a bad clock, which leaves a sound majority
 
 
 def arrival_limits(opening: Floats, closing: Floats) -> tuple[float, float]:
@@ -72,19 +76,23 @@ def _is_fringe(outer: Floats, inner: Floats, in_order: int) -> bool:
         return False
     whole = max(outer[-1, HIGH], inner[-1, HIGH]) - min(outer[0, LOW], inner[0, LOW])
     span = inner[-1, HIGH] - inner[0, LOW]
-    return bool(3 * outer[:, SIZE].sum() * span < inner[:, SIZE].sum() * (whole - span))
+    return bool(_SPARSE * outer[:, SIZE].sum() * span < inner[:, SIZE].sum() * (whole - span))
 
 
 def _idle_times(slots: Floats) -> Floats:
-    """The length of the pause before each slot, judged by eight changes of time on either side."""
+    """The length of the pause before each slot, judged by the gaps on either side."""
     low, high = slots[:, LOW], slots[:, HIGH]
     gaps = np.append(0, low[1:] - high[:-1])
     closing = slots[:, TICKS].cumsum()
     opening = closing - slots[:, TICKS] + (gaps > 0)
     opening[0] = 1
     ticks, times = np.array([opening, closing]).ravel("F"), slots[:, LOW : HIGH + 1].ravel()
-    before = (low - gaps - np.interp(opening - 9, ticks, times)) / (opening - 2).clip(1, 8)
-    after = (np.interp(opening + 8, ticks, times) - low) / (closing[-1] - opening).clip(1, 8)
+    before = (low - gaps - np.interp(opening - _AROUND - 1, ticks, times)) / (opening - 2).clip(
+        1, _AROUND
+    )
+    after = (np.interp(opening + _AROUND, ticks, times) - low) / (closing[-1] - opening).clip(
+        1, _AROUND
+    )
     idle: Floats = np.maximum(gaps - PAUSE * np.maximum(before, after).clip(min=0), 0)
     return idle
 

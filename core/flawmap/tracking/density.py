@@ -11,7 +11,7 @@ from flawmap.model.fit import BACKGROUND, Cells
 from flawmap.model.partition import Partition
 from flawmap.model.review import Density
 
-LEAST_PIXELS, MOST_PIXELS = 24, 256  # along the longer side
+LEAST_PIXELS, MOST_PIXELS = 24, 256  # along the longer side; in between, about one for an event
 REACH = 3.0  # standard deviations of each zone that the raster holds
 
 

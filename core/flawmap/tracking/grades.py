@@ -7,11 +7,10 @@ from dataclasses import dataclass
 
 from flawmap.model.grading import GRADES, GaussianBayes, GradedExample, GradeRules, train_grader
 from flawmap.model.review import Grade
-from flawmap.tracking.chance import PLAIN, surprise
+from flawmap.tracking.chance import PLAIN, STRAY_MARGIN, surprise
 from flawmap.tracking.course import Course
 from flawmap.tracking.identity import Known
 from flawmap.tracking.load.answers import Answer
-from flawmap.tracking.load.ledger import STRAY_MARGIN
 from flawmap.tracking.trends import (
     Change,
     find_drift,
@@ -21,8 +20,8 @@ from flawmap.tracking.trends import (
 )
 from flawmap.tracking.wording import UNITS, duration, figure
 
-WAIT, LONGEST_WAIT = 0.1, 0.3  # shares of a zone's life that a step down may have to last
-LOYALTY = 4.0  # the odds by which the classifier must prefer another grade, unless critical
+# Odds by which the classifier must prefer a milder grade, so that a zone between two stays put.
+LOYALTY = 4.0
 _BY_ORDER = " Graded on the order of events, as they have no usable times."
 _DRIFTS = {-1: "Slower, but not silent", 0: "Steady", 1: "Faster, but not clearly accelerating"}
 _USUAL = GradeRules()
@@ -70,7 +69,7 @@ class Grader:
             grade, reason = _by_rules(case.course, self._rules, standing)
         else:
             grade, reason, course = self._by_load(zone, case, case.answer, standing)
-        grade, reason = _once_it_lasts(zone, standing, grade, reason, course, n)
+        grade, reason = _once_it_lasts(zone, standing, (grade, reason), course, n, self._rules)
         zone.worst = max(filter(None, (zone.worst, zone.grade, grade)), key=GRADES.index)
         return grade, reason
 
@@ -102,15 +101,22 @@ def _thresholds(rules: GradeRules) -> list[float | None]:
 
 
 def _once_it_lasts(
-    zone: Known, standing: Grade | None, grade: Grade, reason: str, course: Course | None, n: int
+    zone: Known,
+    standing: Grade | None,
+    verdict: tuple[Grade, str],
+    course: Course | None,
+    n: int,
+    rules: GradeRules,
 ) -> tuple[Grade, str]:
     """A step up counts at once. One down from critical, or a repeated one, must last.
 
     One that the load gives has no `course`, and counts at once: the load may have come late.
     """
+    grade, reason = verdict
     if course and standing and GRADES.index(grade) < GRADES.index(standing):
         eased = (standing, grade) == ("critical", "active")
-        wait = min(WAIT * (zone.falls + eased), LONGEST_WAIT)
+        # Half the silence that makes a zone minor, and all of it for a zone that has flapped.
+        wait = rules.silent_share * min((zone.falls + eased) / 2, 1)
         if (passed := course.share_since(zone.earned_n)) < wait:
             left = _stretch(course, (wait - passed) / (1 - wait) * course.age[-1])
             return standing, f"Stays {standing} for another {left}, to see if this lasts. {reason}"

@@ -16,10 +16,11 @@ from flawmap.model.partition import Partition
 from flawmap.model.review import Grade
 from flawmap.model.settings import MAX_K
 
-LANDMARKS = 24
+LANDMARKS = 24  # they give the share of a zone that went to another to within a tenth
 MAX_ABSENT = MAX_K  # absent zones that are remembered, the latest first
-KEEPS = 0.25  # the share of its landmarks that lets a zone live on in another
-SENIORITY = 3  # in a merger the older id stays, unless the younger zone is this much larger
+# A part under this share is a fragment: it hands on no id, and is no parent or guest to speak of.
+KEEPS = 0.25
+SENIORITY = 1 / KEEPS - 1  # so in a merger the older id stays, unless it is such a fragment
 
 
 @dataclass
@@ -94,7 +95,7 @@ def match_zones(register: Register, partition: Partition, counts: Floats) -> Mat
             parents[zone.id] = zone.host
         elif zone.grade is None and known:
             given = shares[:, new] * [z.count * (z.id in taken and not z.absent) for z in known]
-            if given.max() >= counts[new] / 3:
+            if given.max() >= KEEPS * counts[new]:
                 parents[zone.id] = known[int(given.argmax())].id
 
     hosts: dict[int, int | None] = {}
@@ -157,7 +158,8 @@ def renew_landmarks(
             continue
         seen = cells.counts[own].cumsum()
         guests = hosted.get(zone.id, 0)
-        if not zone.landmarks or guests < zone.count / 10 or seen[-1] > 2 * (zone.count + guests):
+        outgrown = seen[-1] > 2 * (zone.count + guests)  # most of its events came since the merger
+        if not zone.landmarks or guests < zone.count / LANDMARKS or outgrown:
             picks = np.searchsorted(seen, (np.arange(LANDMARKS) + 0.5) / LANDMARKS * seen[-1])
             zone.count, zone.landmarks = float(seen[-1]), _rounded(cells.centroids[own[picks]])
 

@@ -13,10 +13,10 @@ from flawmap.tracking.wording import duration
 
 NO_TIME = -1e30  # for events that came before any clock
 MAX_TIME = 1e20  # beyond it a value is an instrument's code for "none"
-RUN = 16  # events in a row that must agree before a clock is believed to have changed
+RUN = 16  # events in a row that show a changed clock: shuffled ones do so once in 65,000
 LEAST_STEP = 10.0  # s; a smaller step back is jitter, and moves no grade
 REACH = 4096  # events that can be put back when a step turns out to have been a backlog
-MAX_STEPS = 32  # that are remembered
+MAX_STEPS = 32  # that are remembered, for the warning and to mend the gauge alike
 _NOT_SECONDS = 1e11  # the year 5138 in seconds, but 1973 in milliseconds
 _EPOCH = 1e9  # a time since 1970 is above this, and a test's own clock far below
 _FAR = _EPOCH / 2

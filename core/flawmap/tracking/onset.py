@@ -9,9 +9,10 @@ import numpy as np
 from flawmap.model.arrays import Bools, Floats, Ints
 from flawmap.tracking.rows import Rows
 
-STRAYS = 6  # events that any zone may owe to chance
-MISLOCATED = 0.02  # or this share of them, as a large zone also catches its neighbours' events,
-MOST_STRAYS = 50  # up to this many
+STRAYS = 6  # events that any zone may owe to chance: fewer than the watch needs to see a source
+MISLOCATED = 0.02  # and this share more, which is what lies beyond 2.8 σ of a neighbour as large,
+MOST_STRAYS = 50  # up to this many: more would show a rate of their own, and so are a past
+_RARE = 0.01  # where the background would put fewer events than this, none is a stray
 _SAMPLE = 20  # events that give the pace at which a zone set out, to within a quarter
 _CONTRAST = 4.0  # a zone is awake at this many times a pace: none reaches it by chance for long
 
@@ -23,7 +24,7 @@ def find_onsets(counts: Floats, expected: Floats, age: Floats, keep_past: Bools)
     than the second.
     """
     total = counts[:, -1]
-    few = np.minimum(100 * expected[:, -1], STRAYS / 2)  # without background, none is a stray
+    few = np.where(expected[:, -1] > _RARE, STRAYS / 2, 0)
     many = np.minimum(STRAYS + MISLOCATED * total * ~keep_past, MOST_STRAYS)
     strays = np.minimum([few, many], total / (_CONTRAST + 1)).ravel()
     both = _waking(Rows(np.vstack([counts] * 2)), np.vstack([expected] * 2), age, strays)

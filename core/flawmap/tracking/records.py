@@ -9,9 +9,11 @@ from flawmap.kernels.history import HIGH, HISTOGRAM_BINS, HISTOGRAM_STEP, LEVEL_
 from flawmap.model.arrays import Floats
 from flawmap.tracking.course import Course
 from flawmap.tracking.timeline import Timeline
+from flawmap.tracking.trends import LONGEST_RISE
 
-LEAST_FOR_B_VALUE = 50  # events above the completeness threshold
-RECENT = 400  # events that give the recent rate, over a hundredth to a tenth of the zone's life
+LEAST_FOR_B_VALUE = 50  # events above the completeness threshold: they give it to within a seventh
+RECENT = 400  # events give the recent rate to within 5 %; over a hundredth to a tenth of a life
+_EARLIER = 1 - LONGEST_RISE  # trends set the rest of a life against this share of it
 _BIN_WIDTH = HISTOGRAM_STEP * LEVEL_STEP  # dB
 
 
@@ -72,16 +74,17 @@ def _times(extremes: list[float] | None, course: Course) -> dict[str, float]:
 
 
 def _rate_trend(course: Course) -> float:
-    earlier = float(np.interp(0.75 * course.paces[-1], course.paces, course.counts))
-    return math.log10((course.counts[-1] - earlier + 1) / (earlier / 3 + 1))
+    earlier = float(np.interp(_EARLIER * course.paces[-1], course.paces, course.counts))
+    return math.log10((course.counts[-1] - earlier + 1) / (earlier * LONGEST_RISE / _EARLIER + 1))
 
 
 def _level_trends(course: Course) -> dict[str, float]:
     trends = {}
     for mark, levels in course.levels.items():
         total = float(levels.counts[-1])
-        earlier = float(np.interp(0.75 * total, levels.counts, levels.sums))
-        rise = (float(levels.sums[-1]) - earlier) / (0.25 * total) - earlier / (0.75 * total)
+        earlier = float(np.interp(_EARLIER * total, levels.counts, levels.sums))
+        rise = (float(levels.sums[-1]) - earlier) / (LONGEST_RISE * total)
+        rise -= earlier / (_EARLIER * total)
         trends[f"{mark}_trend"] = rise / 10 if mark == "energy" else rise
     return trends
 
@@ -94,7 +97,8 @@ def b_values(histograms: Floats, means: Floats) -> Floats:
     bins = np.arange(HISTOGRAM_BINS)
     lowest = np.floor(means / _BIN_WIDTH).astype(np.int64) - HISTOGRAM_BINS // 4
     counts = np.take_along_axis(histograms, (lowest[:, None] + bins) % HISTOGRAM_BINS, axis=1)
-    # The first bin that chance alone could keep from being the peak.
+    # The first bin that chance alone could keep from being the peak: within 2 σ of it, and
+    # not so far down that a small sample would take in the events that were half missed.
     peak = counts.max(axis=1, keepdims=True)
     above = bins - (counts >= np.maximum(peak - 2 * np.sqrt(peak), 0.7 * peak)).argmax(1)[:, None]
     events, steps = (counts * (above >= 0)).sum(axis=1), (counts * above.clip(min=0)).sum(axis=1)

@@ -23,6 +23,7 @@ from flawmap.tracking.load.answers import Examination
 from flawmap.tracking.load.gauge import Gauge
 from flawmap.tracking.load.loading import read_loading
 from flawmap.tracking.timeline import read_timeline
+from flawmap.tracking.trends import LONGEST_RISE
 from flawmap.zoning.search import search
 from flawmap.zoning.summary import Summary
 
@@ -85,7 +86,8 @@ class Survey:
         examination = Examination(loading, rules) if loading else None
         cuts = examination.cuts() if examination else np.empty(0)
         claimed = claimed_cells(partition, cells, fit.cell_zones)
-        timeline = read_timeline(self._history, claimed, zones, 4 * rules.sustain_seconds, cuts)
+        brief = rules.sustain_seconds / LONGEST_RISE  # no rise could last in a shorter stream
+        timeline = read_timeline(self._history, claimed, zones, brief, cuts)
         shares = background_shares(partition, zones)
         timeline, shares = forget_before_waking(timeline, partition, shares)
         grader = Grader(rules, examples, register.standard)

@@ -11,11 +11,17 @@ from flawmap.tracking.history import TAIL, History
 from flawmap.tracking.mending import NO_TIME
 from flawmap.tracking.tallies import Tallies
 
-LEAST_TICKS = 16  # fewer different times make no clock
-LUMP = 1.5  # with more events per time than this, times may be those of batches
+LEAST_TICKS = 16  # fewer different times cannot cut the last quarter of a life into quarters
+LUMP = 1.5  # with more events per time than this, most share a time: it may be that of a batch
 ACTIVITY_BINS = 60
 
-_RANKS = np.unique(np.rint(2 * 1.08 ** np.arange(np.log(TAIL) / np.log(1.08))).astype(np.int64))
+# Slots set the resolution of a review, and its cost. These give about 200.
+_GROWTH = 1.08  # each final stretch that can be tried is this much longer than the last
+_EVEN_SLOTS = 64
+_PAUSES, _WILD = 24, 8  # slots that open after the widest gaps, and after the remotest
+_RANKS = np.unique(np.geomspace(2, 2 * TAIL, round(np.log(TAIL) / np.log(_GROWTH))).round()).astype(
+    np.int64
+)
 
 
 @dataclass(frozen=True)
@@ -80,6 +86,7 @@ class Timeline:
         if wild := self.left_out:
             found.append(f"Events left out of the grades for a time far from all others: {wild:,}.")
         low, high, size, _ = graded[graded[:, SIZE].argmax()]
+        # One slot that holds a quarter of the events and of the time can hide a whole rise.
         crowded = size > max(TAIL, graded[:, SIZE].sum() / 4)
         if crowded and not self.ordered and high - low > (self.wall[-1] - self.wall[0]) / 4:
             found.append("Many events came far out of time order, so grades may miss a change.")
@@ -177,13 +184,13 @@ def _cut_slots(buckets: Floats, t: Floats, cuts: Floats) -> tuple[Floats, Ints, 
 def _cuts(times: Floats, gaps: Floats) -> Bools:
     """Which of the sorted times open a slot: ever more towards the end, and after wide gaps."""
     count = len(times)
-    if count <= 32:
+    if count <= _PAUSES + _WILD:
         return np.ones(count, dtype=bool)
     opens = np.zeros(count, dtype=bool)
-    opens[:: max(count // 64, 4)] = True
+    opens[:: max(count // _EVEN_SLOTS, 4)] = True
     opens[count - _RANKS[: np.searchsorted(_RANKS, count)]] = True
     # Wild times are further from each other than from the rest, hence the second measure.
     remoteness = np.abs(times - times[count // 2]) + times[3 * count // 4] - times[count // 4]
-    for widths, most in ((gaps, 24), (gaps / np.maximum(remoteness + gaps, 1e-300), 8)):
+    for widths, most in ((gaps, _PAUSES), (gaps / np.maximum(remoteness + gaps, 1e-300), _WILD)):
         opens |= widths > np.partition(widths, -most)[-most]
     return opens

@@ -1,6 +1,7 @@
 """Tests for a change in a zone. Each sets a final stretch of its life against all before it.
 
 Every edge of the course is tried as the start of that stretch, so a change shows at any scale.
+A grade that is held stays on half the change, and on `WEAKER` evidence.
 """
 
 import math
@@ -10,11 +11,14 @@ import numpy as np
 
 from flawmap.model.arrays import Bools, Floats, Ints
 from flawmap.model.grading import GradeRules
-from flawmap.tracking.chance import Clock, deviance, deviate, louder
+from flawmap.tracking.chance import PLAIN, STRAY_MARGIN, Clock, deviate, louder, surprise
 from flawmap.tracking.course import Course
 
 LONGEST_RISE = 0.25  # of the zone's life; a rate that rose earlier than this has become its norm
-WEAKER = 0.6  # share of the significance that confirms a finding, or keeps a grade
+# The share of the significance that confirms a finding, or keeps a grade: by default, `PLAIN`.
+WEAKER = PLAIN / GradeRules.significance
+LEAST_PART = LONGEST_RISE / 2  # of a life, or of its events: less is a moment, not a phase of it
+DRIFT = 1.5  # a rate that differs by less is called steady. It changes words, never a grade
 _TINY = 1e-300
 
 
@@ -37,7 +41,7 @@ def find_rise(course: Course, rules: GradeRules, holding: bool) -> Change | None
     counts, age = course.counts, course.age
     recent = counts[-1] - counts
     possible = (recent >= rules.min_events) & (age >= (1 - LONGEST_RISE) * age[-1])
-    possible &= recent >= 2 * (course.expected[-1] - course.expected)
+    possible &= recent >= STRAY_MARGIN * (course.expected[-1] - course.expected)
     starts = np.flatnonzero(possible & (age < age[-1]))
     starts = starts[_exceeds(counts, Clock(course.paces), starts, factor)]
     if course.by_background:  # or it may be the background that fell
@@ -76,9 +80,11 @@ def _by_itself(course: Course, rules: GradeRules, starts: Ints, factor: float) -
     counts, age = course.counts, course.age
     earlier, length = counts[starts], age[-1] - age[starts]
     recent = counts[-1] - earlier
-    solid = (length >= rules.sustain_seconds) & (earlier >= recent / 8) | _is_alone(course, rules)
-    eighths = np.diff(np.interp(earlier[:, None] * np.arange(9) / 8, counts, age))
-    working = 8 * np.median(eighths, axis=1)  # what the earlier events took, without lulls
+    solid = (length >= rules.sustain_seconds) & (earlier >= LEAST_PART * recent) | _is_alone(
+        course, rules
+    )
+    parts = np.diff(np.interp(earlier[:, None] * np.arange(0, 1.01, LEAST_PART), counts, age))
+    working = np.median(parts, axis=1) / LEAST_PART  # what the earlier events took, without lulls
     solid &= recent * working >= math.sqrt(factor) * earlier * length
     solid &= _exceeds(counts, course.wall, starts, factor)
     solid &= _throughout(course, course.pace, starts, WEAKER * rules.significance)
@@ -104,11 +110,13 @@ def _is_alone(course: Course, rules: GradeRules) -> bool:
 
 def _lasting(course: Course, rules: GradeRules, starts: Ints) -> Bools:
     """Which stretches are too long, or too large a part of the zone, to be a passing burst."""
+    length = course.age[-1] - course.age[starts]
+    long: Bools = length >= LEAST_PART * course.age[-1]
     if course.ordered:
-        large = course.counts[-1] - course.counts[starts] >= 4 * rules.min_events
-        long: Bools = large | (course.age[starts] <= 7 / 8 * course.age[-1])
+        # Without seconds to count, each quarter of the stretch must have enough events to tell.
+        long |= course.counts[-1] - course.counts[starts] >= 4 * rules.min_events
     else:
-        long = course.age[-1] - course.age[starts] >= min(rules.sustain_seconds, course.age[-1] / 8)
+        long |= length >= rules.sustain_seconds
     long |= course.counts[starts] <= course.counts[-1] / 2
     return long
 
@@ -168,28 +176,27 @@ def find_intensifying(
 def find_silence(course: Course, rules: GradeRules, holding: bool) -> Change | None:
     """A rate that has sunk to the background, or to a small share of the zone's earlier rate."""
     counts, age = course.counts, course.age
-    ratio = math.sqrt(rules.silent_ratio) * 0.8 if holding else rules.silent_ratio
-    ratio = max(ratio, rules.silent_ratio)
+    ratio = math.sqrt(rules.silent_ratio) if holding else rules.silent_ratio
     share = rules.silent_share / 2 if holding else rules.silent_share
     last = int(np.searchsorted(age, (1 - share) * age[-1], side="right")) - 1
     pace = course.paces
     if last < 1 or pace[last] <= 0:
         return None
     recent, background = counts[-1] - counts, course.expected[-1] - course.expected
-    allowed = 2 * background + ratio * counts[last] / pace[last] * (pace[-1] - pace)
-    if recent[last] > allowed[last] + (2 * math.sqrt(allowed[last]) if holding else 0):
+    allowed = STRAY_MARGIN * background + ratio * counts[last] / pace[last] * (pace[-1] - pace)
+    if recent[last] > allowed[last] and not holding:
         return None
-    awake = deviance(recent[last:], allowed[last:]) * (recent > allowed)[last:]
-    if (awake * (recent[last:] >= rules.min_events / 3)).max() > (0.8 * rules.significance) ** 2:
+    excess = surprise(recent, allowed)
+    if excess[last] >= PLAIN or excess[last:].max() >= rules.significance:  # it has woken
         return None
 
-    starts = np.flatnonzero((recent <= allowed + 2 * np.sqrt(allowed))[1 : last + 1]) + 1
+    starts = np.flatnonzero(excess[1 : last + 1] < PLAIN) + 1
     score = -_score(course, _calmer(course, rules), starts)
     if not _is_alone(course, rules):
         # A lull in the test quietens all zones alike, so the zone must lose on the rest too.
         rest = np.minimum(*(_score(course, c, starts) for c in (course.others, course.background)))
         scattered = course.background.readings[-1] - course.background.readings[starts]
-        in_step = (scattered >= 5) & _exceeds(counts, course.background, starts, 0.5)
+        in_step = _exceeds(counts, course.background, starts, 1 / STRAY_MARGIN) & (scattered > 0)
         score = np.minimum(score, -rest) * ~in_step
     if score.max() < rules.significance * (WEAKER if holding else 1):
         return None
@@ -204,10 +211,7 @@ def find_drift(course: Course, rules: GradeRules) -> tuple[Change, int] | None:
         return None
     change = _rate_change(course, start)
     slower, faster = sorted((change.before, change.after))
-    differs = faster > 3 * slower or (
-        faster > 1.5 * slower and abs(_score(course, course.pace, np.array([start]))[0]) > 2
-    )
-    return change, (1 if change.after > change.before else -1) * bool(differs)
+    return change, (1 if change.after > change.before else -1) * bool(faster > DRIFT * slower)
 
 
 def _rate_change(course: Course, start: int) -> Change:

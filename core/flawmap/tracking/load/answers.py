@@ -22,7 +22,7 @@ _GOES_ON = {
     True: "Emits in holds, but is dying away",
     False: "Emits in holds, but little, or no more than before the test",
 }
-OVERDUE = 10  # settling times for which events wait for the load of their time
+OVERDUE = 10  # settling times for which events wait for their load: a hold, sent when it ends
 
 
 @dataclass
@@ -90,6 +90,7 @@ class Examination:
 
         # Its pace on the rises, were it to go on.
         pace = rises.events / np.maximum(rises.seconds, self._rules.settle_seconds)
+        # As with every grade, it takes twice the change, and plain evidence, to leave it.
         ratio = self._rules.silent_ratio * np.where(settled, 2, 1)
         stops = surprise(events, strays + ratio * pace * seconds) < np.where(settled, PLAIN, 1)
         stops &= deviate(rises.events, events, rises.seconds, seconds) >= PLAIN

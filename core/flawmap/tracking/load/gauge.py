@@ -5,11 +5,11 @@ import numpy as np
 from flawmap.model.arrays import Floats, NamedArrays
 from flawmap.model.events import Loads
 from flawmap.tracking.load.points import COUNT, LEAST, MAX_LOAD, MOST, T, as_points, pooled
-from flawmap.tracking.mending import MAX_TIME, Mender, in_seconds, steps_back
+from flawmap.tracking.mending import MAX_STEPS, MAX_TIME, Mender, in_seconds, steps_back
 
-CAPACITY = 4096  # points; when full they are pooled to half as many
+CAPACITY = 4096  # points: an hour at 1 Hz. When full they are pooled to half as many
 LATEST = 64  # points that are never pooled, so that the present stays sharp
-MAX_RUNS = 32
+MAX_RUNS = MAX_STEPS
 
 
 class Gauge:

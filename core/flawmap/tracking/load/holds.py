@@ -4,14 +4,14 @@ import numpy as np
 
 from flawmap.model.arrays import Floats
 from flawmap.model.grading import GradeRules
-from flawmap.tracking.chance import burstiness, deviate, surprise, sustained
+from flawmap.tracking.chance import STRAY_MARGIN, burstiness, deviate, surprise, sustained
 from flawmap.tracking.load.findings import Finding
-from flawmap.tracking.load.ledger import STRAY_MARGIN, Edges, Ledger
+from flawmap.tracking.load.ledger import Edges, Ledger
 from flawmap.tracking.load.loading import Loading
 from flawmap.tracking.load.trace import RESOLUTION
 
 MOST_HOLDS = 64  # the latest; what earlier ones showed is remembered
-SETTLING_SHARE = 0.25  # of a hold, at most, is allowed for settling
+SETTLING_SHARE = 0.25  # of a hold, at most, is allowed for settling: the rest shows the trend
 
 # A hold is cut at these shares: evenly, and ever finer towards its end, where news is.
 _STEPS, _HALVINGS = 16, 10
@@ -84,6 +84,7 @@ class Holds:
         emits = surprise(late, np.maximum(strays, idle) + yields[:, None] * hidden)
         # Creep that slows as 1/t is stable, and gives equal counts in equal steps of log t.
         lasts = deviate(late, early, np.log(ages[3] / ages[1]), np.log(ages[1] / ages[0]))
+        # That it emits is the alarm; that it lasts only confirms it, and needs half the evidence.
         score = np.minimum(emits, 2 * lasts)
         score *= late * early_time >= rules.hold_ratio * early * late_time
 

@@ -7,10 +7,8 @@ import numpy as np
 
 from flawmap.kernels.history import HIGH, LOW, SIZE
 from flawmap.model.arrays import Bools, Floats, Ints
-from flawmap.tracking.chance import PLAIN, surprise
+from flawmap.tracking.chance import PLAIN, STRAY_MARGIN, surprise
 from flawmap.tracking.timeline import Timeline
-
-STRAY_MARGIN = 2.0  # a zone's area may catch this many times the background that an even one gives
 
 
 @dataclass(frozen=True)

@@ -16,9 +16,9 @@ from flawmap.tracking.load.points import LEAST, MAX_LOAD, MEAN, MOST, T, as_poin
 from flawmap.tracking.load.trace import ROUGH, Trace, draw_trace
 from flawmap.tracking.mending import LEAST_STEP, NO_TIME
 
-GRAINS = 12  # points in the time allowed for settling
-CURVE_POINTS = 300  # besides the corners
-SHOWN_PHASES = 200
+GRAINS = 12  # points in the time allowed for settling, so a corner's error is a small part of it
+CURVE_POINTS = 300  # besides the corners: one for every few pixels of a plot
+SHOWN_PHASES = 200  # more could not be told apart on it
 _UNTIMED_STEPS = 100  # without times, settling is given this share of the events
 
 

@@ -7,14 +7,14 @@ import numpy as np
 
 from flawmap.model.arrays import Floats
 from flawmap.model.grading import GradeRules
-from flawmap.tracking.chance import PLAIN, deviate, surprise, sustained
+from flawmap.tracking.chance import PLAIN, STRAY_MARGIN, deviate, surprise, sustained
 from flawmap.tracking.load.findings import Finding
-from flawmap.tracking.load.ledger import STRAY_MARGIN, Edges, Ledger
+from flawmap.tracking.load.ledger import Edges, Ledger
 from flawmap.tracking.load.loading import Loading
 from flawmap.tracking.load.phases import UNLOADING
 
 MOST_RELOADS = 32  # the latest; what earlier ones showed is remembered
-_LEVELS = np.linspace(0, 1, 33)
+_LEVELS = np.linspace(0, 1, 33)  # onsets that are tried: a ratio to within 0.03, before refining
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from flawmap.tracking.load.ledger import Ledger
 from flawmap.tracking.load.loading import Loading
 from flawmap.tracking.load.phases import BAND
 
-_STEPS = 48  # into which the new load is cut
+_STEPS = 48  # into which the new load is cut: each is about the least step that a gauge shows
 # Each trial sets a stretch of new load, in two halves, against the one before: four cuts.
 _TRIALS = np.array(
     [

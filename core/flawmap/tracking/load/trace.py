@@ -10,10 +10,10 @@ from flawmap.tracking.load.points import COUNT, LEAST, MEAN, MOST, SQUARES, T, p
 
 # Loads here are shares of the heaviest one.
 RESOLUTION = 0.0025  # the accuracy of a good gauge: smaller wiggles are not followed
-ROUGH = 0.05  # readings that scatter by more than this about their line show no single load
+ROUGH = 0.05  # readings that scatter by more could not tell a Felicity ratio of 0.95 from 1
 BEND = 25.0  # χ² that a corner must explain: five standard deviations
-NEIGHBOURS = 16  # on either side, from which a point's noise is judged
-MOST_POINTS = 2048
+NEIGHBOURS = 16  # on either side, which give a point's noise to within a fifth
+MOST_POINTS = 2048  # that a review fits lines to, which bounds its cost
 
 
 @dataclass(frozen=True)
