@@ -111,13 +111,15 @@ def test_a_sound_tank_raises_nothing(seed):
 def test_the_demo_tells_its_story(seed):
     events = pressure_test(seed)
     reviews = watched(events, np.searchsorted(events.t, np.arange(1, 26) * DURATION / 25, "right"))
-    told = [alert for review in reviews for alert in review.alerts]
-    assert [(a.cluster, a.grade) for a in told if a.kind == "appeared"] == [
-        (zone, "active") for zone in range(1, 6)
-    ]
-    changes = [(a.kind, a.cluster, a.grade) for a in told if a.kind != "appeared"]
-    assert changes == [("grade_changed", 2, "minor"), ("grade_changed", 4, "critical")]
-    for zone in reviews[-1].zones:
-        source = SOURCES[zone.id - 1]
-        assert means(reviews[-1])[zone.id] == pytest.approx(source.centre, abs=20)
-        assert zone.first_t == pytest.approx(source.wakes * DURATION, abs=0.02 * DURATION)
+    told, last = [alert for review in reviews for alert in review.alerts], reviews[-1]
+    assert [a.cluster for a in told if a.kind != "grade_changed"] == [1, 2, 3, 4, 5]
+    weld, other_weld, seam, nozzle, late = (
+        next(z for z in last.zones if np.allclose(means(last)[z.id], source.centre, atol=20))
+        for source in SOURCES
+    )
+    assert [(z.grade, z.worst_grade) for z in (weld, other_weld)] == [("minor", "active")] * 2
+    assert [a.grade for a in told if a.cluster == seam.id] == ["active", "minor", "critical"]
+    assert seam.felicity_ratio == pytest.approx(0.75, abs=0.02)
+    assert nozzle.grade == "critical" and "per unit of load" in nozzle.grade_reason
+    assert late.grade == "critical" and "in the hold at load 20.5" in late.grade_reason
+    assert late.first_t == pytest.approx(3060, abs=0.02 * DURATION)

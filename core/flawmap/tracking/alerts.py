@@ -12,7 +12,9 @@ from flawmap.tracking.identity import Known, Match, Register
 PATIENCE = 3
 # A review with more new events than this share stands alone, so there is no need to wait.
 AMPLE_GROWTH = 0.25
-# The stream must meanwhile grow by enough to have shown the zone anew: `PLAIN`² events of its own.
+# With fewer than this share it fits much the same events, and would only repeat a mistake.
+LEAST_GROWTH = 0.03
+# The stream must also grow by enough to have shown the zone anew: `PLAIN`² events of its own.
 TELLING = PLAIN**2
 MOST_EVENTS = 2000  # but an old stream's small zone is not waited for without end
 
@@ -78,6 +80,6 @@ def _has_gone(zone: Known, n: int, repeated: bool) -> bool:
     """
     patience: int = PATIENCE ** min(zone.returns, PATIENCE + 1)
     growth = (n - zone.listed_n) / patience
-    needed = min(TELLING / max(zone.count, 1) * zone.listed_n, MOST_EVENTS)
+    needed = min(max(LEAST_GROWTH, TELLING / max(zone.count, 1)) * zone.listed_n, MOST_EVENTS)
     lasted = zone.absent >= PATIENCE * patience or growth >= AMPLE_GROWTH * zone.listed_n
     return (lasted and growth >= needed) or (repeated and not zone.returns)
