@@ -3,10 +3,15 @@
 from flawmap.estimators.method_names import CRITERIA, METHODS
 from flawmap.model.arrays import Floats, Ints
 from flawmap.model.fit import Fit
+from flawmap.zoning.renewal import renew
 from flawmap.zoning.search import search
 from flawmap.zoning.summary import Summary
 
 __all__ = ["CRITERIA", "METHODS", "Reclusterer", "cluster_with", "recluster"]
+
+# The watch asks for a search when a source wakes. These bound the wait for a steady, faint one.
+MOST_GROWTH = 0.02
+MOST_RENEWALS = 20
 
 
 def recluster(summary: Summary) -> Fit:
@@ -20,10 +25,32 @@ def recluster(summary: Summary) -> Fit:
 
 
 class Reclusterer:
-    """Reclusters one stream again and again."""
+    """Reclusters one stream again and again, with a whole search only when one is due.
+
+    A fit depends on the events alone, given its `judgement.searched_n`.
+    """
+
+    def __init__(self) -> None:
+        self._searched: Fit | None = None
+        self._conditions: object = None
+        self._renewals = 0
 
     def fit(self, summary: Summary, afresh: bool = False) -> Fit:
-        return recluster(summary)
+        settings, searched = summary.settings, self._searched
+        conditions = settings, summary.news, summary.n > settings.bin_threshold
+        if (
+            searched is not None
+            and not afresh
+            and conditions == self._conditions
+            and settings.recluster_method == "auto"
+            and summary.n <= (1 + MOST_GROWTH) * searched.bank.n
+            and self._renewals < MOST_RENEWALS
+            and (renewed := renew(searched, summary)) is not None
+        ):
+            self._renewals += 1
+            return renewed
+        self._searched, self._conditions, self._renewals = recluster(summary), conditions, 0
+        return self._searched
 
 
 def cluster_with(

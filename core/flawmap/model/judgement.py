@@ -47,3 +47,4 @@ class Judgement:
     excluded_by_area: list[int] = field(default_factory=list)
     additions: list[Addition] = field(default_factory=list)
     ground_weight: float | None = None  # the background's, where additions stand in for most of it
+    searched_n: int = 0  # events at the search that these tests were part of

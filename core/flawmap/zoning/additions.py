@@ -20,6 +20,7 @@ from flawmap.zoning.artefacts import hugging
 from flawmap.zoning.ridges import TOUCHING, contacts_of
 
 JOINED = 2.0  # deviations from each at which two Gaussians are of one concentration
+SCAN_REACH = CORES[-1] ** 2
 PATIENCE = 8  # windows in a row that fail before the scan gives up; the likeliest come first
 
 
@@ -65,6 +66,13 @@ class Zones:
         self.rows, self.row_zones = np.vstack([self.rows, row]), np.r_[self.row_zones, zone]
         self.rows[-1, WEIGHT] = math.exp(row[LOGIT])
 
+    def number_by_size(self) -> int:
+        """Number the zones from 0, largest first, and count them."""
+        sizes = np.bincount(self.row_zones + 1, self.rows[:, COUNT])[1:]
+        ranks = np.argsort(np.argsort(-sizes, kind="stable"))
+        self.row_zones = np.r_[ranks, BACKGROUND][self.row_zones]
+        return len(sizes)
+
     def _scores(self, at: Floats) -> Floats:
         """Each row's log density at a Gaussian's mean."""
         gaussians, frame = self.rows[1:], self.sample.frame
@@ -106,7 +114,7 @@ def add_scanned(zones: Zones, flanks: Flanks, usable: Bools) -> list[tuple[Float
         if zones.holds(row) or (contacts_of(sample.frame, known, row[None]) < TOUCHING).any():
             continue
         if reading.odds > threshold and not hugging(sample, row[None]).any():
-            zones.add("scan", row, CORES[-1] ** 2)
+            zones.add("scan", row, SCAN_REACH)
             failures = 0
         elif reading.bare_odds > threshold - chance.SUSPICION:
             doubts.append((row, reading))

@@ -41,16 +41,7 @@ def conclude(
         best_k = bank.best_k(frame, settings)
 
     zones, judgement, clipped = _judge(sample, watch, rows[bank.span(best_k)], labels[best_k], n)
-    sample_zones, events = zones.row_zones[zones.labels], sample.table[EVENTS]
-    row_zones = [
-        zones.row_zones[: k + 1]
-        if k == best_k
-        else _majority_zones(labels[k], k, sample_zones, events)
-        for k in bank.ks
-    ]
-    row_zones.append(zones.row_zones[best_k + 1 :])
-    cell_zones = np.full(len(cells.counts), BACKGROUND, dtype=np.int64)
-    cell_zones[sample.cell_indices] = sample_zones
+    cell_zones, row_zones = zones_of_cells_and_rows(zones, len(cells.counts), labels, best_k)
 
     warnings = [
         f"{count:,} events at exactly ({x:.10g}, {y:.10g}) are taken as unlocated, not as a zone"
@@ -68,8 +59,21 @@ def conclude(
     elif best_k == settings.most_k and len(settings.ks) > 1:
         warnings.append(f"K = {best_k} is k_max, so there may be more zones; try a higher k_max")
     judgement = with_exclusions(judgement, frame, cells)
-    zoned = np.concatenate(row_zones)
-    return Fit(method, frame, bank, best_k, zoned, cell_zones, warnings, judgement)
+    return Fit(method, frame, bank, best_k, row_zones, cell_zones, warnings, judgement)
+
+
+def zones_of_cells_and_rows(
+    zones: Zones, cells: int, labels: dict[int, Ints], best_k: int
+) -> tuple[Ints, Ints]:
+    """As a fit has them. `labels` gives, for each K, the row of each of the sample's cells."""
+    sample_zones, events = zones.row_zones[zones.labels], zones.sample.table[EVENTS]
+    row_zones = [
+        zones.row_zones[: k + 1] if k == best_k else _majority_zones(own, k, sample_zones, events)
+        for k, own in labels.items()
+    ]
+    cell_zones = np.full(cells, BACKGROUND, dtype=np.int64)
+    cell_zones[zones.sample.cell_indices] = sample_zones
+    return cell_zones, np.concatenate([*row_zones, zones.row_zones[best_k + 1 :]])
 
 
 def with_exclusions(judgement: Judgement, frame: Frame, cells: Cells) -> Judgement:
@@ -91,12 +95,12 @@ def _judge(
     if sample.settings.background:
         doubts += add_scanned(zones, standing.flanks, ~clipped)
         add_watched(zones, watch.sources)
-    count = _number_by_size(zones)
+    count = zones.number_by_size()
     suspects = suspects_among(zones, doubts)
     verdict, reason = verdict_on(sample, outline, ~clipped, count, len(suspects), n)
     sensitivity = sensitivity_of(standing.flanks, watch) if verdict else None
     judgement = Judgement(
-        verdict, reason, suspects, sensitivity, 0, [], zones.additions, ground_weight
+        verdict, reason, suspects, sensitivity, 0, [], zones.additions, ground_weight, n
     )
     return zones, judgement, round(sample.table[EVENTS] @ clipped)
 
@@ -125,14 +129,6 @@ def _mixture_zones(
     judged[:, COUNT] = np.bincount(kept, sample.table[EVENTS], len(judged))
     tiles = [Addition("scan", row) for row in judged[len(rows) :]]
     return Zones(sample, judged, row_zones, kept, tiles), standing, clipped
-
-
-def _number_by_size(zones: Zones) -> int:
-    """Number the zones from 0, largest first, and count them."""
-    sizes = np.bincount(zones.row_zones + 1, zones.rows[:, COUNT])[1:]
-    ranks = np.argsort(np.argsort(-sizes, kind="stable"))
-    zones.row_zones = np.r_[ranks, BACKGROUND][zones.row_zones]
-    return len(sizes)
 
 
 def _majority_zones(labels: Ints, k: int, zones: Ints, events: Floats) -> Ints:
