@@ -8,7 +8,8 @@ import numpy as np
 
 from flawmap.estimators.methods import recluster
 from flawmap.online.advance import advance
-from flawmap.tracking.survey import Survey
+from flawmap.zoning.renewal import renew
+from flawmap.zoning.summary import Summary
 from flawmap_service.settings.service import Config
 from flawmap_service.store import log
 from flawmap_service.store.connection import Store
@@ -45,12 +46,17 @@ def assert_equals_replay(service, stream, redis_url=None):
     service.wait(stream, lambda view: view["n"] == view["accepted"])
     shown, chunks = asyncio.run(_read(redis_url or service.redis_url, stream))
     settings, reviewed = shown.state.settings.core(), shown.review.bank.n
-    survey = Survey(settings)
-    for chunk in chunks:
-        survey.add(chunk.events()[: max(0, reviewed - chunk.start)])
-    review = survey.review(fit=recluster(survey.summary))
-    rest = np.concatenate([chunk.positions() for chunk in chunks])[reviewed:]
-    replayed = advance(review.bank, review.frame, settings, rest)
+    xy, searched = (
+        np.concatenate([c.positions() for c in chunks]),
+        shown.review.judgement.searched_n,
+    )
+    summary = Summary(settings)
+    summary.add(xy[:searched])
+    fit = recluster(summary)
+    if searched < reviewed:
+        summary.add(xy[searched:reviewed])
+        fit = renew(fit, summary)
+    replayed = advance(fit.bank, fit.frame, settings, xy[reviewed:])
     assert (shown.bank.n, shown.bank.ks) == (replayed.n, replayed.ks)
     np.testing.assert_array_equal(shown.bank.rows, replayed.rows)
 

@@ -41,4 +41,5 @@ def threshold(false_alarm_rate: float) -> float:
 
 def at_least(counts: Floats) -> Floats:
     """Poisson counts less two standard errors. Their square roots have an error of one half."""
-    return np.maximum(np.sqrt(counts) - 1, 0) ** 2
+    least: Floats = np.maximum(np.sqrt(counts) - 1, 0) ** 2
+    return least

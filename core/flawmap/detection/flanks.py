@@ -79,4 +79,4 @@ def swell(row: Floats, outline: Outline) -> float:
     half_trace, product = (row[COV_XX] / unit + row[COV_YY] * unit) / 2, areas(row) / (2 * math.pi)
     length = math.sqrt(half_trace + math.sqrt(max(half_trace**2 - product**2, 0)))
     breadth = product / length / math.sqrt(outline.area) / BROAD
-    return float(min(max(1 + (HILL - 1) * breadth, RIPPLE), HILL))
+    return min(max(1 + (HILL - 1) * float(breadth), RIPPLE), HILL)

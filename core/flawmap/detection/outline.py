@@ -12,7 +12,7 @@ from scipy.special import chdtri
 
 from flawmap.kernels.planar import EVENTS, XX, YY, X, Y
 from flawmap.kernels.sample import Sample
-from flawmap.model.arrays import Bools, Floats
+from flawmap.model.arrays import Bools, Floats, Ints
 from flawmap.model.vessel import Vessel
 
 STRAYS = 0.01  # of the events may lie beyond any one side without being part of the structure
@@ -103,7 +103,8 @@ def _hull(
 def _quantiles(values: Floats, events: Floats) -> Floats:
     order = np.argsort(values)
     running = np.cumsum(events[order])
-    return values[order[np.searchsorted(running, np.array([STRAYS, 1 - STRAYS]) * running[-1])]]
+    ends: Floats = values[order[np.searchsorted(running, np.r_[STRAYS, 1 - STRAYS] * running[-1])]]
+    return ends
 
 
 def standard_axes(sample: Sample, table: Floats) -> tuple[Floats, Floats]:
@@ -121,7 +122,7 @@ def standard_axes(sample: Sample, table: Floats) -> tuple[Floats, Floats]:
 
 
 def is_even(sample: Sample, outline: Outline, chosen: Bools) -> bool:
-    """Whether the chosen cells' events fill the outline evenly: a G test on grids of three sizes."""
+    """Whether the chosen cells' events fill the outline evenly: a G test on three grids."""
     table = sample.table.compress(chosen & outline.inside, axis=1)
     n = table[EVENTS].sum()
     if not n:
@@ -146,6 +147,7 @@ def is_even(sample: Sample, outline: Outline, chosen: Bools) -> bool:
     return True
 
 
-def _squares(points: Floats, side: int) -> np.ndarray:
+def _squares(points: Floats, side: int) -> Ints:
     column, row = (points * side).astype(np.int64).clip(0, side - 1)
-    return row * side + column
+    squares: Ints = row * side + column
+    return squares

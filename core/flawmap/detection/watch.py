@@ -106,7 +106,7 @@ class Watch:
         return offsets
 
     def _enter(self, window: int, size: int, shift: int) -> None:
-        """Fit a Gaussian, by EM, to the events round the last that their cells' past leaves over."""
+        """Fit a Gaussian, by EM, to the events near the last that exceed their cells' past."""
         sides = self.geometry[[w.WIDTH, w.HEIGHT]] * 2**size
         columns, rows = self.geometry[[w.COLUMNS, w.ROWS]].astype(np.int64) >> size
         slots, xy = np.arange(self.n - window, self.n) % MEMORY, self.latest(window)

@@ -36,7 +36,8 @@ class FlawMap(Estimator):
     """Finds the zones among positions in the plane, and how many there are.
 
     A zone is one concentration, of one Gaussian or several. Zones are numbered from 0, largest
-    first. The parameters are a stream's settings; nothing is drawn at random.
+    first. The parameters are a stream's settings; nothing is drawn at random. Give the events in
+    the order of time, since a place that grows busier is a zone too.
 
     >>> rng = np.random.default_rng(0)
     >>> crack, scattered = rng.normal((30, 70), 1, (300, 2)), rng.uniform(0, 100, (700, 2))
@@ -54,11 +55,12 @@ class FlawMap(Estimator):
     bounds: tuple[float, float, float, float] | None = None
     bin_threshold: int = Settings.bin_threshold
     recluster_method: ReclusterMethod = Settings.recluster_method
+    false_alarm_rate: float = Settings.false_alarm_rate
 
     def fit(self, X: ArrayLike, y: None = None, sample_weight: ArrayLike | None = None) -> Self:
         """Learn afresh from X, of shape (n, 2). Weights are whole numbers of repeats."""
         self._learn(Summary(self._settings()), X, sample_weight)
-        self.labels_ = self.predict(X)
+        self.labels_ = self._partition.label(self._check_query(X), in_order=sample_weight is None)
         return self
 
     def partial_fit(
@@ -106,6 +108,8 @@ class FlawMap(Estimator):
         self.background_weight_ = max(1 - float(self.weights_.sum()), 0.0)
         icl = fit.bank.icl(fit.frame, summary.settings).tolist()
         self.icl_, self.warnings_ = dict(zip(fit.bank.ks, icl, strict=True)), fit.warnings
+        self.verdict_, self.verdict_reason_ = fit.judgement.verdict, fit.judgement.reason
+        self.suspects_, self.sensitivity_ = fit.judgement.suspects, fit.judgement.sensitivity
         self.n_samples_seen_, self.n_features_in_ = summary.n, 2
 
     def _settings(self) -> Settings:
@@ -114,6 +118,7 @@ class FlawMap(Estimator):
         check_choice("equal_weights", self.equal_weights, (False, True))
         check_choice("background", self.background, (False, True))
         check_count("bin_threshold", self.bin_threshold, least=0, most=MAX_BIN_THRESHOLD)
+        check_between("false_alarm_rate", self.false_alarm_rate, 0, 1)
         least = max(check_count("k_min", self.k_min, least=0), int(not self.background))
         if self.k_max is not None:
             check_count("k_max", self.k_max, least, most=MAX_K)

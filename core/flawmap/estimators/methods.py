@@ -40,6 +40,7 @@ class Reclusterer:
         conditions = settings, summary.news, summary.n > settings.bin_threshold
         if (
             searched is not None
+            and summary.n > searched.bank.n
             and not afresh
             and conditions == self._conditions
             and settings.recluster_method == "auto"

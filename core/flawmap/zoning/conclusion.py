@@ -102,7 +102,7 @@ def _judge(
     judgement = Judgement(
         verdict, reason, suspects, sensitivity, 0, [], zones.additions, ground_weight, n
     )
-    return zones, judgement, round(sample.table[EVENTS] @ clipped)
+    return zones, judgement, round(float(sample.table[EVENTS] @ clipped))
 
 
 def _mixture_zones(

@@ -1,4 +1,4 @@
-"""From Gaussians to concentrations: two are one unless the ridge between them dips beyond chance."""
+"""From Gaussians to concentrations: two are one unless their ridge dips beyond chance."""
 
 import math
 

@@ -52,7 +52,9 @@ def judge_model(sample: Sample, outline: Outline, rows: Floats, labels: Ints) ->
     members &= densities > HILL * level
     copies = artefacts.repetition(sample, ~(members | clipped)[labels])
     heights, held = np.zeros(len(labels)), np.flatnonzero(members[labels])
-    squares = distances(rows[labels[held]].T, *sample.table[X : Y + 1, held], sample.frame)
+    squares = distances(
+        rows[labels[held]].T, sample.table[X, held], sample.table[Y, held], sample.frame
+    )
     heights[held] = np.where(squares < FLANK**2, densities[labels[held]], 0)
     flanks = Flanks(sample, outline, level, copies, labels, heights)
     readings = {

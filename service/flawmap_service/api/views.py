@@ -35,7 +35,9 @@ def best_k(settings: StreamSettings, review: Review, bank: Bank) -> int:
 def select(settings: StreamSettings, review: Review, bank: Bank) -> Partition:
     """The partition of the best K, unless that would lose a zone which the review has tested."""
     k = best_k(settings, review, bank)
-    if k != review.best_k:
+    if review.judgement.additions:  # another K may count their events too
+        k = review.best_k
+    elif k != review.best_k:
         zones, tested = (set(review.row_ids[bank.span(one)].tolist()) for one in (k, review.best_k))
         k = k if zones >= tested else review.best_k
     return Partition.judged(bank, k, review.frame, review.row_ids, review.judgement)
