@@ -1,39 +1,42 @@
-"""`python -m loadtest`: run every benchmark, and write docs/performance.md."""
+"""`python -m loadtest`: run the benchmarks, and write their sections of docs/performance.md."""
 
 import argparse
 import sys
 import tempfile
-from functools import partial
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
-from loadtest import files, footprint, ingest, kernel, page, search, soak
+from loadtest import files, footprint, ingest, kernel, locate, page, plant, search, sections, soak
 
 PAGE = Path(__file__).parents[1] / "docs" / "performance.md"
 
+# In the page's order: how each is measured in a scratch folder, and how that is told.
+PARTS: dict[str, tuple[Callable[[Path], Any], Callable[[Any], list[str]]]] = {
+    "plant": (plant.measure, sections.of_plant),
+    "sizing": (plant.capacity, sections.of_sizing),
+    "ingest": (ingest.measure, sections.of_ingest),
+    "footprint": (footprint.measure, sections.of_footprint),
+    "kernel": (lambda _: kernel.measure(), sections.of_kernel),
+    "search": (lambda _: search.measure(), sections.of_search),
+    "peers": (lambda _: search.peers(), sections.of_peers),
+    "files": (lambda _: files.measure(), sections.of_files),
+    "locating": (lambda _: locate.measure(), sections.of_locating),
+    "soak": (soak.measure, sections.of_soak),
+}
+
 
 def main() -> None:
-    with tempfile.TemporaryDirectory() as scratch:
-        parts = {
-            "kernel": kernel.measure,
-            "search": search.measure,
-            "ingest": partial(ingest.measure, Path(scratch)),
-            "footprint": partial(footprint.measure, Path(scratch)),
-            "files": files.measure,
-            "soak": partial(soak.measure, Path(scratch)),
-        }
-        parser = argparse.ArgumentParser(prog="python -m loadtest", description=__doc__)
-        parser.add_argument("--only", choices=parts, help="print one part, and leave the page")
-        only = parser.parse_args().only
-        figures = {}
-        for name in [only] if only else parts:
-            print(f"Running {name}", file=sys.stderr)
-            figures[name] = parts[name]()
-            for key, value in figures[name].items():
-                print(f"  {key:32}{value:18,.3f}", flush=True)
-    if not only:
-        print("Running the peers", file=sys.stderr)
-        PAGE.write_text(page.render(figures, search.peers()), encoding="utf-8")
-        print(f"Wrote {PAGE}", file=sys.stderr)
+    parser = argparse.ArgumentParser(prog="python -m loadtest", description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS, help="these parts")
+    for name in parser.parse_args().only:
+        print(f"Running {name}", file=sys.stderr)
+        measure, tell = PARTS[name]
+        with tempfile.TemporaryDirectory() as scratch:
+            section = "\n\n".join([f"## {name.capitalize()}", *tell(measure(Path(scratch)))])
+        print(section, end="\n\n", flush=True)
+        text = page.with_section(PAGE.read_text(encoding="utf-8"), section, [*PARTS])
+        PAGE.write_text(text, encoding="utf-8")
 
 
 if __name__ == "__main__":

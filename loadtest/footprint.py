@@ -1,4 +1,4 @@
-"""What the service costs: as a stream grows, when idle, per structure, and to start."""
+"""What the service costs: as a stream grows, when idle, and to start."""
 
 import statistics
 import time
@@ -7,14 +7,12 @@ from pathlib import Path
 
 import numpy as np
 import psutil
-from prometheus_client.parser import text_string_to_metric_families
 from tests.running import Service
 
 from flawmap.model.arrays import Floats
 from loadtest.sensors import TANK_EVENTS, TANK_FLAWS, Sensor, binary_frames, push, tank
 
-IDLE_STREAMS, BUSY_STREAMS = 100, 20
-BUSY_RATE = 10  # events a second in each busy stream, a message each
+IDLE_STREAMS = 100
 
 
 def cpu_seconds(processes: Iterable[psutil.Process]) -> Floats:
@@ -25,14 +23,8 @@ def resident_bytes(processes: Iterable[psutil.Process]) -> float:
     return float(sum(process.memory_info().rss for process in processes))
 
 
-def metric(service: Service, name: str, **labels: str) -> float:
-    families = text_string_to_metric_families(service.http.get("/metrics").text)
-    samples = (sample for family in families for sample in family.samples)
-    return next(s.value for s in samples if (s.name, s.labels) == (f"flawmap_{name}", labels))
-
-
 def measure(folder: Path) -> dict[str, float]:
-    return _growth(folder / "growth") | _streams(folder / "streams") | _start(folder / "start")
+    return _growth(folder / "growth") | _idle(folder / "idle") | _start(folder / "start")
 
 
 def _growth(folder: Path) -> dict[str, float]:
@@ -45,11 +37,11 @@ def _growth(folder: Path) -> dict[str, float]:
             if (found := len(view["clusters"])) != TANK_FLAWS:
                 raise RuntimeError(f"{found} zones of {TANK_FLAWS} at {view['n']:,} events")
             own = resident_bytes([service.process]), resident_bytes(service.workers())
-            return np.array([*own, metric(service, "store_memory_bytes")])
+            return np.array([*own, service.metric("store_memory_bytes")])
 
         def recluster_seconds(stream: str) -> float:
             service.http.post("/recluster", params={"stream": stream})
-            return metric(service, "recluster_seconds", stream=stream)
+            return service.metric("recluster_seconds", stream=stream)
 
         small = memory_after("long", rows[:1_000_000])
         large = memory_after("long", rows[1_000_000:])
@@ -70,41 +62,22 @@ def _growth(folder: Path) -> dict[str, float]:
     }
 
 
-def _streams(folder: Path) -> dict[str, float]:
-    rows, seconds = tank(19_000), 15
+def _idle(folder: Path) -> dict[str, float]:
+    frames, seconds = binary_frames(tank(TANK_EVENTS)), 15
     with Service(folder) as service:
-        family, workers = [service.process, *service.children()], service.workers()
+        family = [service.process, *service.children()]
 
-        def idle_share() -> float:
+        def percent() -> float:
             before = cpu_seconds(family).sum()
             time.sleep(seconds)
-            return float(cpu_seconds(family).sum() - before) / seconds
+            return float(100 * (cpu_seconds(family).sum() - before) / seconds)
 
-        def memory() -> Floats:
-            return np.array([metric(service, "store_memory_bytes"), resident_bytes(workers)])
-
-        figures, empty = {"idle_percent": 100 * idle_share()}, memory()
+        empty = percent()
         for stream in map(str, range(IDLE_STREAMS)):
-            push([Sensor(service.port, stream)], binary_frames(rows[:18_000]))
+            push([Sensor(service.port, stream)], frames)
         for stream in map(str, range(IDLE_STREAMS)):
             service.settled(stream)
-        stored, held = (memory() - empty) / IDLE_STREAMS
-        figures |= {
-            "idle_streams_percent": 100 * idle_share(),
-            "stream_store_megabytes": (stored - rows[:18_000].nbytes) / 1e6,
-            "stream_worker_megabytes": held / 1e6,
-        }
-
-        sensors = [Sensor(service.port, str(stream)) for stream in range(BUSY_STREAMS)]
-        frames = binary_frames(rows[18_000:][: seconds * BUSY_RATE], 1)
-        before, start = cpu_seconds(family).sum(), time.monotonic()
-        for tick, (frame, sensor) in enumerate((f, s) for f in frames for s in sensors):
-            time.sleep(max(0, start + tick / BUSY_RATE / BUSY_STREAMS - time.monotonic()))
-            sensor.send(frame)
-        for sensor in sensors:
-            sensor.finish()
-        cores = (cpu_seconds(family).sum() - before) / (time.monotonic() - start)
-        return figures | {"stream_cores": float(cores) / BUSY_STREAMS}
+        return {"idle_percent": empty, "idle_streams_percent": percent()}
 
 
 def _start(folder: Path) -> dict[str, float]:

@@ -11,7 +11,6 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import httpx
-import numpy as np
 import redis
 from tests.running import Service, eventually
 
@@ -24,6 +23,7 @@ SECONDS = 60  # long enough for each stream to sync a review
 LISTED_STREAMS = 1000
 STEP_STREAMS, STEP_SECONDS, MOST_STREAMS = 20, 20, 1000
 STALE_SECONDS = 5
+_LONGEST_PERIOD = 3  # s; reviews are due every 2
 
 Environment = dict[str, str]
 
@@ -109,6 +109,10 @@ class _Plant:
         return max(waits) + max(0, time.monotonic() - start - seconds - 1)
 
 
+def _reviews(service: Service) -> float:
+    return sum(_readings(service, "reclusterings_total"))
+
+
 def _readings(service: Service, name: str) -> Iterator[float]:
     lines = service.http.get("/metrics").text.splitlines()
     return (float(line.split()[-1]) for line in lines if line.startswith(f"flawmap_{name}{{"))
@@ -126,7 +130,7 @@ def workload(folder: Path, env: Environment, seconds: float = SECONDS) -> dict[s
                 "worker_cores": cpu_seconds(workers).sum(),
                 "file_bytes": written.write_chars - info["total_net_output_bytes"],
                 "page_bytes": written.write_bytes,
-                "reviews": sum(_readings(service, "reclusterings_total")),
+                "reviews": _reviews(service),
             }
 
         plant.grow_to(STREAMS)
@@ -163,26 +167,26 @@ def listing(folder: Path, env: Environment) -> dict[str, float]:
 
 
 def capacity(folder: Path) -> dict[str, float]:
-    """Add streams until one goes stale. The figures are those of the last step that held."""
-    figures = {"streams": 0.0}
-    with Service(folder / "capacity") as service, contextlib.suppress(httpx.TimeoutException):
+    """Add streams until they fall behind. The figures are those of the last step that held."""
+    figures: dict[str, float] = {}
+    with Service(folder) as service, contextlib.suppress(httpx.TimeoutException):
         plant, idle = _Plant(service), resident_bytes(service.workers())
+        family = [service.process, *service.children()]
         for streams in range(STEP_STREAMS, MOST_STREAMS, STEP_STREAMS):
             plant.grow_to(streams)
-            family = [service.process, *service.children()]
-            before, start = cpu_seconds(family).sum(), time.monotonic()
-            if (wait := plant.longest_wait(STEP_SECONDS)) > STALE_SECONDS:
+            reviews, cpu, start = _reviews(service), cpu_seconds(family).sum(), time.monotonic()
+            wait, taken = plant.longest_wait(STEP_SECONDS), time.monotonic() - start
+            period = taken * streams / max(1, _reviews(service) - reviews)
+            if wait > STALE_SECONDS or period > _LONGEST_PERIOD:
                 break
-            memory = [
-                resident_bytes(service.workers()) - idle,
-                service.metric("store_memory_bytes"),
-            ]
-            worker_megabytes, store_megabytes = np.array(memory) / streams / 1e6
             figures = {
                 "streams": streams,
                 "longest_wait": wait,
-                "cores": (cpu_seconds(family).sum() - before) / (time.monotonic() - start),
-                "worker_megabytes": worker_megabytes,
-                "store_megabytes": store_megabytes,
+                "review_period": period,
+                "cores": (cpu_seconds(family).sum() - cpu) / taken,
+                "worker_megabytes": (resident_bytes(service.workers()) - idle) / streams / 1e6,
+                "store_megabytes": service.metric("store_memory_bytes") / streams / 1e6,
             }
+    if not figures:
+        raise RuntimeError(f"this machine does not hold {STEP_STREAMS} streams")
     return figures
