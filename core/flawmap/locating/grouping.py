@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flawmap.kernels.jit import inlined, kernel
+from flawmap.locating.compiling import borrowing
 from flawmap.locating.fit import (
     COARSEST,
     LEAD,
@@ -18,7 +19,7 @@ from flawmap.locating.fit import (
     weigh,
 )
 from flawmap.locating.search import LEADERS, Grid, Search, best_source
-from flawmap.locating.surface import Surface, paths, separation
+from flawmap.locating.surface import Surface, distance_to, separation
 from flawmap.model.arrays import Floats, Ints
 
 # Columns of the hits that wait, and of the events found.
@@ -94,7 +95,8 @@ def sweep(
                     _describe(surface, rules, source, hits, chosen, event)
                     if _take(surface, rules, memory, window, search, source, hits, chosen, event):
                         found += 1
-                    window = _new_window(memory)
+                    if _listening(memory) != len(window.listening):
+                        window = _new_window(memory)
                     continue  # the first hit may be another event's
                 hits[first, FATE] = _unused(memory, rules, hits[first], MISFIT)
         sensor = int(hits[first, SENSOR])
@@ -107,6 +109,14 @@ def sweep(
             window = _new_window(memory)
         first += 1
     return first, found
+
+
+@borrowing
+def _listening(memory: Memory) -> int:
+    count = 0
+    for sensor in range(len(memory.sensors)):
+        count += memory.sensors[sensor, QUIET] < DEAD_AFTER
+    return count
 
 
 @kernel
@@ -133,7 +143,7 @@ def _new_window(memory: Memory) -> Window:
     )
 
 
-@inlined
+@borrowing
 def _gather(
     window: Window,
     rows: Ints,
@@ -176,14 +186,14 @@ def _is_drowned(memory: Memory, rules: Rules, t: float, amplitude: float) -> boo
     return bool(amplitude <= memory.ringing[2] - _ECHO_DECIBELS)
 
 
-@inlined
+@borrowing
 def _unused(memory: Memory, rules: Rules, hit: Floats, otherwise: int) -> int:
     if hit[RIVAL] > 1:
         return LATE
     return ECHO if _is_drowned(memory, rules, hit[T], hit[AMPLITUDE]) else otherwise
 
 
-@kernel
+@borrowing
 def _describe(
     surface: Surface, rules: Rules, source: Source, hits: Floats, rows: Ints, event: Floats
 ) -> None:
@@ -204,7 +214,7 @@ def _describe(
     event[9], event[10] = third, source.score
 
 
-@kernel
+@borrowing
 def _take(
     surface: Surface,
     rules: Rules,
@@ -264,9 +274,8 @@ def _count(
 ) -> None:
     """A sensor is expected to hear what a farther one does."""
     counts = memory.sensors
-    paths(surface, source.x, source.y, np.arange(len(counts)), window.reach)
     for sensor in range(len(counts)):
-        if window.reach[sensor, 0] < farthest:
+        if distance_to(surface, sensor, source.x, source.y) < farthest:
             counts[sensor, EXPECTED] += 1
             counts[sensor, QUIET] += 1
     for i in range(size):

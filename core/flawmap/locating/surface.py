@@ -120,13 +120,17 @@ def paths(surface: Surface, x: float, y: float, sensors: Ints, out: Floats) -> N
         out[i, 2] = (_over_vessel(surface, sensors[i], north_x, north_y) - out[i, 0]) / step
 
 
+@inlined
+def distance_to(surface: Surface, sensor: int, x: float, y: float) -> float:
+    """Over the surface."""
+    if is_vessel(surface):
+        return _over_vessel(surface, sensor, x, y)
+    return separation(surface, x, y, surface.sensors[sensor, 0], surface.sensors[sensor, 1])
+
+
 @borrowing
 def fill_distances(surface: Surface, points: Floats, out: Floats) -> None:
     """`out` is (sensors, points)."""
     for sensor in range(len(out)):
-        sensor_x, sensor_y = surface.sensors[sensor, 0], surface.sensors[sensor, 1]
         for i in range(len(points)):
-            if is_vessel(surface):
-                out[sensor, i] = _over_vessel(surface, sensor, points[i, 0], points[i, 1])
-            else:
-                out[sensor, i] = separation(surface, points[i, 0], points[i, 1], sensor_x, sensor_y)
+            out[sensor, i] = distance_to(surface, sensor, points[i, 0], points[i, 1])

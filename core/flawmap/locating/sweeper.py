@@ -75,4 +75,5 @@ class Sweeper:
 
 
 def _in_order(rows: Floats) -> Floats:
-    return rows[np.argsort(rows[:, T], kind="stable")]
+    t = rows[:, T].copy()
+    return rows if (t[:-1] <= t[1:]).all() else rows.take(t.argsort(kind="stable"), axis=0)
