@@ -1,5 +1,6 @@
 """Mistakes in a rig are named, and its wave speed is fitted."""
 
+import math
 import re
 from dataclasses import replace
 from itertools import combinations
@@ -7,8 +8,11 @@ from itertools import combinations
 import numpy as np
 import pytest
 
+from flawmap.locating.grouping import FATE
 from flawmap.locating.hits import METRES_IN
+from flawmap.locating.layout import Layout
 from flawmap.locating.locator import Locator
+from flawmap.locating.speed import RUNG, Trial
 from hit_files import PLATE, SPEED, heard, on_plate
 
 GRID = {1 + i: (500.0 * (i % 5), 333.0 * (i // 5)) for i in range(20)}
@@ -57,6 +61,20 @@ def test_swapped_cables(sensors, reach, pair):
     mirrored = {(1, 3), (4, 6)}  # either swap is the other's mirror image
     named = sorted(mirrored) if pair in mirrored else [pair]
     assert sorted(found) == [f"swapped {one} {other}" for one, other in named]
+
+
+def test_a_swap_among_four_sensors_is_named_with_its_doubt():
+    sensors = {1: (0, 0), 2: (2000, 0), 3: (300, 1000), 4: (1800, 1200)}
+    hits = swapped(heard(*on_plate(60), sensors), 1, 2)
+    assert "only four sensors" in warnings(hits, sensors)["swapped 1 2"]
+    assert "four" not in warnings(swapped(heard(*on_plate(60)), 1, 2))["swapped 1 2"]
+
+
+def test_the_climb_to_a_better_speed_passes_a_dip():
+    trial = Trial(Layout(PLATE), np.empty((0, FATE + 1)), metre=1000)
+    by_rung = {0: 1, 1: 3, 2: 2, 3: 5, 4: 4}
+    trial.evidence = lambda speed: by_rung.get(round(math.log(speed / 2000, RUNG)), 0)
+    assert trial.climb(2000) == pytest.approx(2000 * RUNG**3)
 
 
 def test_a_sensor_that_is_not_where_it_is_said_to_be():

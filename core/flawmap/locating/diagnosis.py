@@ -21,6 +21,11 @@ _FIRST_LOOK = 100  # hits
 _MOST_PAIRS = 66  # all those of twelve sensors
 _BRIEF, _SHORTLIST = 150, 4  # hits on which all pairs are tried, and pairs that go on
 _FAR_BETTER = 1.1  # as a ratio of log odds, since real errors are not independent
+_ONE_TO_SPARE = 4  # sensors
+_MAY_BE_DAMAGE = (
+    ". With only four sensors, a wave that is delayed on its way to one can look the same; a "
+    "pencil-lead break beside each will tell"
+)
 
 
 class Diagnosis:
@@ -69,6 +74,8 @@ class Diagnosis:
                 f"the hits fit far better with channels {one} and {other} swapped; check their "
                 "cables, and their rows in the sensors"
             )
+            if len(self._layout.channels) == _ONE_TO_SPARE:
+                text += _MAY_BE_DAMAGE
             remedies.append((trial.evidence(speed, pair), f"swapped {one} {other}", text))
         remedies.sort(reverse=True)
         # On a symmetric layout, two swaps differ only by a mirror image.

@@ -47,11 +47,17 @@ class Trial:
         return float(round(best))
 
     def climb(self, speed: float) -> float:
-        """The nearest rung that beats both its neighbours, at a fraction of the cost."""
-        for step in (RUNG, 1 / RUNG):
-            while self.evidence(speed * step) > self.evidence(speed):
-                speed *= step
-        return speed
+        """The nearest rung that beats two to either side, at a fraction of the cost.
+
+        With real hits the slope is rough, and a climb by single rungs stops short.
+        """
+        here = 0
+        while True:
+            near = (here, here - 1, here + 1, here - 2, here + 2)
+            best = max(near, key=lambda rung: self.evidence(speed * RUNG**rung))
+            if best == here:
+                return speed * RUNG**best
+            here = best
 
     def is_sure(self, speed: float) -> bool:
         """Whether it beats the speeds two rungs to either side decisively."""

@@ -24,7 +24,8 @@ def read_sensors(path: Path, unit: str = "mm") -> dict[int, tuple[float, float]]
         with opened(path, _LIMITS.unpacked_bytes) as stream:
             return _sensors(table_of(stream, _PLAIN, _LIMITS), unit)
     except FileError as error:
-        raise FileError(f"--sensors {path}: {error}") from error
+        cause = str(error).replace("export the events again", _FORM)
+        raise FileError(f"--sensors {path}: {cause}") from error
 
 
 def _sensors(table: Table, unit: str) -> dict[int, tuple[float, float]]:
