@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from flawmap.estimators.method_names import CRITERIA, METHODS
+from flawmap_service.cli.entries import add_entry_options, drawing_of
 from flawmap_service.cli.file_options import (
     add_file_options,
     add_load_options,
@@ -47,12 +48,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--criterion", choices=CRITERIA, default="icl", help="what chooses K (default: icl)"
     )
     add_stream_options(parser)
+    add_entry_options(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     rig = hit_options(args)
     settings = stream_settings(args, rig.sensors)
     _check_outputs(args)
+    drawing = drawing_of(args)
 
     from flawmap_service.files.any_file import implied_settings, remarks_on_degrees, rig_of
 
@@ -100,14 +103,16 @@ def run(args: argparse.Namespace) -> int:
     if args.report:
         from flawmap_service.page.report import file_report
 
+        report = file_report(view, settings, result.review, drawing)
         with _writing(args.report):
-            args.report.write_text(file_report(view, settings, result.review), encoding="utf-8")
+            args.report.write_text(report, encoding="utf-8")
     return 0
 
 
 def _check_outputs(args: argparse.Namespace) -> None:
     """Before the work, so that a slip costs neither the wait nor the events' own file."""
     inputs = {args.file: "events", args.sensors: "sensors", args.load_file: "the load"}
+    inputs[(args.drawing or "").rpartition("=")[0]] = "the drawing"
     taken = {os.path.realpath(name): f"the file of {what}" for name, what in inputs.items() if name}
     for flag, path in (("--labels", args.labels), ("--plot", args.plot), ("--report", args.report)):
         if path is None:
