@@ -2,6 +2,7 @@
 
 import re
 import socket
+from dataclasses import fields
 
 import numpy as np
 import pytest
@@ -9,16 +10,25 @@ from playwright.sync_api import expect
 
 import hit_files
 from browsing import axis, centre, pixel_of, watch
+from flawmap_service.files.options import SEPARATORS, TIME_UNITS, ReadOptions
 from inspected import CRACK, MARKUP, PUMP, picture, send_alarming, send_stepped, zone_at
+from programs import Redis
 from running import Service, eventually
 from streams import CENTRES, tank
 
 ZONES = "#zones [data-zone]"
+RECORD_TONES = """
+    const start = OscillatorNode.prototype.start;
+    window.tones = [];
+    OscillatorNode.prototype.start = function (at) {
+        tones.push(this.frequency.value);
+        start.call(this, at);
+    };"""
 
 
-def submit(page, **fields):
+def submit(page, **typed):
     dialog = page.locator("dialog[open]")
-    for name, value in fields.items():
+    for name, value in typed.items():
         dialog.locator(f"[name={name}]").fill(value)
     dialog.locator(".primary").click()
 
@@ -64,7 +74,7 @@ def test_a_file_of_hits_asks_for_the_sensors_and_is_located(
     page.goto(f"{service.url}/?overview")
     page.set_input_files("#file", file)
     submit(page)
-    expect(page.locator("dialog[open] output")).to_contain_text("sensors")
+    expect(page.locator("dialog[open] output")).to_contain_text("“Sensor positions”")
     page.set_input_files("[name=sensor_file]", hit_files.write_sensors(tmp_path / "sensors.csv"))
     expect(page.locator("[name=sensors]")).not_to_have_value("")
     submit(page, wave_speed=str(hit_files.SPEED))  # the locator may have to compile
@@ -75,6 +85,26 @@ def test_a_file_of_hits_asks_for_the_sensors_and_is_located(
     expect(page.locator("#map .sensor")).to_have_count(6)
     expect(page.locator("#map .axes")).to_contain_text("x (mm)")
     assert centre(page.locator("#map .outline")) == pytest.approx(pixel_of(page, 700, 400), abs=6)
+
+
+def test_a_question_about_a_file_is_answered_in_the_form(page, service, stream):
+    rows = "".join(f"1,{i:03};2,{7 * i % 1000:03}\n" for i in range(1, 200))
+    file = {"name": f"{stream}.csv", "mimeType": "text/csv", "buffer": f"x;y\n{rows}".encode()}
+    page.goto(f"{service.url}/?overview")
+    page.set_input_files("#file", file)
+    page.click("#setup-file details summary")
+    submit(page, encoding="latin-0x")
+    expect(page.locator("dialog[open] output")).to_contain_text("“Encoding” 'latin-0x' is unknown")
+    page.select_option("[name=decimal]", "point")
+    submit(page, encoding="")
+    expect(page.locator("dialog[open] output")).to_contain_text("199 events stored")
+    assert service.get("/events", stream=stream, limit=1, offset=0)["events"][0]["x"] == 1001
+
+    def choices(name):
+        return page.locator(f"[name={name}] option").all_text_contents()[1:]
+
+    assert all(page.locator(f"#setup-file [name={f.name}]").count() for f in fields(ReadOptions))
+    assert choices("time_unit") == list(TIME_UNITS) and choices("separator") == list(SEPARATORS)
 
 
 def test_bounds_can_be_given_during_a_test(page, service, stream):
@@ -117,14 +147,11 @@ def test_a_reader_is_asked_for_the_operator_token_and_sees_a_failing_webhook(pag
 
 def test_an_alarm_stays_in_sight_and_sounds_until_it_is_acknowledged(page, service, stream):
     send_alarming(service, stream)
-    page.add_init_script("""
-        const start = OscillatorNode.prototype.start;
-        window.tones = 0;
-        OscillatorNode.prototype.start = function (at) { tones++; start.call(this, at); };""")
+    page.add_init_script(RECORD_TONES)
     watch(page, service, stream)
     expect(page).to_have_title(f"(1) ALARM · ▲ critical · {stream} · flawmap")
     page.click("#sound")
-    eventually(lambda: page.evaluate("tones") > 1)  # the first only tries the speaker
+    eventually(lambda: 880 in page.evaluate("tones"))
     page.locator("footer").scroll_into_view_if_needed()
     expect(page.locator("#alarms button")).to_be_in_viewport()
 
@@ -268,7 +295,9 @@ def test_on_a_tablet_a_pinch_zooms_and_the_verdict_stays_in_sight(tablet, servic
     assert centre(tablet.locator("#zones"))[1] < centre(tablet.locator("#icl"))[1]
     tablet.locator("#icl").scroll_into_view_if_needed()
     expect(tablet.locator("#verdict")).to_be_in_viewport()
-    assert tablet.evaluate("document.documentElement.scrollWidth <= innerWidth")
+    for width, height in (768, 1024), (1024, 768):
+        tablet.set_viewport_size({"width": width, "height": height})
+        eventually(lambda: tablet.evaluate("document.documentElement.scrollWidth <= innerWidth"))
 
 
 def test_a_silence_shows_as_a_banner_and_an_alarm_and_the_rates_run_out(page, service, stream):
@@ -281,6 +310,26 @@ def test_a_silence_shows_as_a_banner_and_an_alarm_and_the_rates_run_out(page, se
     assert "TROUBLE" in page.title()
     expect(rate).to_have_text("0")
     assert service.get("/clusters", stream=stream)["clusters"][0]["recent_rate"] > 10
+
+
+def test_a_full_or_lost_store_is_seen_and_heard_and_spoils_an_all_clear(page, tmp_path):
+    with (
+        Redis(tmp_path / "redis") as store,
+        Service(tmp_path, "--workers", 1, "--redis-url", store.url) as service,
+    ):
+        service.send("default", np.random.default_rng(0).uniform(0, 1000, (1000, 2)))
+        page.add_init_script(RECORD_TONES)
+        watch(page, service, "default")
+        expect(page.locator("#finding")).to_have_class("even")
+        page.click("#sound")
+        store.client.config_set("maxmemory", 1000)
+        assert service.http.post("/events", json={"x": 1, "y": 1}).status_code == 503
+        expect(page.locator("#trouble")).to_contain_text(re.compile("being refused.*is full"))
+        expect(page.locator("#finding")).to_have_class("unknown")
+        eventually(lambda: 330 in page.evaluate("tones"))
+        store.kill()
+        expect(page.locator("#trouble")).to_contain_text(re.compile("NOT LIVE.*unreachable"))
+        assert "NOT LIVE" in page.title()
 
 
 def test_doubt_and_too_few_events_never_look_calm(page, service, stream):

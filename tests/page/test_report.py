@@ -7,6 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from browsing import centre
+from flawmap_service.cli.main import main
 from flawmap_service.page import wording
 from inspected import CRACK, MARKUP, PUMP, SENSORS, picture, send_alarming, square, zone_at
 from running import flawmap
@@ -40,6 +41,7 @@ def test_a_report_holds_all_that_was_entered_and_prints_on_a4(page, service, str
         f"Zone {crack}: {MARKUP} · ▲ critical",
         label["note"],
         f"By {MARKUP}",
+        f"{MARKUP}: {alarm['message']}",
         f"{excluded} events in 1 excluded area not judged",
         "mm would have become a zone after about",
         "2 sensors: S1 at (0;\u00a00), S2 at (3,000;\u00a03,000)",
@@ -74,9 +76,41 @@ def test_a_file_gets_the_same_report_with_its_load(page, service, stream, tmp_pa
         for plot in "Load and activity against time", "Events so far against", "Amplitude (dB) ag":
             expect(page.locator(f'svg[aria-label^="{plot}"]')).to_have_count(1 + 3)
         expect(page.locator(".hold")).to_have_count(2 * (1 + 3))
+        expect(page.locator("#verdict")).to_contain_text("of them in zones. The peak load was 100.")
         seen.append(headings(page))
     watched = ["Outages", "Alarms and acknowledgements", "Appendix: all alerts"]
     assert seen[0] == [heading for heading in seen[1] if heading not in watched]
+
+
+def test_a_file_s_report_takes_what_is_entered_on_the_page(page, tmp_path, capsys):
+    file, plan, report = (tmp_path / name for name in ("events.csv", "plan.png", "report.html"))
+    np.savetxt(file, tank(1500), "%.3f", ",", header="x,y", comments="")
+    plan.write_bytes(picture())
+    box = ",".join(map(str, [*PUMP - 250, *PUMP + 250]))
+    command = ["cluster", str(file), "--report", str(report), "--remarks", MARKUP]
+    assert main([*command, "--exclude", f"Pump={box}", "--drawing", f"{plan}=0,0,2000,2000"]) == 0
+    page.goto(report.as_uri())
+    inside = np.count_nonzero((abs(tank(1500) - PUMP) < 250).all(axis=1))
+    for text in f"Pump: {inside} events excluded", MARKUP:
+        expect(page.locator("body")).to_contain_text(text)
+    expect(page.locator(".zone")).to_have_count(2)
+    expect(page.locator(".drawing")).to_have_count(1)
+
+    for drawing, cause in (plan, "its edges"), (f"{file}=0,0,1,1", "not a whole PNG"):
+        assert main([*command, "--drawing", str(drawing)]) == 1
+        assert cause in capsys.readouterr().err
+
+
+def test_longitudes_start_again_across_the_date_line(page, service, stream):
+    place = np.random.default_rng(0).uniform((177, -20), (183, -17), (300, 2))
+    rows = "".join(f"{(x + 180) % 360 - 180:.4f},{y:.4f}\n" for x, y in place)
+    service.http.post("/files", params={"stream": stream}, content=f"longitude,latitude\n{rows}")
+    service.settled(stream)
+    for path, labels in ("", "#map text"), ("report", '[aria-label^="Map"] text'):
+        page.goto(f"{service.url}/{path}?stream={stream}")
+        for degrees in "178", "-178":
+            tick = re.compile(rf"^{degrees}(\.0)?$")
+            expect(page.locator(labels, has_text=tick)).to_have_count(1)
 
 
 def test_a_report_without_events_is_no_all_clear(page, service, stream):

@@ -66,7 +66,10 @@ class _Canvas:
         inner = float(np.clip(600 * size[1] / size[0], _LEAST_HEIGHT, _MOST_HEIGHT))
 
         def framed(half: Floats) -> Plot:
-            x, y = (Axis(names[i], middle[i] - half[i], middle[i] + half[i]) for i in (0, 1))
+            low, high = middle - half, middle + half
+            x, y = (
+                Axis(names[i], low[i], high[i], is_longitude=i == sheet.longitude) for i in (0, 1)
+            )
             return Plot(WIDTH, inner + Plot.TOP + Plot.BOTTOM, x, y)
 
         # The labels' width decides the frame's, and that the scale.

@@ -25,6 +25,7 @@ class Sheet:
         self._axis, self._turn = int(surface.get("swapped", False)), surface.get("circumference")
         self._cut = extent[0] if extent else 0.0
         self.shell = (self._cut, self._cut + self._turn) if self._turn else None  # its ends in x
+        self.longitude = self._axis if surface["kind"] == "globe" else None  # which axis it is
         if surface["kind"] == "globe":
             self._turn, self._cut = 360.0, surface["longitude"] - 180
             self.stretch[self._axis] = math.cos(math.radians(surface["latitude"]))

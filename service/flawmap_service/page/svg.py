@@ -48,6 +48,7 @@ class Axis:
     high: float
     is_time: bool = False
     least_step: float = 0.0
+    is_longitude: bool = False  # its labels start again across the date line
 
     @staticmethod
     def over(title: str, values: ArrayLike, least_step: float = 0.0) -> "Axis":
@@ -72,11 +73,13 @@ class Axis:
         return [(i * step, self._label(i * step, step)) for i in span]
 
     def _label(self, value: float, step: float) -> str:
+        if self.is_longitude and abs(value) > 180:
+            value -= 360 * round(value / 360)
         if not self.is_time:
             return wording.length(value, 10 * step)
         if not wording.is_date(value):
             return wording.clock(value)
-        return wording.moment(value)[:10] if step >= _DAY else wording.moment(value)[11:19]
+        return wording.moment(value)[:10] if value % _DAY == 0 else wording.moment(value)[11:19]
 
 
 def _round_step(least: float) -> float:

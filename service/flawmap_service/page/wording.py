@@ -50,7 +50,7 @@ def counted(value: float, noun: str) -> str:
 
 
 def measured(text: str, unit: str | None) -> str:
-    return f"{text} {unit}" if unit else text
+    return f"{text}{' ' * (unit != '°')}{unit}" if unit else text
 
 
 def headed(name: str, unit: str | None) -> str:
@@ -91,6 +91,17 @@ def shorten(text: str) -> str:
     return f"{text[: _LONGEST_TAG - 1]}…" if len(text) > _LONGEST_TAG else text
 
 
+def plain(text: str) -> str:
+    """Messages put the names of settings in backticks."""
+    return text.replace("`", "")
+
+
+def alert_text(alert: View, clusters: View) -> str:
+    zones = *clusters["clusters"], *clusters["former_clusters"]
+    name = next((zone["name"] for zone in zones if zone["id"] == alert["cluster"]), None)
+    return f"{name}: {alert['message']}" if name else str(alert["message"])
+
+
 def zone_title(zone: View) -> str:
     return f"Zone {zone['id']}" + (f": {zone['name']}" if zone["name"] else "")
 
@@ -120,9 +131,9 @@ def spreads(shape: View) -> tuple[float, float]:
     return math.sqrt(shape["covariance"][0][0]), math.sqrt(shape["covariance"][1][1])
 
 
-def placement(shape: View, settings: View) -> dict[str, str]:
-    """A zone's or a suspect's position and size, by heading."""
-    finest = min(spreads(shape))
+def placement(shape: View, among: list[View], settings: View) -> dict[str, str]:
+    """A zone's or a suspect's position and size, by heading. All `among` get the same decimals."""
+    finest = min(min(spreads(other)) for other in among)
     place = zip(axis_names(settings), shape["mean"], strict=True)
     spread = " × ".join(length(value, finest) for value in spreads(shape))
     return {name: length(value, finest) for name, value in place} | {
@@ -130,10 +141,10 @@ def placement(shape: View, settings: View) -> dict[str, str]:
     }
 
 
-def zone_facts(zone: View, settings: View) -> dict[str, str]:
+def zone_facts(zone: View, among: list[View], settings: View) -> dict[str, str]:
     facts = {
         "Events": number(zone["count"]),
-        **placement(zone, settings),
+        **placement(zone, among, settings),
         "First": moment(zone["first_t"]),
         "Last": moment(zone["last_t"]),
         "Mean amplitude (dB)": number(zone["amplitude_mean"]),

@@ -10,10 +10,10 @@ import { askForToken, complain } from "./forms.js";
 import { ZoneMap } from "./map.js";
 import { showOverview } from "./overview.js";
 import { acceptFiles, editTest, newTest, openFile } from "./setup.js";
-import { soundAlarm } from "./sound.js";
+import { sound } from "./sound.js";
 import { showStatus } from "./status.js";
 import { Timeline } from "./timeline.js";
-import { counted, gravestFirst } from "./wording.js";
+import { counted, gravestFirst, moment } from "./wording.js";
 import { labelZone, showZones } from "./zones.js";
 
 const PAUSE_MS = 500, OVERVIEW_PAUSE_MS = 2000, LIST_MS = 10_000;
@@ -78,7 +78,8 @@ async function keepFresh() {
       reportError(error);
       showStatus(feed ?? new Feed(""), "NOT LIVE: the page failed to draw. Reload it.");
     }
-    soundAlarm(feed ? feed.alarms.length : structures.some((structure) => structure.unacknowledged));
+    const troubles = feed ? (feed.now?.view.troubles ?? []) : structures.flatMap((structure) => structure.troubles);
+    sound(feed ? feed.alarms.length : structures.some((structure) => structure.unacknowledged), lost || feed?.now?.view.stale, troubles.length);
     if (!woken) await new Promise((resolve) => setTimeout((wake = resolve), feed ? PAUSE_MS : OVERVIEW_PAUSE_MS));
   }
 }
@@ -90,7 +91,7 @@ async function list() {
 }
 
 function explain(error) {
-  const since = heardAt ? ` What you see dates from ${heardAt.toLocaleTimeString()}.` : "";
+  const since = heardAt ? ` What you see dates from ${moment(heardAt / 1000)}.` : "";
   return error instanceof Refusal ? `NOT LIVE: ${error.message}.${since}` : `CONNECTION LOST. Trying again.${since}`;
 }
 
@@ -208,6 +209,8 @@ addEventListener("keydown", ({ key }) => {
   endSketch(map);
 });
 addEventListener("resize", draw);
+// What the keyboard reaches must not be under the bars that stay in sight.
+new ResizeObserver(() => (document.documentElement.style.scrollPaddingTop = `${byId("in-sight").offsetHeight + 8}px`)).observe(byId("in-sight"));
 acceptFiles((file) => openFile(file, feed, pick));
 watch(query.has("overview") ? null : query.get("stream") || "default");
 keepFresh();

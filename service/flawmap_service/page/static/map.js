@@ -2,7 +2,7 @@
 
 import { byId, svg, update } from "./dom.js";
 import { axes, extentOf, layers, shrinkOf, unroll } from "./map_layers.js";
-import { counted, length, lengthUnit, measured, spreads, zoneTitle } from "./wording.js";
+import { counted, length, lengthUnit, measured, spreads, tickValue, zoneTitle } from "./wording.js";
 
 const LEFT = 68, RIGHT = 10, TOP = 8, BOTTOM = 36;
 const MOST_ZOOM = 5000, ZOOM_STEP = 1.6, KEY_PIXELS = 40, TAP_PIXELS = 6;
@@ -176,7 +176,8 @@ export class ZoneMap {
   #hover(event) {
     const [view, zone, tip] = [this.#view(), this.#zoneAt(event), byId("tip")];
     const unit = lengthUnit(this.#scene.settings);
-    const [x, y] = view.toPlace(...this.#pixel(event)).map((value) => measured(length(value, 10 / view.scale), unit));
+    const [x, y] = view.toPlace(...this.#pixel(event))
+      .map((value, axis) => measured(length(tickValue(this.#scene.settings, axis, value), 10 / view.scale), unit));
     const about = zone ? `${zoneTitle(zone)}: ${zone.grade}, ${counted(zone.count, "event")}\n${zone.grade_reason}\n` : "";
     tip.textContent = `${about}x ${x}, y ${y}`;
     tip.hidden = false;

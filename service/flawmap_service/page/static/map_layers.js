@@ -1,9 +1,10 @@
 // What the map draws, from the drawing at the bottom to the zones on top.
 
 import { label, svg } from "./dom.js";
-import { MARKS, axisNames, counted, length, shorten, spreads, zoneTag } from "./wording.js";
+import { MARKS, axisNames, counted, length, shorten, spreads, tickValue, zoneTag } from "./wording.js";
 
 const SIGMAS = 2.5; // an ellipse holds 95 % of a Gaussian's events
+const LETTER = 9, LINE = 14; // px, of a zone's label
 const painted = new WeakMap();
 
 // The length of a unit of x over that of a unit of y.
@@ -53,6 +54,10 @@ export function layers(scene, view) {
   const { drawing, density, dots, older, windowed, areas, components, suspects, zones, chosen, settings } = scene;
   const at = ({ x, y }) => view.toPixel(...unroll(scene, [x, y]));
   const dotted = (kind, events) => svg("path", { class: kind, d: events.map((event) => `M${at(event).map(Math.round)}h0`).join("") });
+  const taken = []; // by the labels so far; the gravest has the first choice of place
+  const marked = zones.map((zone) =>
+    svg("g", { "data-zone": zone.id, class: `${zone.grade} ${zone === chosen ? "chosen" : ""}` },
+      outlines(scene, zone, zone.components, zone.grade, zoneTag(zone), view, taken)));
   return [
     oneTurn(scene, view),
     drawing ? picture("drawing", drawing.href, drawing.extent, view) : svg("g"),
@@ -67,10 +72,8 @@ export function layers(scene, view) {
     svg("g", {}, areas.map((area) => excludedArea(scene, area, view))),
     svg("g", {}, components.map((part) => ellipses(scene, part, part.cluster === null ? "component background" : "component", view))),
     svg("g", {}, suspects.map((suspect, index) =>
-      svg("g", { class: "doubtful" }, outlines(scene, suspect, [suspect], "doubtful", `${MARKS.doubtful} ${index + 1}`, view)))),
-    svg("g", {}, [...zones].reverse().map((zone) =>
-      svg("g", { "data-zone": zone.id, class: `${zone.grade} ${zone === chosen ? "chosen" : ""}` },
-        outlines(scene, zone, zone.components, zone.grade, zoneTag(zone), view)))),
+      svg("g", { class: "doubtful" }, outlines(scene, suspect, [suspect], "doubtful", `${MARKS.doubtful} ${index + 1}`, view, taken)))),
+    svg("g", {}, marked.reverse()),
   ];
 }
 
@@ -122,10 +125,14 @@ function oneTurn(scene, view) {
   return svg("clipPath", { id: "turn" }, svg("rect", { x: view.toPixel(start, 0)[0], width: turn * view.across, y, height }));
 }
 
-function outlines(scene, whole, parts, kind, name, view) {
+function outlines(scene, whole, parts, kind, name, view, taken) {
   const [x, y] = view.toPixel(...unroll(scene, whole.mean));
-  const top = y - Math.max(4, SIGMAS * spreads(whole)[1] * view.scale) - 8;
-  return [parts.map((part) => ellipses(scene, part, `outline ${kind}`, view)), label(x, y > view.box.y ? Math.max(top, view.box.y + 14) : top, name, "middle", "tag")];
+  const [reach, half] = [Math.max(4, SIGMAS * spreads(whole)[1] * view.scale), (LETTER * name.length) / 2];
+  const above = y > view.box.y ? Math.max(y - reach - 8, view.box.y + LINE) : y - reach - 8;
+  const free = (line) => taken.every(([u, v, other]) => Math.abs(x - u) >= half + other || Math.abs(line - v) >= LINE);
+  const line = [above, y + reach + LINE + 2, above - LINE].find(free) ?? above;
+  taken.push([x, line, half]);
+  return [parts.map((part) => ellipses(scene, part, `outline ${kind}`, view)), label(x, line, name, "middle", "tag")];
 }
 
 function ellipse([x, y], covariance, { across, scale }, kind) {
@@ -138,12 +145,12 @@ function ellipse([x, y], covariance, { across, scale }, kind) {
 
 export function axes({ settings }, view) {
   const { x, y, width, height } = view.box;
-  const ticks = (low, high, least) => {
+  const ticks = (axis, low, high, least) => {
     const decade = 10 ** Math.floor(Math.log10(least));
     const step = decade * [1, 2, 5, 10].find((factor) => decade * factor >= least);
     const first = Math.ceil(low / step);
     const values = Array.from({ length: Math.floor(high / step) - first + 1 }, (_, i) => (first + i) * step);
-    return values.map((value) => [value, length(value, 10 * step)]);
+    return values.map((value) => [value, length(tickValue(settings, axis, value), 10 * step)]);
   };
   const [[left, high], [right, low]] = [view.toPlace(x, y), view.toPlace(x + width, y + height)];
   const [xName, yName] = axisNames(settings);
@@ -151,11 +158,11 @@ export function axes({ settings }, view) {
     svg("rect", { ...view.box, class: "frame" }),
     label(x + width / 2, y + height + 32, xName, "middle"),
     svg("g", { transform: `translate(12 ${y + height / 2}) rotate(-90)` }, label(0, 0, yName, "middle")),
-    ticks(left, right, 70 / view.across).map(([value, text]) => {
+    ticks(0, left, right, 70 / view.across).map(([value, text]) => {
       const [at] = view.toPixel(value, 0);
       return [svg("path", { class: "grid", d: `M${at} ${y}v${height}` }), label(at, y + height + 16, text, "middle", "x-tick")];
     }),
-    ticks(low, high, 40 / view.scale).map(([value, text]) => {
+    ticks(1, low, high, 40 / view.scale).map(([value, text]) => {
       const [, at] = view.toPixel(0, value);
       return [svg("path", { class: "grid", d: `M${x} ${at}h${width}` }), label(x - 5, at + 4, text, "end", "y-tick")];
     }),

@@ -9,12 +9,13 @@ const MOST_ROWS = 200;
 const partsOf = ({ verdict, zones, accepted }) => verdictParts(verdict, zones, accepted);
 
 function row(structure) {
-  const { name, title, asset, unacknowledged, troubles } = structure;
+  const { name, title, asset, suspects, unacknowledged, troubles } = structure;
   const badge = ([kind, text]) => html("span", { class: `badge ${kind === "even" && troubles.length ? "unknown" : kind}` }, text);
   return html("tr", {},
     html("td", {}, html("a", { href: `?${new URLSearchParams({ stream: name })}` }, name),
       html("div", { class: "note" }, [asset, title].filter(Boolean).join(" · "))),
-    html("td", {}, partsOf(structure).map(badge), troubles.map((text) => html("p", { class: "warning" }, text))),
+    html("td", {}, partsOf(structure).map(badge), suspects ? badge(["doubtful", `${MARKS.doubtful} ${counted(suspects, "suspect")}`]) : "",
+      troubles.map((text) => html("p", { class: "warning" }, text))),
     html("td", { class: "critical grade" }, unacknowledged ? counted(unacknowledged, "alarm") : ""),
     html("td", {}, ago(structure.last_heard_seconds)),
     html("td", {}, count(structure.accepted)));

@@ -44,10 +44,10 @@ export function timeAxis(start, end) {
     const since = (_, values) => values.map((t) => number(Number((t - Math.floor(start)).toFixed(6))));
     return { ...xAxis(`Seconds after ${moment(start)}`), space: 75, values: since };
   }
-  const text = (t) => (!dated ? (end < 60 ? number(t) : clock(t)) : days ? moment(t).slice(0, 10) : moment(t).slice(11, 19));
+  const text = (t) => (!dated ? (end < 60 ? number(t) : clock(t)) : days || t % 86400 === 0 ? moment(t).slice(0, 10) : moment(t).slice(11, 19));
   const label = dated ? `Time (UTC)${days ? "" : ` from ${moment(start).slice(0, 10)}`}` : `Time (${end < 60 ? "s" : "h:mm:ss"})`;
   const incrs = dated || end >= 60 ? TIME_STEPS.filter((step) => step >= 1) : TIME_STEPS;
-  return { ...xAxis(label), incrs, space: days ? 100 : 75, values: (_, values) => values.map(text) };
+  return { ...xAxis(label), incrs, space: dated ? 90 : 75, values: (_, values) => values.map(text) };
 }
 
 const clock = (t) => (t < 0 ? `−${clock(-t)}` : t < 60 ? `0:00:${String(t).padStart(2, "0")}` : moment(t));

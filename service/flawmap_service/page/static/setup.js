@@ -1,12 +1,11 @@
 // The form that sets up a test: a new one, the one on show, or one that a file is read into.
 
-import { change, get, request, streamPath } from "./api.js";
+import { Refusal, change, get, request, streamPath } from "./api.js";
 import { byId, html, setText, update } from "./dom.js";
 import { Mistake, ask, numbersOf, rowsOf, showUnit } from "./forms.js";
 import { count } from "./wording.js";
 
 const TEXTS = ["title", "asset", "client", "inspector", "remarks", "unit", "load_unit"];
-const FILE_OPTIONS = ["x", "y", "t", "load", "load_scale", "load_offset"];
 const CORNERS = ["x min", "y min", "x max", "y max"];
 const BLANK = { surface: { kind: "plane" }, sensors: [], timing: "threshold" };
 
@@ -111,15 +110,26 @@ function toPicture(typed, drawing, { bounds }) {
 }
 
 async function upload(file, typed) {
-  const query = Object.fromEntries(["stream", ...FILE_OPTIONS].filter((key) => typed[key]).map((key) => [key, typed[key]]));
+  const options = [...byId("setup-file").querySelectorAll("[name]")].map(({ name }) => name);
+  const query = Object.fromEntries(["stream", ...options].filter((key) => typed[key]).map((key) => [key, typed[key]]));
   try {
     const done = await (await request("POST", "files", { ...query, name: file.name }, { body: file })).json();
-    return [`${count(done.accepted)} events stored, ${count(done.skipped)} rows skipped.`, ...done.notes, ...done.warnings].join("\n");
+    return withFieldNames([`${count(done.accepted)} events stored, ${count(done.skipped)} rows skipped.`, ...done.notes, ...done.warnings].join("\n"));
   } catch (error) {
     update(byId("columns"), (error.candidates ?? []).map((value) => html("option", { value })));
-    if (/sensors|wave.speed/.test(error.message)) byId("setup-sensors").open = true;
+    if (error instanceof Refusal) error.message = withFieldNames(error.message);
     throw error;
   }
+}
+
+// The readers name the command's flags. This names the form's fields instead, and unfolds them.
+function withFieldNames(text) {
+  return text.replace(/--([a-z-]+)( FILE)?/g, (flag, name) => {
+    const field = byId("setup-dialog").querySelector(`[name="${name.replaceAll("-", "_")}"]`);
+    if (!field?.closest("details")) return flag;
+    field.closest("details").open = true;
+    return `“${field.ariaLabel ?? field.labels[0].firstChild.textContent.trim()}”`;
+  });
 }
 
 const namesInUse = async () => new Set((await get("overview")).streams.map((stream) => stream.name));

@@ -1,10 +1,10 @@
-// Beeps while an alarm is unacknowledged, if the user has asked for that.
+// Beeps for alarms and troubles, if the user has asked for that.
 
 import { byId, setText } from "./dom.js";
 
-const EVERY_SECONDS = 3;
+const ALARM_SECONDS = 3, NOT_LIVE_SECONDS = 15;
 
-let audio = null, beepedAt = -Infinity;
+let audio = null, beepedAt = -Infinity, troublesBefore = 0, screenLock = null;
 
 const wanted = () => localStorage.getItem("flawmap-sound") === "on";
 
@@ -20,6 +20,14 @@ function wake() {
     audio.resume();
   }
   showButton();
+  keepScreenOn();
+}
+
+// A tablet that has gone to sleep plays nothing. Browsers offer this over HTTPS and on localhost.
+async function keepScreenOn() {
+  const before = screenLock;
+  screenLock = wanted() ? navigator.wakeLock?.request("screen").catch(() => null) : null;
+  (await before)?.release();
 }
 
 function beep(pitches) {
@@ -32,9 +40,13 @@ function beep(pitches) {
   });
 }
 
-export function soundAlarm(alarmed) {
-  const due = performance.now() - beepedAt > 1000 * EVERY_SECONDS;
-  if (alarmed && due && wanted() && audio?.state === "running") beep([880, 660, 880]);
+// A page that cannot hear of an alarm must not sound as if there were none.
+export function sound(alarmed, notLive, troubles) {
+  const [since, newTrouble] = [(performance.now() - beepedAt) / 1000, troubles > troublesBefore];
+  troublesBefore = troubles;
+  if (!wanted() || audio?.state !== "running") return;
+  if (alarmed && since > ALARM_SECONDS) beep([880, 660, 880]);
+  else if (newTrouble || (notLive && since > NOT_LIVE_SECONDS)) beep([440, 330]);
 }
 
 byId("sound").onclick = () => {
@@ -43,4 +55,5 @@ byId("sound").onclick = () => {
   if (wanted()) beep([660]);
 };
 for (const kind of ["click", "keyup"]) addEventListener(kind, wake);
+document.addEventListener("visibilitychange", keepScreenOn); // a hidden page loses the lock
 showButton();

@@ -1,7 +1,7 @@
 // What stays in sight: the verdict, troubles, and the tab's title.
 
 import { byId, html, setText, update } from "./dom.js";
-import { GRADES, ago, counted, lengthUnit, measured, moment, number, verdictParts } from "./wording.js";
+import { GRADES, ago, counted, lengthUnit, measured, moment, number, plain, verdictParts } from "./wording.js";
 
 function partsOf(view) {
   const tally = (grade) => [grade, view.clusters.filter((zone) => zone.grade === grade).length];
@@ -37,7 +37,7 @@ export function showTitle(name, parts, alarms, live, troubled) {
 
 // The verdict is always the present one, even while the map shows the past.
 export function showStatus({ stream, now, then, info, alarms, history }, lost) {
-  const troubles = [lost, ...(now?.view.troubles ?? []).map((text, i) => (now.view.stale && !i ? `STALE. ${text}` : text))].filter(Boolean);
+  const troubles = [lost, ...(now?.view.troubles ?? []).map((text) => (text.includes("is stale") ? `STALE. ${text}` : text))].filter(Boolean);
   const parts = now ? partsOf(now.view) : [];
   showTroubles(troubles);
   showTitle(stream, parts, alarms.length, !lost && !now?.view.stale, troubles.length);
@@ -53,7 +53,7 @@ export function showStatus({ stream, now, then, info, alarms, history }, lost) {
   const { title, asset, client, remarks } = info.settings;
   setText("particulars", [title, asset, client].filter(Boolean).join(" · "));
   const doubts = (then ?? now).view.warnings.filter((text) => !view.troubles.includes(text));
-  update(byId("warnings"), [doubts.map((text) => html("p", { class: "warning" }, text)), remarks ? html("p", { class: "written" }, remarks) : []]);
+  update(byId("warnings"), [doubts.map((text) => html("p", { class: "warning" }, plain(text))), remarks ? html("p", { class: "written" }, remarks) : []]);
   if (then) {
     const stood = partsOf(then.view).map(([, text]) => text).join(", ");
     const kept = history.moments.findLast(({ t }) => t <= then.at)?.t ?? then.at;
@@ -62,7 +62,7 @@ export function showStatus({ stream, now, then, info, alarms, history }, lost) {
 }
 
 function assurance({ verdict_reason: reason, clusters, suspects, sensitivity, excluded, outside_bounds: outside, accepted }, settings) {
-  const sentences = accepted && !clusters.length ? [reason] : [];
+  const sentences = accepted && !clusters.length ? [plain(reason)] : [];
   if (suspects.length && clusters.length) sentences.push(`Also ${counted(suspects.length, "suspect place")}.`);
   if (sensitivity) {
     const spread = measured(number(sensitivity.spread), lengthUnit(settings));

@@ -14,6 +14,9 @@ export const counted = (value, noun) => `${count(value)} ${noun}${value === 1 ? 
 export const spreads = ({ covariance }) => [covariance[0][0] ** 0.5, covariance[1][1] ** 0.5];
 export const shorten = (text) => ([...text].length > LONGEST_TAG ? `${[...text].slice(0, LONGEST_TAG - 1).join("")}…` : text);
 
+// Messages put the names of settings in backticks.
+export const plain = (text) => text.replaceAll("`", "");
+
 export const zoneTitle = (zone) => `Zone ${zone.id}${zone.name ? `: ${zone.name}` : ""}`;
 export const zoneTag = (zone) => `${MARKS[zone.grade]} ${zone.id}${zone.name ? ` ${shorten(zone.name)}` : ""}`;
 export const gradeText = (grade) => `${MARKS[grade]} ${grade}`;
@@ -27,7 +30,11 @@ export function axisNames(settings) {
   const names = (settings.surface.kind === "globe" ? ["longitude", "latitude"] : ["x", "y"]).map((name) => headed(name, lengthUnit(settings)));
   return settings.surface.swapped ? names.reverse() : names;
 }
-export const measured = (text, unit) => (unit ? `${text} ${unit}` : text);
+export const measured = (text, unit) => (unit ? `${text}${unit === "°" ? "" : " "}${unit}` : text);
+
+// A map runs on across the date line, and its labels start again.
+export const tickValue = ({ surface }, axis, value) =>
+  surface.kind === "globe" && axis === Number(surface.swapped) && Math.abs(value) > 180 ? value - 360 * Math.round(value / 360) : value;
 
 // With the decimals that give two figures of `finest`.
 export function length(value, finest) {

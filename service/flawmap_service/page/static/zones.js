@@ -9,14 +9,14 @@ import { FOUND_BY, MARKS, axisNames, count, counted, gradeText, headed, length, 
 // the gap is longer than one between batches, and 7 were due (chance misses them once in 1,000).
 const rateAfter = (quiet, rate) => (quiet > 5 && quiet * rate > 7 ? 0 : rate);
 
-function columns(settings, quiet) {
+function columns(settings, zones, quiet) {
   const unit = lengthUnit(settings);
-  const fine = (zone, value) => length(value, Math.min(...spreads(zone)));
+  const finest = Math.min(...zones.flatMap(spreads)); // so that a column has one number of decimals
   return [
     ["Events", (zone) => count(zone.count)],
     ["Events/s now", (zone) => number(rateAfter(quiet, zone.recent_rate))],
-    ...axisNames(settings).map((name, axis) => [name, (zone) => fine(zone, zone.mean[axis])]),
-    [headed("Spread", unit), (zone) => spreads(zone).map((value) => fine(zone, value)).join(" × ")],
+    ...axisNames(settings).map((name, axis) => [name, (zone) => length(zone.mean[axis], finest)]),
+    [headed("Spread", unit), (zone) => spreads(zone).map((value) => length(value, finest)).join(" × ")],
     ["First", (zone) => moment(zone.first_t)],
     ["Last", (zone) => moment(zone.last_t)],
     ["Loudest (dB)", (zone) => number(zone.amplitude_max)],
@@ -49,7 +49,7 @@ export function showZones({ view, zones, chosen, settings, quiet }) {
   update(byId("former"), view.former_clusters.map((zone) =>
     [html("p", { class: "note" }, `No longer listed · ${zoneTitle(zone)}`), zone.note ? html("p", { class: "note written" }, zone.note) : []]));
 
-  const figures = columns(settings, quiet).filter(([, read]) => zones.some(read));
+  const figures = columns(settings, zones, quiet).filter(([, read]) => zones.some(read));
   byId("figures-panel").hidden = !zones.length;
   update(byId("figures"), [
     html("thead", {}, html("tr", {}, html("th", { class: "prose" }, "Zone"), figures.map(([name]) => html("th", {}, name)))),
@@ -65,9 +65,9 @@ export function showZones({ view, zones, chosen, settings, quiet }) {
     html("p", {}, html("span", { class: "grade" }, `${chosen.grade}${onceWorse(chosen)}. `), chosen.grade_reason),
     html("p", { class: "note" }, FOUND_BY[chosen.found_by]),
     chosen.note ? html("p", { class: "written" }, chosen.note) : [],
-    html("dl", { class: "facts" }, figures.filter(([, read]) => read(chosen)).map(([name, read]) =>
-      html("div", {}, html("dt", {}, name), html("dd", {}, read(chosen))))),
   ]);
+  update(byId("zone-figures"), figures.filter(([, read]) => read(chosen)).map(([name, read]) =>
+    html("div", {}, html("dt", {}, name), html("dd", {}, read(chosen)))));
 }
 
 export function labelZone(stream, { id, name, note }, done) {
