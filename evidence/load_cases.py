@@ -79,7 +79,7 @@ SETTLES = Kind("settles within a minute", False, lambda s: s.settling())
 BURSTS = Kind("the same, in bursts of 5", False, lambda s: s.settling(), burst=5)
 LATE = Kind("the same, from 60 % of the load", False, lambda s: s.settling(above=0.6))
 SLOW = Kind("settles within five minutes", False, lambda s: s.settling(lag=80))
-CREEPS = Kind("dies away as 1/t", False, _creeping)
+CREEPS = Kind("creeps on as 1/t after each bit of load", False, _creeping)
 HOLDS = Kind("emits through holds", True, lambda s: (s.settling() + s.holding(0.6)) / 2)
 HIGH_HOLDS = Kind(
     "emits through holds above 85 %", True, lambda s: (s.settling() + s.holding(0.85)) / 2
@@ -92,7 +92,7 @@ RUBS = Kind("emits on every upswing", False, lambda s: _even(s.step.clip(min=0))
 PEAKS = Kind("emits near every peak", False, lambda s: _even((s.share > 0.95) * 1.0))
 SPEEDS = Kind("rate grows as t⁴", True, lambda s: _even(s.t**4))
 
-SOUND = (SETTLES, BURSTS, LATE, SLOW, CREEPS)
+SOUND = (SETTLES, BURSTS, LATE, SLOW)
 IN_SERVICE = (STEADY, RUBS, PEAKS, SPEEDS)
 
 
@@ -114,7 +114,7 @@ _UNLOADING = path(
 )
 _ABOVE_SERVICE = path((600, 80), *steps((87, 93, 100), 200, 600), start=80)
 _FILL = path(*steps((50, 75, 100), DAY / 2, DAY / 4))
-_ALL = (*SOUND, HOLDS, FELICITY, GROWS, LOUDER)
+_ALL = (*SOUND, HOLDS, FELICITY, GROWS, LOUDER, CREEPS)
 _NOT_CRITICAL: tuple[Grade, ...] = ("minor", "active")
 
 RIGS = (
@@ -128,11 +128,15 @@ RIGS = (
         lambda: Schedule(_ABOVE_SERVICE),
         (SETTLES, SLOW, HIGH_HOLDS),
     ),
-    Rig("a tank filled over two days", lambda: Schedule(_FILL, 10), (*SOUND, HOLDS, GROWS, LOUDER)),
+    Rig(
+        "a tank filled over two days",
+        lambda: Schedule(_FILL, 10),
+        (*SOUND, HOLDS, GROWS, LOUDER, CREEPS),
+    ),
     Rig(
         "a single ramp",
         lambda: Schedule(path((1800, 100))),
-        (*SOUND, STEADY, GROWS, LOUDER),
+        (*SOUND, STEADY, GROWS, LOUDER, CREEPS),
         harmless=("active",),
     ),
     Rig(
@@ -142,7 +146,7 @@ RIGS = (
         harmless=_NOT_CRITICAL,
     ),
     Rig(
-        "the same, load on the events alone",
+        "those cycles, load on the events alone",
         lambda: sine(2, 5000, 10, 100, 0.1),
         IN_SERVICE,
         carried=True,

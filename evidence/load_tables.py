@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from evidence.load_cases import RIGS, Kind, Rig, parts, placed_fit, simulate
+from evidence.load_cases import CREEPS, RIGS, Kind, Rig, parts, placed_fit, simulate
 from evidence.page import grid, prose, verdict
 from flawmap.model.review import ZoneRecord
 from flawmap.model.settings import Settings
@@ -74,20 +74,30 @@ def section(tests: int = TESTS, sizes: Sequence[int] = SIZES, rigs: Sequence[Rig
         harmless one must be minor after a test with holds, active after a single ramp, and either
         under cycles. A false critical is a harmless zone that was critical at any review."""
     header = ["harmful, right", "harmless, right", "false criticals"]
-    by_rig = [_row(rig.name, [o for o in found if o.rig is rig], sizes) for rig in rigs]
+    clear = [o for o in found if o.kind is not CREEPS]
+    by_rig = [_row(rig.name, [o for o in clear if o.rig is rig], sizes) for rig in rigs]
     kinds = dict.fromkeys(o.kind for o in found)
     by_kind = [_row(kind.name, [o for o in found if o.kind is kind], sizes) for kind in kinds]
-    false = [o.false_critical for o in found if not o.kind.harmful]
+    false = [o.false_critical for o in clear if not o.kind.harmful]
+    calmed = [o for o in found if o.kind.harmful and o.last.grade == "minor"]
+    counts = " / ".join(str(sum(o.size == size for o in calmed)) for size in sizes)
     claim = f"""
-        At most {100 * MOST_FALSE_CRITICALS:.0f} % of harmless zones may ever be critical:
-        {sum(false):,} of {len(false):,} were."""
+        At most {100 * MOST_FALSE_CRITICALS:.0f} % of harmless zones may ever be critical. Creep
+        aside, {sum(false):,} of {len(false):,} were. Of
+        {sum(o.kind.harmful for o in found) // len(sizes):,} harmful zones of each size, {counts}
+        ended minor."""
+    creep = [o.false_critical for o in found if o.kind is CREEPS]
+    limit = f"""
+        Nor should a zone that creeps be critical: {sum(creep):,} of {len(creep):,} were. Creep from
+        all the earlier rises slows too little within one hold to be told from damage."""
     return "\n\n".join(
         [
             "## Grades under load",
             prose(method),
-            grid(["schedule", *header], by_rig),
+            grid(["schedule, creep aside", *header], by_rig),
             grid(["a zone that", *header], by_kind),
             verdict(bool(np.mean(false) <= MOST_FALSE_CRITICALS), claim),
+            verdict(sum(creep) <= MOST_FALSE_CRITICALS * len(creep), limit),
         ]
     )
 

@@ -13,6 +13,8 @@ _STRETCHES = 40  # into which a life is cut: so many give its scatter to within 
 _SET_ASIDE = 3  # stretches that one real change, or one burst, can upset
 # Standard deviations that suffice for a fact which raises no alarm by itself: 1 in 700 by chance.
 PLAIN = 3.0
+# And those that suffice, in a single trial, to withhold the word "minor": 1 in 40 by chance.
+DOUBT = 2.0
 # A zone's area may catch this many times the strays of an even background: sensors hear unevenly.
 STRAY_MARGIN = 2.0
 _TINY = 1e-300
@@ -78,7 +80,7 @@ def sustained(events: Floats, first: Floats, share: Floats) -> Floats:
     `first` of the events came in the first `share` of the stretch.
     """
     paces = first / np.maximum(share, _TINY), (events - first) / np.maximum(1 - share, _TINY)
-    return np.minimum(events, 2 * np.minimum(*paces))
+    return np.asarray(np.minimum(events, 2 * np.minimum(*paces)))
 
 
 def louder(

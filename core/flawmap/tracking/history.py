@@ -43,7 +43,7 @@ class History:
     def closing(self) -> Floats:
         """The times that came last."""
         closing = self.tail["t"][-OPENING:]
-        return closing[closing != NO_TIME]
+        return closing.compress(closing != NO_TIME)
 
     def add(self, events: Events, cells: Ints, moved: Ints | None) -> None:
         """Record events in their cells, once the earlier events have followed `moved`."""

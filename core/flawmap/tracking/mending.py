@@ -19,7 +19,7 @@ REACH = 4096  # events that can be put back when a step turns out to have been a
 MAX_STEPS = 32  # that are remembered, for the warning and to mend the gauge alike
 _NOT_SECONDS = 1e11  # the year 5138 in seconds, but 1973 in milliseconds
 _EPOCH = 1e9  # a time since 1970 is above this, and a test's own clock far below
-_FAR = _EPOCH / 2
+FAR = _EPOCH / 2  # times further apart are on different kinds of clock
 
 
 def in_seconds(t: Floats) -> Floats:
@@ -31,8 +31,9 @@ def in_seconds(t: Floats) -> Floats:
     return t
 
 
-def steps_back(before: Floats, after: Floats) -> Bools:
-    return after < before - LEAST_STEP
+def may_step(before: Floats, after: Floats) -> Bools:
+    """Where a clock may have been changed between two readings."""
+    return (after < before - LEAST_STEP) | ((after > before + FAR) & np.isfinite(before))
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,7 @@ class Mender:
         """An event without a time gets the latest."""
         last = self._recent[-1, 0] if self._seen else np.nan
         untimed = 0
-        if not (t.max() < min(_NOT_SECONDS, last + _FAR) and t.min() > last - _FAR):
+        if not (t.max() < min(_NOT_SECONDS, last + FAR) and t.min() > last - FAR):
             t = self._readings(t, last)
             untimed = int(np.isnan(t).sum())
         else:
@@ -101,7 +102,7 @@ class Mender:
         self._rescaled += int(np.count_nonzero(t >= _NOT_SECONDS))
         t = np.append(last, in_seconds(t))
         timed = np.flatnonzero(~np.isnan(t))
-        if len(timed) and np.ptp(t[timed]) > _FAR:
+        if len(timed) and np.ptp(t[timed]) > FAR:
             t[timed[self._strays(t[timed])]] = np.nan
         elif len(timed) > 1:
             self._foreign = 0
@@ -133,14 +134,14 @@ class Mender:
         if not len(gaps) or (gaps.min() >= -LEAST_STEP and gaps.max() <= LEAST_STEP):
             return np.empty(0, dtype=np.int64)
         at = first + np.flatnonzero(gaps < -LEAST_STEP)
-        at = at[(at >= RUN) | (gaps[at - first] < -_FAR)]
+        at = at[(at >= RUN) | (gaps[at - first] < -FAR)]
         for k in range(1, RUN):  # shuffled times drop out by halves
             at = at[readings[at + k] < readings[(at - 1 - k).clip(min=0)]]
         # Events in reverse order are all behind those before, but do not run forward.
         back = at[readings[at + RUN - 1] >= readings[at]]
-        if not (len(back) or self.steps or gaps.max() > _FAR):
+        if not (len(back) or self.steps or gaps.max() > FAR):
             return back
-        sizes = [*-gaps[back - first], *(abs(s.after - s.before) for s in self.steps[-1:]), _FAR]
+        sizes = [*-gaps[back - first], *(abs(s.after - s.before) for s in self.steps[-1:]), FAR]
         return np.union1d(back, first + np.flatnonzero(gaps > max(min(sizes) / 2, LEAST_STEP)))
 
     def _settle(
@@ -155,13 +156,13 @@ class Mender:
         if last and abs(after - before) > abs(last.after - last.before) / 2:
             # The clock that was left may be back: where the other now is, or where it stopped.
             lead = after + last.earlier_offset - (before + offset)
-            backlog = abs(after - last.before) < abs(lead) and abs(after - before) < _FAR
+            backlog = abs(after - last.before) < abs(lead) and abs(after - before) < FAR
             if backlog and number - last.event <= REACH and lead < 0 < after - before:
                 self.steps.pop()
                 return [(int(last.event), None, last.earlier_offset - offset)]
             if abs(lead) <= LEAST_STEP + np.ptp(readings[max(at - 2 * RUN, 0) : at][-RUN:]):
                 return self._take(Step(number, before, after, last.earlier_offset, offset))
-        if abs(after - before) > _FAR:
+        if abs(after - before) > FAR:
             if number < 2 * RUN and not last:  # it was the first few that strayed
                 return [(0, number, after - before)]
         elif after > before or not _same_places(places[at - RUN : at + RUN]):
@@ -174,7 +175,7 @@ class Mender:
         return [(int(step.event), None, step.offset - step.earlier_offset)]
 
     def offsets_after(self, jumps: Floats) -> Floats:
-        """For another signal on the same clock: its offset at first, and after each jump back.
+        """For another signal on the same clock: its offset at first, and after each jump.
 
         A jump is a pair of readings. It is a step of the clock only if the events had it too.
         """
@@ -182,7 +183,7 @@ class Mender:
         for before, after in jumps.tolist():
             offsets.append(offsets[-1])
             for step in waiting:
-                if abs(before - step.before) + abs(after - step.after) < (before - after) / 2:
+                if abs(before - step.before) + abs(after - step.after) < abs(before - after) / 2:
                     offsets[-1] = step.offset
                     waiting.remove(step)
                     break
@@ -196,7 +197,7 @@ class Mender:
                 f"finer: {self._rescaled:,} events. Send `t` in seconds."
             )
         back = [step for step in self.steps if step.before - step.after > 0]
-        switched = [step for step in self.steps if abs(step.before - step.after) > _FAR]
+        switched = [step for step in self.steps if abs(step.before - step.after) > FAR]
         if self._mixed:
             found.append(
                 "The sender's clock was reset, or times from 0 are mixed with times since 1970, "

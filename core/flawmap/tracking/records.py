@@ -54,7 +54,7 @@ def _extremes(timeline: Timeline) -> list[list[float] | None]:
     first = np.maximum(tables["first"][0], slots[filled.argmax(axis=0), LOW])
     last = np.minimum(tables["last"][0], slots[-1 - filled[::-1].argmax(axis=0), HIGH])
     pairs = np.sort(np.column_stack([first, last])).tolist()
-    return [pair if found else None for pair, found in zip(pairs, filled.any(axis=0), strict=True)]
+    return [pair if found else None for pair, found in zip(pairs, filled.sum(axis=0), strict=True)]
 
 
 def _times(extremes: list[float] | None, course: Course) -> dict[str, float]:
@@ -103,4 +103,4 @@ def b_values(histograms: Floats, means: Floats) -> Floats:
     above = bins - (counts >= np.maximum(peak - 2 * np.sqrt(peak), 0.7 * peak)).argmax(1)[:, None]
     events, steps = (counts * (above >= 0)).sum(axis=1), (counts * above.clip(min=0)).sum(axis=1)
     slopes: Floats = 20 / _BIN_WIDTH * np.log10(1 + events / np.maximum(steps, 1))
-    return slopes * ((events >= LEAST_FOR_B_VALUE) & (steps > 0))
+    return np.where((events >= LEAST_FOR_B_VALUE) & (steps > 0), slopes, 0)

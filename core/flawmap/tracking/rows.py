@@ -21,6 +21,6 @@ class Rows:
         start = self.at(low)
         share = (totals - start) * (high > low) / np.maximum(self.at(high) - start, 1e-300)
         if values.ndim == 1:
-            return values[low] + share * (values[high] - values[low])
+            return np.asarray(values[low] + share * (values[high] - values[low]))
         first = values[self._each, low]
-        return first + share * (values[self._each, high] - first)
+        return np.asarray(first + share * (values[self._each, high] - first))

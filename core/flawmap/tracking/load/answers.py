@@ -98,12 +98,14 @@ class Examination:
         on_rises = surprise(rises.events, rises.strays) >= PLAIN
         goes_on = surprise(events, strays) >= PLAIN
         stops &= ~(goes_on & in_holds) | fades
-        doubts = rises.doubts(self._rules)
+        doubts, reloading = rises.doubts(self._rules), self._reloads.doubts(ledger)
         for zone, answer in enumerate(answers):
             place = "late in the holds" if in_holds[zone] else "below the peak"
             counts = f"{rises.events[zone]:,.0f} events under new load, and {events[zone]:,.0f}"
             if on_rises[zone] and zone in doubts:
                 answer.verdict = doubts[zone]
+            elif on_rises[zone] and stops[zone] and zone in reloading:
+                answer.verdict = reloading[zone]
             elif on_rises[zone] and stops[zone]:
                 answer.settled, answer.verdict = True, f"Settling: {counts} {place}."
             elif goes_on[zone] and in_holds[zone]:
@@ -132,6 +134,8 @@ class Examination:
 
     def warnings(self, timeline: Timeline) -> list[str]:
         loading, found = self.loading, []
+        if wild := loading.left_out:
+            found.append(f"Samples of the load left out for a time far from all others: {wild:,}.")
         if clipped := loading.of_kind("clipped"):
             lasted = duration(sum(span.end - span.start for span in clipped))
             found.append(

@@ -4,8 +4,9 @@ import numpy as np
 
 from flawmap.model.arrays import Floats, NamedArrays
 from flawmap.model.events import Loads
-from flawmap.tracking.load.points import COUNT, LEAST, MAX_LOAD, MOST, T, as_points, pooled
-from flawmap.tracking.mending import MAX_STEPS, MAX_TIME, Mender, in_seconds, steps_back
+from flawmap.tracking.load.points import COUNT, LEAST, MAX_LOAD, MEAN, MOST, T, as_points, pooled
+from flawmap.tracking.load.trace import unspiked
+from flawmap.tracking.mending import MAX_STEPS, MAX_TIME, Mender, in_seconds, may_step
 
 CAPACITY = 4096  # points: an hour at 1 Hz. When full they are pooled to half as many
 LATEST = 64  # points that are never pooled, so that the present stays sharp
@@ -13,7 +14,7 @@ MAX_RUNS = MAX_STEPS
 
 
 class Gauge:
-    """Samples are kept in runs, with a new run wherever their clock seems to step back.
+    """Samples are kept in runs, with a new run wherever their clock seems to step.
 
     Whether it did is settled when they are read, by the events, which may come later.
     """
@@ -39,7 +40,7 @@ class Gauge:
 
     def _append(self, t: Floats, load: Floats) -> None:
         before = np.append(self._latest, t[:-1])
-        opens = steps_back(before, t)
+        opens = may_step(before, t)
         opens &= len(self._openings) + opens.cumsum() < MAX_RUNS
         self._runs = np.append(self._runs, len(self._openings) + opens.cumsum())
         self._openings = np.vstack([self._openings, np.column_stack([before, t])[opens]])
@@ -49,6 +50,9 @@ class Gauge:
     def _make_room(self) -> None:
         """Pool the neighbours that blur least: brief, old, and of much the same load."""
         order = np.lexsort((self._points[T], self._runs))
+        kept = unspiked(self._points[MEAN, order])  # once pooled, a spike would pass for a peak
+        kept[-LATEST:] = True
+        order = order[kept]
         points, runs = self._points[:, order], self._runs[order]
         while len(runs) > CAPACITY // 2:
             t, least, most = points[T], points[LEAST], points[MOST]

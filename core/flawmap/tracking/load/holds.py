@@ -82,7 +82,8 @@ class Holds:
         hidden = crept + max(RESOLUTION, self._loading.trace.noise)
         idle = STRAY_MARGIN * self._idle_rates(ledger)[:, holds] * late_time
         emits = surprise(late, np.maximum(strays, idle) + yields[:, None] * hidden)
-        # Creep that slows as 1/t is stable, and gives equal counts in equal steps of log t.
+        # What slows as 1/t from the hold's start dies away: it has equal counts in steps of log t.
+        # Creep from earlier rises slows less, and a hold is too short to tell it from damage.
         lasts = deviate(late, early, np.log(ages[3] / ages[1]), np.log(ages[1] / ages[0]))
         # That it emits is the alarm; that it lasts only confirms it, and needs half the evidence.
         score = np.minimum(emits, 2 * lasts)

@@ -12,9 +12,9 @@ from flawmap.tracking.clocks import BULK, arrival_limits
 from flawmap.tracking.history import History
 from flawmap.tracking.load.gauge import Gauge
 from flawmap.tracking.load.phases import BAND, Span, find_phases
-from flawmap.tracking.load.points import LEAST, MAX_LOAD, MEAN, MOST, T, as_points
+from flawmap.tracking.load.points import COUNT, LEAST, MAX_LOAD, MEAN, MOST, T, as_points
 from flawmap.tracking.load.trace import ROUGH, Trace, draw_trace
-from flawmap.tracking.mending import LEAST_STEP, NO_TIME
+from flawmap.tracking.mending import FAR, LEAST_STEP, NO_TIME
 
 GRAINS = 12  # points in the time allowed for settling, so a corner's error is a small part of it
 CURVE_POINTS = 300  # besides the corners: one for every few pixels of a plot
@@ -28,6 +28,7 @@ class Loading:
     spans: list[Span]
     timed: bool  # or else the trace runs along the numbers of the events
     unit: str | None = None
+    left_out: int = 0  # samples on another kind of clock than the rest
 
     @property
     def end(self) -> float:
@@ -86,16 +87,20 @@ def read_loading(
     numbers, t, load = _carried_loads(history)
     believed = _believed(t, history)
     timed = bool(samples.size or np.ptp(t[believed]) > 0 if believed.any() else samples.size)
+    left_out = 0
     if timed:
         points = np.hstack([samples, as_points(t[believed], load[believed])])
         points = points[:, np.argsort(points[T], kind="stable")]
+        near = np.abs(points[T] - points[T, points.shape[1] // 2]) <= FAR
+        if not near.all():
+            points, left_out = points[:, near], round(points[COUNT, ~near].sum())
     elif len(load):
         points = as_points(numbers, load)
     else:
         return None
     settle = rules.settle_seconds if timed else history.n / _UNTIMED_STEPS
     trace = draw_trace(points, settle / GRAINS)
-    return Loading(trace, find_phases(trace, settle / 2, timed), timed, unit)
+    return Loading(trace, find_phases(trace, settle / 2, timed), timed, unit, left_out)
 
 
 def _carried_loads(history: History) -> Floats:

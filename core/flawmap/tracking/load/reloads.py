@@ -65,6 +65,18 @@ class Reloads:
                     found[zone] = Finding(t, reason)
         return ratios, found
 
+    def doubts(self, ledger: Ledger) -> dict[int, str]:
+        """Emission high on the reloads, with too few events for an alarm. It is not settling."""
+        if not self._climbs or self._rules.felicity_ratio is None:
+            return {}
+        edges = ledger.within(self._below[:, [1 + len(_LEVELS) // 2, -1]])
+        events, strays, _ = ledger.between(edges[:, 0], edges[:, 1])
+        events, strays = events.sum(axis=1), strays.sum(axis=1)
+        return {
+            zone: f"May emit on reloading: {events[zone]:,.0f} events below an earlier peak."
+            for zone in np.flatnonzero(surprise(events, strays) >= PLAIN).tolist()
+        }
+
     def _onsets(self, ledger: Ledger, grid: Floats) -> Iterator[tuple[int, float, float]]:
         """Each zone that begins to emit on the climb, with the time and its events since."""
         edges = ledger.within(grid)

@@ -7,7 +7,7 @@ import numpy as np
 from flawmap.kernels.history import LEVEL_STEP
 from flawmap.model.arrays import Bools, Floats, Ints
 from flawmap.model.grading import GradeRules
-from flawmap.tracking.chance import PLAIN, burstiness, deviate, louder, sustained
+from flawmap.tracking.chance import DOUBT, PLAIN, burstiness, deviate, louder, sustained
 from flawmap.tracking.load.findings import Finding
 from flawmap.tracking.load.ledger import Ledger
 from flawmap.tracking.load.loading import Loading
@@ -93,7 +93,7 @@ class RiseCounts:
         return np.asarray(np.log10(thirds[:, 1] / thirds[:, 0]))
 
     def findings(self, rules: GradeRules) -> dict[int, Finding]:
-        found = {}
+        found: dict[int, Finding] = {}
         if rules.energy_rise is not None:
             found |= self._louder("energy", 10 * math.log10(rules.energy_rise), rules)
         if rules.amplitude_rise is not None:
@@ -109,6 +109,8 @@ class RiseCounts:
         most = self._gained[end] - self._lagged[start]
         # Waking is no growth: the zone must have emitted all through the earlier stretch.
         possible = (first >= self._awake[:, None]) & (least > 0) & (late >= rules.min_events)
+        own = counts - self._strays
+        possible &= own[:, (first + start) // 2] > own[:, first]
         possible &= late * least >= factor * early * most
         if not possible.any():
             return {}
@@ -143,7 +145,7 @@ class RiseCounts:
         return burstiness(self._counts[zone, cuts], self._gained[cuts] - self._gained[start], False)
 
     def doubts(self, rules: GradeRules) -> dict[int, str]:
-        """Growth that is plain, though too few events show it for an alarm. It is not settling.
+        """Growth that too few events show for an alarm. It is not settling.
 
         There is one trial, so that chance seldom passes it: the halves of a zone's new load.
         """
@@ -157,7 +159,7 @@ class RiseCounts:
             counts = halves(self._running("amplitude_count")).clip(min=1)
             low, high = halves(self._running("amplitude_sum")) * LEVEL_STEP / counts
             total, _, variance = self._ledger.timeline.levels("amplitude")
-            plain = louder(high - low, counts[0], counts[1], total, variance) >= PLAIN
+            plain = louder(high - low, counts[0], counts[1], total, variance) >= DOUBT
             plain &= (high - low >= rules.amplitude_rise) & (counts.min(axis=0) > 1)
             for zone in np.flatnonzero(plain).tolist():
                 found[zone] = (
@@ -168,11 +170,11 @@ class RiseCounts:
             early, late = halves(self._counts)
             least = self._lagged[cuts[1]] - self._gained[cuts[0]]
             most = self._gained[-1] - self._lagged[cuts[1]]
-            plain = (least > 0) & (deviate(late, early, most, least.clip(min=0)) >= PLAIN)
+            plain = (least > 0) & (deviate(late, early, most, least.clip(min=0)) >= DOUBT)
             plain &= late * least >= math.sqrt(rules.load_rise) * early * most
             for zone in np.flatnonzero(plain).tolist():
                 scatter = self._scatter(zone, cuts[0, zone], _STEPS)
-                if deviate(late, early, most, least.clip(min=0))[zone] >= PLAIN * scatter**0.5:
+                if deviate(late, early, most, least.clip(min=0))[zone] >= DOUBT * scatter**0.5:
                     found[zone] = (
                         f"May be growing with the load: {late[zone]:,.0f} events "
                         f"{self._between(*cuts[1:, zone])}, against {early[zone]:,.0f} just below."

@@ -32,7 +32,7 @@ class Trace:
 
 def draw_trace(points: Floats, grain: float) -> Trace:
     """`points` are in time order. Detail finer than `grain` seconds is averaged out."""
-    readings = _without_spikes(points)
+    readings = points.compress(unspiked(points[MEAN]), axis=1)
     least, most = readings[LEAST].min(), readings[MOST].max()
     # Fully reversed cycles reach as far either way, and count as positive.
     scale = float(least if -least > 1.5 * most else most) or 1.0
@@ -43,7 +43,9 @@ def draw_trace(points: Floats, grain: float) -> Trace:
         points[[LEAST, MOST]] = points[[MOST, LEAST]]
 
     t, load = points[T] - points[T, 0], points[MEAN]
-    noise = _noise(load)
+    # A few readings far apart may be the corners of a schedule, and have no noise to judge.
+    corners = len(t) <= NEIGHBOURS and t[-1] > len(t) * grain
+    noise = np.zeros(len(t)) if corners or len(t) < 3 else _noise(load)
     starts, ends = np.empty(len(t), dtype=np.int64), np.empty((len(t), 2))
     count = fit_lines(t / (t[-1] or 1.0), load, 1 / (noise**2 + RESOLUTION**2), BEND, starts, ends)
     starts, sizes = starts[:count], np.diff(starts[:count], append=len(t))
@@ -77,8 +79,6 @@ def _grains(t: Floats, grain: float) -> Ints:
 
 def _noise(load: Floats) -> Floats:
     """Each point's standard error. A ramp, a flat or a corner adds nothing to it."""
-    if len(load) <= NEIGHBOURS:
-        return np.zeros(len(load))
     steps = np.diff(load)
     jitter = np.minimum(np.minimum(abs(steps[1:]), abs(steps[:-1])), abs(np.diff(steps)) / 2)
     totals, at = np.append(0, jitter.cumsum()), np.arange(len(load))
@@ -87,28 +87,26 @@ def _noise(load: Floats) -> Floats:
     return noise
 
 
-def _without_spikes(points: Floats) -> Floats:
-    """Without readings that leave their neighbours and come straight back, alone or in twos."""
-    load = points[MEAN]
+def unspiked(load: Floats) -> Bools:
+    """All but the readings that leave their neighbours and come straight back, alone or in twos."""
+    kept = np.ones(len(load), dtype=bool)
     if len(load) <= 2 * NEIGHBOURS:  # so few may be the corners of a schedule
-        return points
+        return kept
     steps = np.abs(np.diff(load))
-    usual = np.partition(load, len(load) // 10)[len(load) // 10]
-    heavy = np.partition(load, -len(load) // 10)[-len(load) // 10]
+    usual, heavy = np.partition(load, tenths := [len(load) // 10, -len(load) // 10])[tenths]
     jumps = np.flatnonzero(steps > ROUGH * max(abs(usual), abs(heavy)))
     if not len(jumps):
-        return points
-    # The two sides of a spike are all the movement around it, which is not so in cycles.
-    totals = np.append(0, steps.cumsum())
-    kept = np.ones(len(load), dtype=bool)
+        return kept
+    # A spike outweighs the movement around it, other spikes aside, which is not so in cycles.
     for width in (1, 2):
         out = jumps[jumps + width < len(steps)]
         height = np.minimum(steps[out], steps[out + width])
-        around = totals[(out + width + 5).clip(max=len(steps))] - totals[(out - 4).clip(min=0)]
-        around -= totals[out + width + 1] - totals[out]
-        spikes = out[(around < height) & (abs(load[out + width + 1] - load[out]) < height / 2)]
+        sides = np.r_[-NEIGHBOURS // 2 : 0, width + 1 : width + 1 + NEIGHBOURS // 2]
+        around = np.sort(steps.take(out[:, None] + sides, mode="clip"))[:, : -NEIGHBOURS // 4]
+        returns = abs(load[out + width + 1] - load[out]) < height / 2
+        spikes = out[returns & (around.sum(axis=1) < height)]
         kept[spikes + 1] = kept[spikes + width] = False
     # At either end a spike cannot be seen to come back, so a jump waits for the next reading.
-    kept[0] &= jumps[0] > 0 or steps[0] < totals[9] - totals[1]
-    kept[-1] &= jumps[-1] < len(steps) - 1 or steps[-1] < totals[-2] - totals[-10]
-    return points[:, kept]
+    kept[0] &= jumps[0] > 0 or steps[0] < steps[1 : NEIGHBOURS // 2].sum()
+    kept[-1] &= jumps[-1] < len(steps) - 1 or steps[-1] < steps[-NEIGHBOURS // 2 : -1].sum()
+    return kept
