@@ -63,6 +63,8 @@ def test_each_job_has_one_owner_and_each_worker_some(workers):
         shares = {worker: share_of(worker, stream, roster) for worker in roster}
         assert sorted(b for share in shares.values() for b in share.bands) == list(range(BANDS))
         assert sum(share.reviews for share in shares.values()) == 1
+        (prompt,) = (share for share in shares.values() if share.short_rounds)
+        assert prompt.reviews == (workers == 1)
         busy |= {worker for worker, share in shares.items() if share.bands}
     assert busy == set(roster)
 

@@ -11,7 +11,7 @@ from flawmap_service.store.connection import Store
 from flawmap_service.store.scripts import BANDS
 from flawmap_service.store.state import State
 from flawmap_service.workers.compute import Lane
-from flawmap_service.workers.shares import ks_of_band
+from flawmap_service.workers.shares import Share, ks_of_band
 
 
 class _Models(NamedTuple):
@@ -29,11 +29,11 @@ class Rounds:
         self._store, self._name, self._lane = store, name, lane
         self._last: _Models | None = None
 
-    async def play(self, bands: tuple[int, ...]) -> None:
+    async def play(self, share: Share) -> None:
         async with self._lane.turn:
-            state = await streams.state_of(self._store, self._name)
+            state, bands = await streams.state_of(self._store, self._name), share.bands
             if state.short:
-                bands = tuple(range(BANDS)) if 0 in bands else ()
+                bands = tuple(range(BANDS)) if share.short_rounds else ()
             if state.target is None or all(map(state.has_finished, bands)):
                 return
             start = await self._starting_point(state, bands)

@@ -16,6 +16,11 @@ class Share:
     bands: tuple[int, ...] = ()
     reviews: bool = False
 
+    @property
+    def short_rounds(self) -> bool:
+        """A reader waits for these, so they go to a worker that is not busy with the review."""
+        return BANDS - 1 in self.bands
+
 
 def share_of(worker: str, stream: str, roster: list[str]) -> Share:
     """Rendezvous hashing: when a worker comes or goes, most streams stay where they are."""

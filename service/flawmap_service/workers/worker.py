@@ -61,15 +61,14 @@ class Worker:
 
     async def _listen(self) -> None:
         async for job, stream in self._store.wakeups():
-            if job in ("round", "short-round"):
-                bands = self._share(stream).bands
-                if bands if job == "round" else 0 in bands:
-                    self._rounds.wake(stream)
-            elif job == "review" and self._share(stream).reviews:
+            share = self._share(stream)
+            if (job == "round" and share.bands) or (job == "short-round" and share.short_rounds):
+                self._rounds.wake(stream)
+            elif job == "review" and share.reviews:
                 self._reviews.wake(stream)
-            elif job == "events" and self._share(stream).reviews:
+            elif job == "events" and share.reviews:
                 self._reviews.wake(stream, patience=LOOK_SECONDS)
-            elif job == "silence" and self._share(stream).reviews:
+            elif job == "silence" and share.reviews:
                 self._silences.wake(stream)
             elif job == "roster":
                 self._roster_may_have_changed.set()
@@ -95,8 +94,8 @@ class Worker:
 
         async def step() -> float | None:
             try:
-                if bands := self._share(stream).bands:
-                    await rounds.play(bands)
+                if (share := self._share(stream)).bands:
+                    await rounds.play(share)
             except MissingEvents:  # a newer round has passed them, or the stream is gone
                 return _BEAT_SECONDS
             return None
