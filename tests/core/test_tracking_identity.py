@@ -10,7 +10,7 @@ from flawmap.model.events import Events
 from flawmap.model.settings import Settings
 from flawmap.simulation import DURATION, SOURCES, pressure_test
 from flawmap.tracking.survey import Survey
-from tracking_cases import alerts, during, evenly, means, placed_fit, stream, watched
+from tracking_cases import alerts, during, evenly, means, placed_fit, stream, surveyed, watched
 
 APART, JOINED, ALONE = [0, 1], [0, 0], [0, None]
 BOTH_APPEAR = [("appeared", 1), ("appeared", 2)]
@@ -61,6 +61,16 @@ def test_the_id_of_a_vanished_zone_goes_to_no_other():
 @pytest.mark.parametrize(("step", "spell"), [(100, 1), (100, 2), (2, 20)])
 def test_a_flicker_raises_no_alert(other, step, spell):
     assert alerts(scripted(([APART] + [other] * spell) * 5, step)) == BOTH_APPEAR
+
+
+def test_an_excluded_zone_is_said_to_be_excluded_and_at_once():
+    rng = np.random.default_rng(0)
+    events = stream(rng, *(during(rng, 0, 1, 500) for _ in range(3)))
+    before = surveyed(events[:-5]).review()
+    (hidden,) = (zone for zone, mean in means(before).items() if mean[0] < 1000)
+    square = (300, 300), (900, 300), (900, 900), (300, 900)
+    (alert,) = surveyed(events, excluded=(square,)).review(before.memory).alerts
+    assert (alert.kind, alert.cluster) == ("vanished", hidden) and "excluded area" in alert.message
 
 
 def test_a_zone_that_keeps_leaving_is_told_of_once():

@@ -33,7 +33,7 @@ def kinds(loads):
 
 def warnings(loads):
     survey, rng = gauged(loads), np.random.default_rng(0)
-    survey.add(Events(rng.uniform(0, 4000, (100, 2)), np.linspace(0, loads.t[-1], 100)))
+    survey.add(Events(rng.uniform(0, 4000, (100, 2)), np.linspace(*loads.t[[0, -1]], 100)))
     return survey.review(fit=placed_fit(survey, [])).warnings
 
 

@@ -62,11 +62,15 @@ def _on_absent(register: Register, match: Match, t: float | None, n: int) -> Ite
             continue
         zone.absent += 1
         zone.host = match.hosts[zone.id]
-        if zone.announced or not _has_gone(zone, n, n == register.n):
+        excluded = zone.id in match.excluded
+        if zone.announced or not (excluded or _has_gone(zone, n, n == register.n)):
             continue
         zone.announced = True
         alert = partial(Alert, cluster=zone.id, t=t, n=n, previous_grade=zone.grade)
-        if zone.host is None:
+        if excluded:
+            message = f"Zone {zone.id} is in an excluded area, and is no longer judged."
+            yield alert("vanished", message=message)
+        elif zone.host is None:
             yield alert("vanished", message=f"Zone {zone.id} no longer stands out from background.")
         else:
             message = f"Zone {zone.id} merged into zone {zone.host}."

@@ -92,8 +92,7 @@ class Grader:
             return max(verdicts, key=lambda verdict: GRADES.index(verdict[0]))
         if silence := find_silence(case.course, self._rules, holding=standing == "minor"):
             return "minor", f"Fallen silent: {_rates(case.course, silence)}.", case.course
-        events = round(case.course.counts[-1])
-        return "active", f"{events:,} events, which do not yet show how it answers the load.", None
+        return "active", "Its events do not yet show how it answers the load.", None
 
 
 def _thresholds(rules: GradeRules) -> list[float | None]:

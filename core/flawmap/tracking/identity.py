@@ -75,6 +75,7 @@ class Match:
     listed: list[Known]  # per zone of the new partition; a new one has no grade yet
     parents: dict[int, int]  # by id: the zone that a new or returning zone was part of
     hosts: dict[int, int | None]  # by id, for every zone not listed: the zone that holds it now
+    excluded: set[int]  # the ids of those that lie mostly in an excluded area
 
 
 def match_zones(register: Register, partition: Partition, counts: Floats) -> Match:
@@ -102,7 +103,10 @@ def match_zones(register: Register, partition: Partition, counts: Floats) -> Mat
     for zone, row in zip(known, shares, strict=True):
         if zone.id not in taken:
             hosts[zone.id] = paired[int(row.argmax())].id if row.sum() >= 0.5 else None
-    return Match([paired[new] for new in range(len(counts))], parents, hosts)
+    frame = partition.frame
+    gone = [zone for zone in known if frame.excluded and zone.id in hosts and zone.landmarks]
+    excluded = {zone.id for zone in gone if frame.excludes(np.array(zone.landmarks)).mean() > 0.5}
+    return Match([paired[new] for new in range(len(counts))], parents, hosts, excluded)
 
 
 def _pair(known: list[Known], shares: Floats) -> dict[int, Known]:

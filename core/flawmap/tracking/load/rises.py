@@ -7,7 +7,7 @@ import numpy as np
 from flawmap.kernels.history import LEVEL_STEP
 from flawmap.model.arrays import Bools, Floats, Ints
 from flawmap.model.grading import GradeRules
-from flawmap.tracking.chance import DOUBT, PLAIN, burstiness, deviate, louder, sustained
+from flawmap.tracking.chance import DOUBT, PLAIN, burstiness, deviate, louder, surprise, sustained
 from flawmap.tracking.load.findings import Finding
 from flawmap.tracking.load.ledger import Ledger
 from flawmap.tracking.load.loading import Loading
@@ -109,14 +109,14 @@ class RiseCounts:
         most = self._gained[end] - self._lagged[start]
         # Waking is no growth: the zone must have emitted all through the earlier stretch.
         possible = (first >= self._awake[:, None]) & (least > 0) & (late >= rules.min_events)
-        own = counts - self._strays
-        possible &= own[:, (first + start) // 2] > own[:, first]
         possible &= late * least >= factor * early * most
         if not possible.any():
             return {}
         late = sustained(late, counts[:, middle] - counts[:, start], np.array(0.5))
         possible &= late * least >= factor * early * most
         possible &= late >= _PURE * (self._strays[:, end] - self._strays[:, start])
+        opening = (x[:, (first + start) // 2] - x[:, first] for x in (counts, self._strays))
+        possible &= surprise(*opening) >= DOUBT
         # A zone that is steady in time gives more per unit of load where the ramp is slower.
         times = (
             self._seconds[end] - self._seconds[start],
