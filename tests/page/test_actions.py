@@ -238,6 +238,31 @@ def test_an_area_is_drawn_counted_and_undone(page, service, stream):
     expect(page.locator("#excluded li")).to_have_text([re.compile("Saddle: .* excluded")])
 
 
+def test_an_all_clear_names_an_exclusion_that_a_finger_drew_across_the_seam(
+    tablet, service, stream
+):
+    service.create(stream, surface={"kind": "cylinder", "circumference": 6000})
+    rng = np.random.default_rng(0)
+    xy = np.vstack([rng.uniform(0, (6000, 3000), (1000, 2)), rng.normal((30, 1500), 30, (300, 2))])
+    service.send(stream, rng.permutation(xy) % 6000)
+    watch(tablet, service, stream)
+    expect(tablet.locator(ZONES)).to_have_count(1)
+    tablet.tap("#exclude")
+    touch = tablet.context.new_cdp_session(tablet)
+    for kind, corner in ("touchStart", (5800, 1250)), ("touchMove", (6230, 1750)):
+        x, y = pixel_of(tablet, *corner)
+        touch.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": [{"x": x, "y": y}]})
+    touch.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
+    expect(tablet.locator("#area-covers")).to_contain_text("This hides Zone 1")
+    submit(tablet, name="Saddle")
+    headline = "No flaw found outside 1 excluded area"
+    expect(tablet.locator("#verdict")).to_have_text(headline)
+    tablet.goto(f"{service.url}/?overview")
+    expect(tablet.locator("tr", has_text=stream)).to_contain_text(headline)
+    tablet.goto(f"{service.url}/report?stream={stream}")
+    expect(tablet.locator("#verdict h2")).to_have_text(headline)
+
+
 def test_the_slider_goes_back_and_a_window_shows_recent_events(page, service, stream):
     for zones in 1, 2, 3:
         t = 1000 * zones + np.arange(500.0)

@@ -32,6 +32,7 @@ def _entry(stream: overview.Overview) -> View:
         "verdict": "flaws" if digest.gravest else digest.verdict,
         "zones": digest.zones,
         "suspects": digest.suspects,
+        "excluded_areas": len(settings.excluded),
         "unacknowledged": state.unacknowledged,
         "last_heard_seconds": stream.last_heard_seconds,
         "troubles": stream.warnings,

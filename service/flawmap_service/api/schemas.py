@@ -293,6 +293,7 @@ class Structure(BaseModel):
     verdict: Verdict | None
     zones: dict[Grade, int]
     suspects: int
+    excluded_areas: int
     unacknowledged: int = Field(description="Alarms")
     last_heard_seconds: float | None
     troubles: list[str]

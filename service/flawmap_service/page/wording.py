@@ -123,7 +123,9 @@ def finding(clusters: View) -> tuple[str, str]:
     if clusters["verdict"] == "doubtful":
         return "doubtful", "Doubtful: this is not an all-clear"
     if clusters["verdict"] == "even":
-        return "unknown" if clusters["troubles"] else "even", "No flaw found"
+        areas = len(clusters["excluded"]["areas"])
+        where = f" outside {counted(areas, 'excluded area')}" if areas else ""
+        return "unknown" if clusters["troubles"] else "even", f"No flaw found{where}"
     return "unknown", "No verdict: this is not an all-clear"
 
 

@@ -3,6 +3,7 @@
 import { change, get, streamPath } from "./api.js";
 import { byId, html, setText, update } from "./dom.js";
 import { ask, rowsOf, showUnit } from "./forms.js";
+import { turnsOf } from "./map_layers.js";
 import { counted, lengthUnit, zoneTitle } from "./wording.js";
 
 const same = (area, other) => JSON.stringify([area.name, area.polygon]) === JSON.stringify([other.name, other.polygon]);
@@ -48,7 +49,7 @@ function describe({ stream, now, info }, corners, done) {
     let covered = [];
     try {
       const polygon = read(form.elements.polygon.value);
-      covered = now.view.clusters.filter((zone) => holds(polygon, zone.mean));
+      covered = now.view.clusters.filter(({ mean }) => turnsOf(info.settings, mean).some((place) => holds(polygon, place)));
     } catch {
       // Still being typed. Saving says what is wrong with it.
     }

@@ -23,6 +23,12 @@ export function unroll(scene, place) {
   return turn && (along < 0 || along > turn) ? moved(place, axis, -turn * Math.floor(along / turn)) : place;
 }
 
+// A place, and the same a turn to either side.
+export function turnsOf(settings, place) {
+  const [axis, , turn = 0] = cutOf({ settings, density: {} });
+  return [0, -turn, turn].map((by) => moved(place, axis, by));
+}
+
 // The places at which something that reaches so far from `centre` shows: across the cut, two.
 function showings(scene, centre, reach) {
   const [[axis, start, turn], first] = [cutOf(scene), unroll(scene, centre)];

@@ -6,7 +6,7 @@ import { MARKS, ago, count, counted, verdictParts } from "./wording.js";
 
 const MOST_ROWS = 200;
 
-const partsOf = ({ verdict, zones, accepted }) => verdictParts(verdict, zones, accepted);
+const partsOf = ({ verdict, zones, accepted, excluded_areas: areas }) => verdictParts(verdict, zones, accepted, areas);
 
 function row(structure) {
   const { name, title, asset, suspects, unacknowledged, troubles } = structure;

@@ -5,7 +5,7 @@ import { GRADES, ago, counted, lengthUnit, measured, moment, number, plain, verd
 
 function partsOf(view) {
   const tally = (grade) => [grade, view.clusters.filter((zone) => zone.grade === grade).length];
-  return verdictParts(view.verdict, Object.fromEntries(GRADES.map(tally)), view.accepted);
+  return verdictParts(view.verdict, Object.fromEntries(GRADES.map(tally)), view.accepted, view.excluded.areas.length);
 }
 
 // An all-clear that may be out of date loses its colour. A grave finding keeps it.

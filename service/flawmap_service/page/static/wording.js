@@ -68,10 +68,10 @@ export function ago(seconds) {
 }
 
 // The verdict as [kind, text] pairs, the gravest first. `zones` counts them by grade.
-export function verdictParts(verdict, zones, accepted) {
+export function verdictParts(verdict, zones, accepted, areas) {
   const tallies = GRADES.filter((grade) => zones[grade]).map((grade) => [grade, `${MARKS[grade]} ${zones[grade]} ${grade}`]);
   if (tallies.length) return tallies;
   if (verdict === "doubtful") return [["doubtful", "? Doubtful: not an all-clear"]];
-  if (verdict === "even") return [["even", "No flaw found"]];
+  if (verdict === "even") return [["even", `No flaw found${areas ? ` outside ${counted(areas, "excluded area")}` : ""}`]];
   return [["unknown", accepted ? "? No verdict yet: not an all-clear" : "? No events: nothing is known"]];
 }
