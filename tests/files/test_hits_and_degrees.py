@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from files.commands import run, save, stored_loads
-from hit_files import FORMS, PLATE, SPEED, heard, on_plate, write_sensors
+from flawmap.model.vessel import Vessel
+from hit_files import FORMS, PLATE, SPEED, heard, on_plate, write_dta, write_sensors
 from running import flawmap
 
 TIMES, PLACES = on_plate(150)
@@ -45,6 +46,24 @@ def test_cluster_locates_first(tmp_path, capsys, rig, name):
     view = json.loads(run(capsys, "cluster", path, *rig, "--json")[1])
     (zone,) = view["clusters"]
     assert view["n"] == 150 and np.allclose(zone["mean"], (600, 400), atol=10)
+
+
+@pytest.mark.parametrize("is_top", [False, True])
+def test_a_flaw_at_the_crown_of_a_head_is_one_zone(tmp_path, capsys, is_top):
+    shape = {"circumference": 2400, "length": 2000, "head_depth": 200}
+    low, high = Vessel(**shape).crowns
+    rings = enumerate((-200, 600, 1400, 2200))
+    sensors = {3 * i + k: (800 * k + 400 * (i % 2), y) for i, y in rings for k in range(3)}
+    rng = np.random.default_rng(0)
+    arc = rng.rayleigh(20, 150)
+    flaw = np.c_[rng.uniform(0, 2400, 150), high - arc if is_top else low + arc]
+    xy = rng.permutation(np.r_[flaw, rng.uniform((0, -200), (2400, 2200), (400, 2))])
+    path = write_dta(tmp_path / "hits.DTA", heard(1 + np.arange(550) / 10, xy, sensors, **shape))
+    flags = [f"--{name.replace('_', '-')}={value}" for name, value in shape.items()]
+    flags += "--sensors", write_sensors(tmp_path / "sensors.csv", sensors), "--wave-speed", SPEED
+    (zone,) = json.loads(run(capsys, "cluster", path, *flags, "--json")[1])["clusters"]
+    assert zone["count"] == pytest.approx(150, abs=20)
+    assert zone["mean"][1] == pytest.approx(high if is_top else low, abs=40)
 
 
 def test_hits_can_be_piped(tmp_path, rig):
