@@ -146,7 +146,7 @@ class Writer:
             await asyncio.sleep(min(1.0, excess * events / _SLOW_EVENTS_PER_SECOND))
 
     async def _append(self, stream: str, messages: list[Append]) -> Appended:
-        if self._store.condition.disk_room() == 0:
+        if self._store.condition.disk_is_full:
             raise DiskFull
         most, count = self._config.max_producers, len(messages)
         # A stream that writes seldom loses nothing by waiting for others. A busy one would.

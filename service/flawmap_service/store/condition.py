@@ -7,12 +7,14 @@ from pathlib import Path
 REFUSAL_SECONDS = 5.0
 # The server ends when it cannot write. This much is kept from events, so that it can still be read.
 _SPARE_BYTES, _SPARE_SHARE = 64 << 20, 0.05
+_FASTEST_FILL = 10e9  # bytes a second, which says for how long there is sure to be room
 
 
 class Condition:
     def __init__(self, folder: Path | None) -> None:
         self._folder = folder  # of an embedded store
         self._refusal: tuple[str, float] | None = None
+        self._roomy_until = 0.0
         self.findings: list[str] = []  # of the last check
 
     @property
@@ -28,6 +30,14 @@ class Condition:
     def warnings(self) -> list[str]:
         refusal = self.recent_refusal
         return list(dict.fromkeys(([refusing(refusal)] if refusal else []) + self.findings))
+
+    @property
+    def disk_is_full(self) -> bool:
+        """Cheap enough to ask before every append."""
+        if (now := time.monotonic()) < self._roomy_until or (room := self.disk_room()) is None:
+            return False
+        self._roomy_until = now + min(1.0, room / _FASTEST_FILL)
+        return room == 0
 
     def disk_room(self) -> int | None:
         """The bytes left for events; None for an external store."""

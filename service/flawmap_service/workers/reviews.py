@@ -55,6 +55,8 @@ class Reviews:
             wait = min(due_in, _NEW_K_SECONDS)
             if self._work and (self._work.survey.n, self._work.loads) == (state.n, state.loads):
                 return wait
+            if due_in < LOOK_SECONDS / 4:  # the review is the next look
+                return due_in
             if (rest := self._looked_at + LOOK_SECONDS - time.monotonic()) > 0:
                 return min(wait, rest)
         work = await self._catch_up()
