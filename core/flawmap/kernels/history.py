@@ -206,11 +206,15 @@ def find_moves(
     rows, columns = table.shape
     found = 0
     for row in range(rows):
+        entries, start, filled = table[row], found, np.uint32(0)
         for column in range(columns):
-            if table[row, column] and groups[column] >= 0:
-                moves[0, found] = row * columns + column
-                moves[1, found] = places[row] * width + groups[column]
-                found += 1
+            filled |= entries[column]
+        for column in range(columns if filled else 0):
+            moves[0, np.uint64(found)] = column  # kept only if it counts, which spares a branch
+            found += (entries[column] > 0) & (groups[column] >= 0)
+        for i in range(start, found):
+            moves[1, i] = places[row] * width + groups[moves[0, i]]
+            moves[0, i] += row * columns
     return found
 
 

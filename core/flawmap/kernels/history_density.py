@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from flawmap.kernels.jit import kernel
 from flawmap.model.arrays import Floats
 
@@ -27,9 +29,8 @@ def spread_boxes(
             for column in range(start, stop):
                 pixel = column if 0 <= column < columns else column % columns
                 raster[row, pixel] += share * (min(right, column + 1) - max(left, column))
-    owed = 0.4999  # no round figure, on which single events would show as 0 and 2 in turn
+    total, given = 0.4999, 0.0  # no round figure, on which single events would show as 0 and 2 in turn
     for row in range(rows):
         for column in range(columns):
-            owed += raster[row, column]
-            raster[row, column] = math.floor(owed)
-            owed -= raster[row, column]
+            total += raster[row, column]
+            raster[row, column], given = np.floor(total) - given, np.floor(total)

@@ -125,7 +125,7 @@ class Tallies:
             elif kind.rows and kind.rows not in by_rows:
                 by_rows[kind.rows] = moves(table, None)
             sources, targets = by_rows[kind.rows]
-            kind.combine.at(result[name].reshape(-1), targets, table.reshape(-1).take(sources))
+            kind.combine.at(result[name].reshape(-1), targets, table.reshape(-1)[sources])
         return result
 
     def rearranged(self, sources: Ints, targets: Ints, rows: int, columns: int) -> "Tallies":
