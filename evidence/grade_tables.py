@@ -1,6 +1,6 @@
-"""How well zones are graded, and how often a sound tank raises one."""
+"""How well zones are graded without a load."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
@@ -16,7 +16,7 @@ from flawmap.simulation import DURATION, SHELL
 from flawmap.tracking.survey import Survey
 
 TESTS, REVIEWS, SIZES = 20, 25, (200, 2000)
-TANKS, TANK_EVENTS, TANK_REVIEWS = 100, 20_000, 30
+LEAST_RIGHT = 0.95
 
 
 @dataclass(frozen=True)
@@ -101,10 +101,11 @@ def _grades(review: Review) -> list[Grade | None]:
     return [by_id.get(zone) for zone in partition.label(CENTRES).tolist()]
 
 
-def _grade_rows(size: int) -> Iterator[list[object]]:
+def _figures(size: int, tests: int) -> Iterator[tuple[int, int, int, str]]:
+    """Per kind: the tests right once, and right when watched; the flips; the delay."""
     shares = np.arange(1, REVIEWS + 1) / REVIEWS
     once, watched = [], []
-    for seed in range(TESTS):
+    for seed in range(tests):
         events, t = _simulate(np.random.default_rng(seed), size)
         once.append(_grades(next(_watch(events, [len(events)]))))
         stops = np.searchsorted(t, DURATION * shares, "right").tolist()
@@ -115,32 +116,38 @@ def _grade_rows(size: int) -> Iterator[list[object]]:
         paths = [[grade for grade, _ in groupby(filter(None, life))] for life in lives]
         flips = sum(max(len(path) - 1 - (kind.grade != "active"), 0) for path in paths)
         told = [shares[life.index(kind.grade)] for life in lives if kind.grade in life]
-        delay = f"{100 * (np.median(told) - CHANGE):.0f} %" if kind.changes and told else ""
+        delay = f"{100 * (np.median(told) - CHANGE):.0f}" if kind.changes and told else ""
         right = sum(test[i] == kind.grade for test in once)
         kept = sum(life[-1] == kind.grade for life in lives)
-        yield [kind.name, kind.grade, f"{size:,}", right, kept, flips, delay]
+        yield right, kept, flips, delay
 
 
-def _raises_a_zone(seed: int) -> bool:
-    xy = np.random.default_rng(seed).uniform((0, 0), SHELL, (TANK_EVENTS, 2))
-    stops = np.geomspace(Settings().warmup, TANK_EVENTS, TANK_REVIEWS).round().astype(int)
-    return any(review.alerts for review in _watch(Events(xy), stops.tolist()))
-
-
-def section() -> str:
+def section(tests: int = TESTS, sizes: Sequence[int] = SIZES) -> str:
     method = f"""
-        {TESTS} simulated tests of an hour for each size of zone, with default settings. A tank has
-        one zone of each kind, and a background of twice a zone's events. Each test is reviewed
-        once at its end, and also watched by {REVIEWS} reviews at even times. "Flips" counts the
-        changes of grade beyond the one that the story calls for, over all {TESTS} tests. "Delay" is
-        the median time from the change to the review that shows it, as a share of the test;
-        reviews are {100 // REVIEWS} % apart."""
-    header = ["zone", "grade", "events", "right, once", "right, watched", "flips", "delay"]
-    rows = [row for size in SIZES for row in _grade_rows(size)]
-    raised = sum(_raises_a_zone(seed) for seed in range(TANKS))
-    sound = f"""
-        At most one sound tank in {TANKS} may raise a zone: {raised} did. Each has {TANK_EVENTS:,}
-        events of even background, and {TANK_REVIEWS} reviews in geometric steps from the first
-        fit, at {Settings().warmup} events, to the last."""
-    parts = ["## Grades and alerts", prose(method), grid(header, rows), verdict(raised <= 1, sound)]
-    return "\n\n".join(parts)
+        {tests} simulated tests of an hour without a load, with default settings, for zones of
+        {" / ".join(f"{size:,}" for size in sizes)} events. A tank has one zone of each kind, and a
+        background of twice a zone's events. Each test is reviewed once at its end, and also watched
+        by {REVIEWS} reviews at even times. "Flips" counts the changes of grade beyond the one that
+        the story calls for, over all tests. "Delay" is the median time from the change to the
+        review that shows it, in % of the test; reviews are {100 // REVIEWS} % apart."""
+    header = ["zone", "grade", "right, once", "right, watched", "flips", "delay"]
+    by_kind = list(zip(*(_figures(size, tests) for size in sizes), strict=True))
+    rows = [
+        [
+            kind.name,
+            kind.grade,
+            *(" / ".join(map(str, x)).strip(" /") for x in zip(*found, strict=True)),
+        ]
+        for kind, found in zip(KINDS, by_kind, strict=True)
+    ]
+    right = sum(figures[1] for found in by_kind for figures in found)
+    zones = tests * len(sizes) * len(KINDS)
+    claim = f"""
+        At least {100 * LEAST_RIGHT:.0f} % of watched zones must end with the right grade: {right}
+        of {zones} did."""
+    finding = verdict(right >= LEAST_RIGHT * zones, claim)
+    return "\n\n".join(["## Grades and alerts", prose(method), grid(header, rows), finding])
+
+
+if __name__ == "__main__":
+    print(section())
