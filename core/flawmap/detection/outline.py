@@ -5,6 +5,7 @@ band that goes all the way round.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,9 @@ from flawmap.model.vessel import Vessel
 
 STRAYS = 0.01  # of the events may lie beyond any one side without being part of the structure
 RIPPLE = 1.25  # densities within this ratio count as even: no rig hears more evenly than that
+_SIDES, _STRIPS = (3, 6, 12), 24
+_RIM = _SIDES[-1] ** 2  # the number of a part that is not tested
+_MOST_PIECES = 32_768
 _ANGLES = np.arange(8) * math.pi / 8
 _DIRECTIONS = np.array([np.cos(_ANGLES), np.sin(_ANGLES)]).T
 # Roberts' sequence covers the unit square evenly, without the rows and columns of a lattice.
@@ -122,32 +126,41 @@ def standard_axes(sample: Sample, table: Floats) -> tuple[Floats, Floats]:
 
 
 def is_even(sample: Sample, outline: Outline, chosen: Bools) -> bool:
-    """Whether the chosen cells' events fill the outline evenly: a G test on three grids."""
+    """Whether the chosen cells' events fill the outline evenly: a G test on squares and strips."""
     table = sample.table.compress(chosen & outline.inside, axis=1)
     n = table[EVENTS].sum()
     if not n:
         return True
     low, sides = outline.points.min(1, keepdims=True), np.ptp(outline.points, axis=1)[:, None]
-    # Rounded values go back to anywhere within their step, or a grid would beat against them.
-    steps = 2 * np.sqrt(np.reshape(sample.frame.variance_floor, (2, 1)))
-    dither = (np.resize(_SCATTER.T, (table.shape[1], 2)).T - 0.5) * steps
-    events, ground = (
-        (p - low) / np.maximum(sides, steps) for p in (table[X : Y + 1] + dither, outline.points)
-    )
-    for side in (3, 6, 12):
-        expected = n * np.bincount(_squares(ground, side), outline.weights, side**2)
-        seen = np.bincount(_squares(events, side), table[EVENTS], side**2)
+    # Cells and rounded values are spread over their extent, or a grid would beat against them.
+    floor = np.reshape(sample.frame.variance_floor, (2, 1))
+    pieces = math.ceil(min(n, _MOST_PIECES) / table.shape[1])
+    table = table.repeat(pieces, axis=1)
+    dither = np.resize(_SCATTER.T, (table.shape[1], 2)).T - 0.5
+    spread = table[X : Y + 1] + dither * np.sqrt(12 * table[[XX, YY]] + 4 * floor)
+    events, ground = ((p - low) / np.maximum(sides, 2 * floor**0.5) for p in (spread, outline.points))
+    divisions = list(zip(_divisions(events), _divisions(ground), strict=True))
+    for of_events, of_ground in divisions:
+        expected = n * np.bincount(of_ground, outline.weights, _RIM)[:_RIM]
+        seen = np.bincount(of_events, table[EVENTS], _RIM)[:_RIM] / pieces
         whole = expected > expected.max() / 2  # the rim is not known well enough
+        if not whole.any():
+            continue
         expected, seen = expected[whole], seen[whole]
         expected *= max(seen.sum(), 1) / expected.sum()
         nearest = seen.clip(expected / RIPPLE, expected * RIPPLE)
         deviance = 2 * (seen * np.log(np.maximum(seen, 1e-300) / nearest) - seen + nearest).sum()
-        if deviance > chdtri(len(seen), sample.settings.false_alarm_rate / 3):
+        if deviance > chdtri(len(seen), sample.settings.false_alarm_rate / len(divisions)):
             return False
     return True
 
 
-def _squares(points: Floats, side: int) -> Ints:
-    column, row = (points * side).astype(np.int64).clip(0, side - 1)
-    squares: Ints = row * side + column
-    return squares
+def _divisions(points: Floats) -> Iterator[Ints]:
+    """The part in which each point of the unit square lies, for each way to divide it."""
+    for side in _SIDES:
+        column, row = (points * side).astype(np.int64).clip(0, side - 1)
+        yield row * side + column
+    for direction in _DIRECTIONS:  # a narrow gap is lost in squares
+        across = direction @ (points - 0.5) / abs(direction).sum() + 0.5
+        strips = (across * _STRIPS).astype(np.int64)
+        yield np.where((strips > 0) & (strips < _STRIPS - 1), strips, _RIM)

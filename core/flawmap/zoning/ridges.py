@@ -16,7 +16,9 @@ ROUND = 2.0  # length over width, beyond which two Gaussians lie end to end
 NEAR = 2 * TOUCHING
 # A window's size, in the Gaussians' deviations: short enough to see a dip, and as wide as a ridge.
 ALONG, ACROSS = 0.35, 0.9
-STATIONS = np.linspace(0.001, 0.999, 10)
+ENOUGH = 150  # events of a Gaussian; more buy a shorter window, which sees a narrower gap
+SHORTEST = 0.3  # of ALONG: the stations are no closer
+STATIONS = np.linspace(0.001, 0.999, 24)
 
 
 @dataclass(frozen=True)
@@ -102,6 +104,8 @@ def _windows(frame: Frame, rows: Floats, others: Floats) -> Floats:
     normals = (progress @ rest @ offset)[..., ::-1, :] * [[1], [-1]]
     sideways = shapes @ normals
     sideways /= np.sqrt(np.maximum(normals.mT @ sideways, np.finfo(float).tiny))
-    shapes = ALONG**2 * shapes + (ACROSS**2 - ALONG**2) * sideways @ sideways.mT
+    fewer = np.minimum(rows[:, COUNT], others[:, COUNT])
+    along = ALONG * (ENOUGH / fewer).clip(SHORTEST, 1)[:, None, None, None]
+    shapes = along**2 * shapes + (ACROSS**2 - along**2) * sideways @ sideways.mT
     centres = rows[:, None, MEAN_X : MEAN_Y + 1] + (progress @ offset)[..., 0]
     return np.concatenate([centres, shapes[..., [0, 0, 1], [0, 1, 1]]], axis=2)
