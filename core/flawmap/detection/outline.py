@@ -138,7 +138,9 @@ def is_even(sample: Sample, outline: Outline, chosen: Bools) -> bool:
     table = table.repeat(pieces, axis=1)
     dither = np.resize(_SCATTER.T, (table.shape[1], 2)).T - 0.5
     spread = table[X : Y + 1] + dither * np.sqrt(12 * table[[XX, YY]] + 4 * floor)
-    events, ground = ((p - low) / np.maximum(sides, 2 * floor**0.5) for p in (spread, outline.points))
+    events, ground = (
+        (p - low) / np.maximum(sides, 2 * floor**0.5) for p in (spread, outline.points)
+    )
     divisions = list(zip(_divisions(events), _divisions(ground), strict=True))
     for of_events, of_ground in divisions:
         expected = n * np.bincount(of_ground, outline.weights, _RIM)[:_RIM]

@@ -41,7 +41,11 @@ def ridges_of(sample: Sample, rows: Floats, chosen: Ints, densities: Floats) -> 
     determinants = abs(ellipses[..., 2] * ellipses[..., 4] - ellipses[..., 3] ** 2)
     roots = np.sqrt(sample.densities(ellipses.reshape(-1, 5))).reshape(determinants.shape)
     errors = 0.5 / np.sqrt(4 * math.pi * np.sqrt(determinants))
-    summits = np.minimum(roots[:, [0, -1]], np.sqrt(rows[pairs, COUNT] / areas(rows[pairs])))
+    peaks = np.zeros(len(rows))
+    peaks[chosen] = np.sqrt(rows[chosen, COUNT] / areas(rows[chosen]))
+    # A window that lies across a slope takes from above, so no summit exceeds any reading of it.
+    np.minimum.at(peaks, pairs, (roots + errors)[:, [0, -1]])
+    summits = np.minimum(roots[:, [0, -1]], peaks[pairs])
     gaps = _gaps(sample.frame, rows[pairs], contacts)
     return Ridges(pairs, contacts, gaps, roots, errors, summits)
 
