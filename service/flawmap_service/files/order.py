@@ -23,7 +23,8 @@ def filled_forward(t: Floats) -> Floats:
     with today's date, far from the file's clock."""
     known = np.flatnonzero(~np.isnan(t))
     before = np.searchsorted(known, np.arange(len(t)), side="right") - 1
-    return t.take(known[before.clip(min=0)])
+    filled: Floats = t.take(known[before.clip(min=0)])
+    return filled
 
 
 def picked(events: Events, order: Ints) -> Events:
