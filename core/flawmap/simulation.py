@@ -88,7 +88,7 @@ SOURCES = (
     # A crack at a nozzle that grows with the load.
     Source((3850, 800), (95, 22), 35, lambda s: 3000 * s.growing(), grows_louder=True),
     # A small crack that wakes in the last hold.
-    Source((2900, 2250), (30, 14), 120, lambda s: 0.15 * (s.t > 3060)),
+    Source((2900, 2250), (30, 14), 120, lambda s: np.where(s.t > 3060, 0.15, 0.0)),
 )
 
 

@@ -191,7 +191,8 @@ def tally_levels(
         squares[cell] += level * level
         peaks[cell] = max(peaks[cell], decibels[i])
         if len(histogram):
-            loudest[row, cell] = max(loudest[row, cell], min((level + 5) // 10 + QUIETEST, 255))
+            byte = min(int(level + 5) // 10 + QUIETEST, 255)
+            loudest[row, cell] = max(loudest[row, cell], byte)
             histogram[np.uint64(level // HISTOGRAM_STEP % HISTOGRAM_BINS), cell] += 1
 
 

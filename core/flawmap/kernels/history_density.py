@@ -29,7 +29,8 @@ def spread_boxes(
             for column in range(start, stop):
                 pixel = column if 0 <= column < columns else column % columns
                 raster[row, pixel] += share * (min(right, column + 1) - max(left, column))
-    total, given = 0.4999, 0.0  # no round figure, on which single events would show as 0 and 2 in turn
+    # No round figure, on which single events would show as 0 and 2 in turn.
+    total, given = 0.4999, 0.0
     for row in range(rows):
         for column in range(columns):
             total += raster[row, column]

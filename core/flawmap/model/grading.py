@@ -42,9 +42,7 @@ class GradeRules:
     min_events: int = 30  # the fewest events that can show a rise
     significance: float = 5.0  # standard deviations by which a change must exceed chance
     settle_seconds: float = 60.0  # how long a sound zone may go on emitting into a hold
-    hold_ratio: float | None = (
-        0.7  # critical when a hold's rate keeps this share of its earlier one
-    )
+    hold_ratio: float | None = 0.7  # critical when the rate in a hold keeps this share of itself
     felicity_ratio: float | None = 0.95  # critical when it emits below this share of a past peak
     load_rise: float | None = 3.0  # critical when events per unit of new load grow by this factor
 

@@ -87,12 +87,9 @@ def _idle_times(slots: Floats) -> Floats:
     opening = closing - slots[:, TICKS] + (gaps > 0)
     opening[0] = 1
     ticks, times = np.array([opening, closing]).ravel("F"), slots[:, LOW : HIGH + 1].ravel()
-    before = (low - gaps - np.interp(opening - _AROUND - 1, ticks, times)) / (opening - 2).clip(
-        1, _AROUND
-    )
-    after = (np.interp(opening + _AROUND, ticks, times) - low) / (closing[-1] - opening).clip(
-        1, _AROUND
-    )
+    earlier, later = np.interp([opening - _AROUND - 1, opening + _AROUND], ticks, times)
+    before = (low - gaps - earlier) / (opening - 2).clip(1, _AROUND)
+    after = (later - low) / (closing[-1] - opening).clip(1, _AROUND)
     idle: Floats = np.maximum(gaps - PAUSE * np.maximum(before, after).clip(min=0), 0)
     return idle
 

@@ -47,10 +47,8 @@ class Grader:
         self._rules = rules
         self._classifier = train_grader(examples) if examples else None
         thresholds = _thresholds(rules)
-        if (
-            thresholds[_TIME_RULES:] == _thresholds(_USUAL)[_TIME_RULES:]
-        ):  # so an upgrade moves no grade
-            del thresholds[_TIME_RULES:]
+        if thresholds[_TIME_RULES:] == _thresholds(_USUAL)[_TIME_RULES:]:
+            del thresholds[_TIME_RULES:]  # so an upgrade moves no grade
         self.standard = zlib.crc32(repr([thresholds, *examples]).encode())
         self._unchanged = self.standard == previous
 

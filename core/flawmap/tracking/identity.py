@@ -113,9 +113,9 @@ def _pair(known: list[Known], shares: Floats) -> dict[int, Known]:
     """Listed zones go where most of their events went, then absent ones, then second choices."""
     offers: dict[tuple[int, int], list[tuple[float, Known]]] = {}
     for old, new in np.argwhere(shares >= KEEPS).tolist():
-        zone = known[old]
-        turn = (zone.absent > 0) + 2 * (new != shares[old].argmax())
-        offers.setdefault((int(turn), new), []).append((shares[old, new] * zone.count, zone))
+        zone, row = known[old], shares[old].tolist()
+        turn = (zone.absent > 0) + 2 * (new != row.index(max(row)))
+        offers.setdefault((turn, new), []).append((row[new] * zone.count, zone))
 
     paired: dict[int, Known] = {}
     taken: set[int] = set()
@@ -131,7 +131,7 @@ def _pair(known: list[Known], shares: Floats) -> dict[int, Known]:
 def _shares(known: list[Known], partition: Partition, zones: int) -> Floats:
     """(known, zones): the share of each remembered zone's landmarks in each new zone."""
     sizes = [len(zone.landmarks) for zone in known]
-    points = np.array([point for zone in known for point in zone.landmarks]).reshape(-1, 2)
+    points = np.array([x for z in known for point in z.landmarks for x in point]).reshape(-1, 2)
     table = np.zeros((len(known), zones + 1))
     np.add.at(table, (np.repeat(np.arange(len(known)), sizes), partition.label(points)), 1)
     shares: Floats = table[:, :zones] / np.maximum(sizes, 1)[:, None]
@@ -139,13 +139,25 @@ def _shares(known: list[Known], partition: Partition, zones: int) -> Floats:
 
 
 def renew_landmarks(
-    register: Register, match: Match, partition: Partition, cells: Cells, cell_zones: Ints
+    register: Register,
+    match: Match,
+    partition: Partition,
+    cells: Cells,
+    cell_zones: Ints,
+    counts: Floats,
 ) -> None:
-    """Give the listed zones an even sample of their events.
+    """Give a listed zone a new, even sample of its events once they differ by a landmark's worth.
 
     A zone that took in others keeps its own landmarks until it outgrows them, so that each part
     has its id again if they separate.
     """
+    changed = [
+        (index, zone)
+        for index, (zone, count) in enumerate(zip(match.listed, counts.tolist(), strict=True))
+        if abs(count - zone.count) >= zone.count / LANDMARKS
+    ]
+    if not changed:
+        return
     members = partition.members()
     hosted: dict[int | None, float] = {}
     for guest in register.zones:
@@ -154,7 +166,7 @@ def renew_landmarks(
     claimed = np.flatnonzero(cell_zones >= 0)
     claimed = claimed[np.argsort(cell_zones[claimed].astype(np.int16), kind="stable")]
     limits = np.searchsorted(cell_zones[claimed], np.arange(len(match.listed) + 1))
-    for index, zone in enumerate(match.listed):
+    for index, zone in changed:
         own = claimed[limits[index] : limits[index + 1]]
         if not len(own):
             if index in members:

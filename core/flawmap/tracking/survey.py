@@ -76,11 +76,13 @@ class Survey:
             raise ValueError(f"the fit is not of this survey's {self.n} events")
         partition = Partition.of_fit(fit)
         zones = int(max(fit.row_zones.max(), fit.cell_zones.max())) + 1
-        counts = np.bincount(fit.cell_zones + 1, cells.counts, minlength=zones + 1)[1:]
+        counts = np.bincount(fit.cell_zones + 1, cells.counts, minlength=zones + 1)[1:].astype(
+            float
+        )
 
         register = Register.read(memory)
-        match = match_zones(register, partition, counts.astype(np.float64))
-        renew_landmarks(register, match, partition, cells, fit.cell_zones)
+        match = match_zones(register, partition, counts)
+        renew_landmarks(register, match, partition, cells, fit.cell_zones, counts)
 
         loading = read_loading(self._history, self._gauge, rules, load_unit)
         examination = Examination(loading, rules) if loading else None

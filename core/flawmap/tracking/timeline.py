@@ -13,15 +13,14 @@ from flawmap.tracking.tallies import Tallies
 
 LEAST_TICKS = 16  # fewer different times cannot cut the last quarter of a life into quarters
 LUMP = 1.5  # with more events per time than this, most share a time: it may be that of a batch
-ACTIVITY_BINS = 60
+ACTIVITY_BINS = 60  # bars of the page's chart
 
 # Slots set the resolution of a review, and its cost. These give about 200.
 _GROWTH = 1.08  # each final stretch that can be tried is this much longer than the last
-_EVEN_SLOTS = 64
+_EVEN_SLOTS = BUCKETS  # so the latest events are seen no more coarsely than the older
 _PAUSES, _WILD = 24, 8  # slots that open after the widest gaps, and after the remotest
-_RANKS = np.unique(np.geomspace(2, 2 * TAIL, round(np.log(TAIL) / np.log(_GROWTH))).round()).astype(
-    np.int64
-)
+_STRETCHES = round(np.log(TAIL) / np.log(_GROWTH))
+_RANKS = np.unique(np.geomspace(2, 2 * TAIL, _STRETCHES).round()).astype(np.int64)
 
 
 @dataclass(frozen=True)

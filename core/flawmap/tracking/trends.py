@@ -39,11 +39,13 @@ def find_rise(course: Course, rules: GradeRules, holding: bool) -> Change | None
     factor = math.sqrt(rules.rate_rise) if holding else rules.rate_rise
     needed = rules.significance * (WEAKER if holding else 1)
     counts, age = course.counts, course.age
-    recent = counts[-1] - counts
+    recent, paces = counts[-1] - counts, course.paces
     possible = (recent >= rules.min_events) & (age >= (1 - LONGEST_RISE) * age[-1])
+    possible &= recent * paces >= factor * counts * (paces[-1] - paces)
+    if not possible.any():
+        return None
     possible &= recent >= STRAY_MARGIN * (course.expected[-1] - course.expected)
     starts = np.flatnonzero(possible & (age < age[-1]))
-    starts = starts[_exceeds(counts, Clock(course.paces), starts, factor)]
     if course.by_background:  # or it may be the background that fell
         starts = starts[_exceeds(counts, course.others, starts, factor)]
     if course.swings and len(starts):
@@ -80,9 +82,8 @@ def _by_itself(course: Course, rules: GradeRules, starts: Ints, factor: float) -
     counts, age = course.counts, course.age
     earlier, length = counts[starts], age[-1] - age[starts]
     recent = counts[-1] - earlier
-    solid = (length >= rules.sustain_seconds) & (earlier >= LEAST_PART * recent) | _is_alone(
-        course, rules
-    )
+    solid = (length >= rules.sustain_seconds) & (earlier >= LEAST_PART * recent)
+    solid |= _is_alone(course, rules)
     parts = np.diff(np.interp(earlier[:, None] * np.arange(0, 1.01, LEAST_PART), counts, age))
     working = np.median(parts, axis=1) / LEAST_PART  # what the earlier events took, without lulls
     solid &= recent * working >= math.sqrt(factor) * earlier * length
@@ -182,11 +183,10 @@ def find_silence(course: Course, rules: GradeRules, holding: bool) -> Change | N
     pace = course.paces
     if last < 1 or pace[last] <= 0:
         return None
-    recent, background = counts[-1] - counts, course.expected[-1] - course.expected
-    allowed = STRAY_MARGIN * background + ratio * counts[last] / pace[last] * (pace[-1] - pace)
-    if recent[last] > allowed[last] and not holding:
+    allowed = STRAY_MARGIN * course.expected + ratio * counts[last] / pace[last] * pace
+    if counts[-1] - counts[last] > allowed[-1] - allowed[last] and not holding:
         return None
-    excess = surprise(recent, allowed)
+    excess = surprise(counts[-1] - counts, allowed[-1] - allowed)
     if excess[last] >= PLAIN or excess[last:].max() >= rules.significance:  # it has woken
         return None
 

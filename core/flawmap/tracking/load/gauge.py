@@ -10,7 +10,6 @@ from flawmap.tracking.mending import MAX_STEPS, MAX_TIME, Mender, in_seconds, ma
 
 CAPACITY = 4096  # points: an hour at 1 Hz. When full they are pooled to half as many
 LATEST = 64  # points that are never pooled, so that the present stays sharp
-MAX_RUNS = MAX_STEPS
 
 
 class Gauge:
@@ -41,7 +40,7 @@ class Gauge:
     def _append(self, t: Floats, load: Floats) -> None:
         before = np.append(self._latest, t[:-1])
         opens = may_step(before, t)
-        opens &= len(self._openings) + opens.cumsum() < MAX_RUNS
+        opens &= len(self._openings) + opens.cumsum() < MAX_STEPS
         self._runs = np.append(self._runs, len(self._openings) + opens.cumsum())
         self._openings = np.vstack([self._openings, np.column_stack([before, t])[opens]])
         self._points = np.hstack([self._points, as_points(t, load)])

@@ -65,9 +65,8 @@ class Holds:
             return {}
         edges = ledger.within(self.grid)
         ages = (edges.t - self._start)[:, _TRIALS].transpose(1, 0, 2)
-        long = (ages[3] * SETTLING_SHARE >= 0.99 * self._settle) & (np.diff(ages, axis=0) > 0).all(
-            0
-        )
+        long = ages[3] * SETTLING_SHARE >= 0.99 * self._settle
+        long &= (np.diff(ages, axis=0) > 0).all(axis=0)
         holds, trials = np.nonzero(long & (ages[3] - ages[1] >= self._settle))
         if not len(holds):
             return {}
