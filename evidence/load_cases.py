@@ -76,8 +76,8 @@ def _creeping(schedule: Schedule) -> Floats:
 
 
 SETTLES = Kind("settles within a minute", False, lambda s: s.settling())
-BURSTS = Kind("the same, in bursts of 5", False, lambda s: s.settling(), burst=5)
-LATE = Kind("the same, from 60 % of the load", False, lambda s: s.settling(above=0.6))
+BURSTS = Kind("settles, in bursts of 5", False, lambda s: s.settling(), burst=5)
+LATE = Kind("settles, from 60 % of the load", False, lambda s: s.settling(above=0.6))
 SLOW = Kind("settles within five minutes", False, lambda s: s.settling(lag=80))
 CREEPS = Kind("creeps on as 1/t after each bit of load", False, _creeping)
 HOLDS = Kind("emits through holds", True, lambda s: (s.settling() + s.holding(0.6)) / 2)
