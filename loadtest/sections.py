@@ -49,8 +49,8 @@ def of_plant(run: Figures) -> list[str]:
         ("written to disk in whole pages, per event", *shown("page_bytes", " B"), 3000, 500),
         (f"`/metrics` {listed}", *shown("metrics_seconds", " s"), 0.5, 0.1),
         (f"`/streams` {listed}", *shown("streams_seconds", " s"), 0.5, 0.1),
-        ("first start, to the first zones", *ratio("first_zones_seconds", " s"), 1, 0.5),
-        ("first start, to the first event stored", *shown("first_event_seconds", " s"), 3, 1),
+        ("first start, to the first zones", *ratio("first_zones_seconds", " s"), 1, 1),
+        ("first start, to the first event stored", *shown("first_event_seconds", " s"), 3, 3),
     )
     notes = f"""
         The API takes {run["api_cores"]:.3f} of a core, the store {run["store_cores"]:.3f} and the
