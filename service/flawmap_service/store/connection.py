@@ -29,6 +29,7 @@ from flawmap_service.store.shuttle import Command, Shuttle
 
 _FAILURES = (exceptions.RedisError, exceptions.RedisClusterException, OSError)
 _MOST_COMMANDS = 32  # at once; more wait their turn rather than exhaust the pool
+_ANSWER_SECONDS = 10
 _QUIET_SECONDS = 2.0  # before the channel is pinged, and then for its answer
 _POLL_SECONDS = 0.25  # without the channel
 
@@ -41,7 +42,7 @@ class Store:
         self._options: dict[str, Any] = {
             "protocol": 2,
             "retry": Retry(NoBackoff(), 0),  # an automatic retry could repeat a write
-            "socket_timeout": 10,
+            "socket_timeout": _ANSWER_SECONDS,
             "socket_connect_timeout": 3,
             "socket_read_size": 1 << 20,
         }
@@ -53,7 +54,8 @@ class Store:
             }
             self._options |= {name: str(path) for name, path in files.items() if path}
         try:
-            self._seed = Redis.from_url(self._url, **self._options)
+            # Its calls are timed here: the client would start a task and a timer for each.
+            self._seed = Redis.from_url(self._url, **self._options | {"socket_timeout": None})
         except ValueError:
             raise UserError("--redis-url must be like redis://HOST:6379 or unix:///PATH") from None
         self._client: Any = self._seed
@@ -142,7 +144,8 @@ class Store:
     async def _execute(self, command: tuple[Any, ...], options: dict[str, Any]) -> Any:
         async with self._turns:
             try:
-                return await self._client.execute_command(*command, **options)
+                async with asyncio.timeout(None if self.is_cluster else _ANSWER_SECONDS):
+                    return await self._client.execute_command(*command, **options)
             except exceptions.NoScriptError:
                 raise
             except _FAILURES as error:
@@ -152,10 +155,11 @@ class Store:
         async with self._turns, self._seed.pipeline(transaction=False) as pipeline:
             for command in commands:
                 pipeline.execute_command(*command)
-            return await pipeline.execute(raise_on_error=False)
+            async with asyncio.timeout(_ANSWER_SECONDS):
+                return await pipeline.execute(raise_on_error=False)
 
     async def _given_up(self, error: Exception) -> StoreUnavailable:
-        if isinstance(error, exceptions.ReadOnlyError | exceptions.TimeoutError):
+        if isinstance(error, exceptions.ReadOnlyError | exceptions.TimeoutError | TimeoutError):
             await self._drop_connections()
         return self._explained(error)
 
@@ -221,4 +225,5 @@ class Store:
             return kind(f"the store at {self.address} refused: {error}")
         if self.condition.disk_room() == 0:
             return DiskFull()
-        return StoreUnavailable(f"the store at {self.address} is unreachable: {error}")
+        cause = str(error) or f"no answer in {_ANSWER_SECONDS} s"
+        return StoreUnavailable(f"the store at {self.address} is unreachable: {cause}")

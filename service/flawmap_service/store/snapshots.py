@@ -64,9 +64,7 @@ class Snapshots:
 
     async def read(self, name: str) -> Snapshot:
         """With the newest events, if the workers can add them at once."""
-        state, bands = await streams.read(self._store, name, *SHOWN_BANDS)
-        if state.epoch and state.shown < state.n and await self._await_round(name, state):
-            state, bands = await streams.read(self._store, name, *SHOWN_BANDS)
+        state, bands = await self._current(name)
         cached = self._cached(name)
         review = cached.review
         if cached.review_version != _review_version(state):
@@ -92,19 +90,19 @@ class Snapshots:
             self._cache.popitem(last=False)
         return cached
 
-    async def _await_round(self, name: str, state: State) -> bool:
-        """A few events are left out of the models until somebody looks. True once they are in."""
-        if state.n - state.shown >= scripts.SHORT_ROUND_EVENTS:
-            return False
+    async def _current(self, name: str) -> streams.Reading:
+        """A few events are left out of the models until somebody looks."""
+        wanted: int | str = ""
+        deadline = time.monotonic() + _PATIENCE_SECONDS
         with contextlib.suppress(StoreUnavailable):  # one that takes no writes can still be read
-            open_for = float(await self._store.run_on(name, scripts.ASK_ROUND))
-            deadline = time.monotonic() + _PATIENCE_SECONDS - open_for
             while time.monotonic() < deadline:
+                asked = wanted, _PATIENCE_SECONDS, *SHOWN_BANDS
+                reply = await self._store.run_on(name, scripts.READ_CURRENT, *asked)
+                if isinstance(reply, list):
+                    return streams.known_reading(name, reply)
+                wanted = reply
                 await asyncio.sleep(_POLL_SECONDS)
-                shown = await self._store.call("HGET", keys.of_stream(name).state, "shown")
-                if int(shown or 0) >= state.n:
-                    return True
-        return False
+        return await streams.read(self._store, name, *SHOWN_BANDS)
 
 
 def _review_version(state: State) -> object:

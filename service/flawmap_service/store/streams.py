@@ -28,6 +28,10 @@ def reading_of(reply: list[Any]) -> Reading:
 async def read(store: Store, name: str, *extra: str) -> Reading:
     """The state and any other fields, all of one instant. `default` exists even when unstored."""
     (reply,) = await store.run(scripts.READ, [keys.of_stream(name).state], *extra)
+    return known_reading(name, reply)
+
+
+def known_reading(name: str, reply: list[Any]) -> Reading:
     state, values = reading_of(reply)
     if not state.uid and name != keys.DEFAULT_STREAM:
         raise UnknownStream(name)

@@ -1,0 +1,14 @@
+#!lua flags=allow-oom
+-- Read a stream once its models cover the events that a reader wants, and ask for a round if they
+-- do not. ARGV: name, how many ('' for all now stored), seconds that a round may take, more fields.
+-- Returns the state, or else the count of events to ask again for.
+local n, shown, epoch, target = numbers('n', 'shown', 'epoch', 'target')
+local wanted = math.min(tonumber(ARGV[2]) or n, n)
+if epoch > 0 and shown < wanted and n - shown < SHORT_ROUND_EVENTS then
+  if ARGV[2] == '' then
+    unsynced('HSET', state, 'wanted', n)
+    if target == 0 then start_round() end
+  end
+  if now - numbers('round') < tonumber(ARGV[3]) then return wanted end
+end
+return read_state(state, {unpack(ARGV, 4)})
