@@ -4,7 +4,6 @@ The service and `flawmap cluster` share these, so both give the same shapes (see
 """
 
 import math
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -22,7 +21,7 @@ View = dict[str, Any]
 
 def fields_of(record: Any) -> View:
     """Of a dataclass. `vars` would lack the defaults that msgspec did not find stored."""
-    return {field.name: getattr(record, field.name) for field in fields(record)}
+    return {name: getattr(record, name) for name in record.__dataclass_fields__}
 
 
 def best_k(settings: StreamSettings, review: Review, bank: Bank) -> int:
@@ -33,8 +32,11 @@ def best_k(settings: StreamSettings, review: Review, bank: Bank) -> int:
 
 
 def select(settings: StreamSettings, review: Review, bank: Bank) -> Partition:
-    """The partition of the best K, unless that would lose a zone which the review has tested."""
-    k = best_k(settings, review, bank)
+    return _partition(review, bank, best_k(settings, review, bank))
+
+
+def _partition(review: Review, bank: Bank, k: int) -> Partition:
+    """That of model K, unless that would lose a zone which the review has tested."""
     if review.judgement.additions:  # another K may count their events too
         k = review.best_k
     elif k != review.best_k:
@@ -63,8 +65,9 @@ def clusters_view(
 
 
 def _partition_view(settings: StreamSettings, review: Review, bank: Bank) -> View:
-    partition = select(settings, review, bank)
-    k = best_k(settings, review, bank)
+    icl = bank.icl(review.frame, settings.core())
+    k = review.best_k if bank.n == review.bank.n else bank.ks[icl.argmax()]
+    partition = _partition(review, bank, k)
     records = {record.id: record for record in review.zones}
     clusters = [
         _cluster_view(partition, members, records[zone])
@@ -75,7 +78,7 @@ def _partition_view(settings: StreamSettings, review: Review, bank: Bank) -> Vie
         "status": "ready" if bank.n >= settings.warmup else "warming_up",
         "n": bank.n,
         "k": k,
-        "icl": float(bank.icl(review.frame, settings.core())[bank.ks.index(k)]),
+        "icl": float(icl[bank.ks.index(k)]),
         "last_recluster": {"n": review.bank.n, "method": review.method},
         **verdict_view(review, bank, k),
         "clusters": clusters,
@@ -91,7 +94,8 @@ def _partition_view(settings: StreamSettings, review: Review, bank: Bank) -> Vie
 def _cluster_view(partition: Partition, members: list[int], record: ZoneRecord) -> View:
     components = [partition.shape([row]).plain() for row in members]
     whole = components[0] if len(members) == 1 else partition.shape(members).plain()
-    history = {key: value for key, value in fields_of(record).items() if key != "activity"}
+    history = fields_of(record)
+    del history["activity"]
     parts = {"found_by": partition.found_by(members), "components": components}
     return {"id": record.id, "name": None, "note": None} | whole | history | parts
 
