@@ -1,7 +1,17 @@
-"""Markdown for the evidence page."""
+"""What the sections of the evidence pages share."""
 
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from typing import Any, TypeVar
+
+Result = TypeVar("Result")
+
+
+def in_parallel(run: Callable[..., Result], cases: Sequence[tuple[Any, ...]]) -> list[Result]:
+    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+        return list(pool.map(run, *zip(*cases, strict=True)))
 
 
 def grid(header: Sequence[object], rows: Iterable[Sequence[object]]) -> str:
