@@ -5,21 +5,26 @@ import math
 import numpy as np
 
 from flawmap.detection.flanks import HILL
-from flawmap.detection.outline import standard_axes
+from flawmap.detection.outline import Outline, standard_axes
 from flawmap.kernels.planar import EVENTS, X, Y
 from flawmap.kernels.sample import Sample
 from flawmap.model.arrays import Floats
 
 WINDOW = 0.25  # of the cloud's deviations
 PROBES = 200
+HULL_SLACK = 1.04  # a polygon round cells is that much larger than the disc that they fill
+LARGEST_PLATE = 4 * math.pi  # an even ellipse's area in its own deviations; other plates have less
 
 
-def has_tails(sample: Sample, events: Floats) -> bool:
+def has_tails(sample: Sample, outline: Outline, events: Floats) -> bool:
     """`events` weighs each cell. The cloud must reach far out, and be thin where it does."""
-    table = np.vstack([events, sample.table[X : Y + 1]]).compress(events > 0, axis=1)
+    table = np.vstack([events, sample.table[X : Y + 1]]).compress(outline.inside, axis=1)
     centre, to_standard = standard_axes(sample, table)
     across, along = (to_standard @ (table[X : Y + 1] - centre[:, None])) ** 2
     if not _reaches_far(sample, table[EVENTS], across, along):
+        return False
+    is_areal = across @ table[EVENTS] > table[EVENTS].sum() / 2 and not sample.frame.circumference
+    if is_areal and outline.area * abs(np.linalg.det(to_standard)) < LARGEST_PLATE:
         return False
     order = np.argsort(across if sample.frame.circumference else across + along)
     running = np.cumsum(table[EVENTS, order])
@@ -30,6 +35,14 @@ def has_tails(sample: Sample, events: Floats) -> bool:
         2 * math.pi * WINDOW**2
     )  # the probe's own event
     return bool(HILL * np.median(densities[-PROBES // 10 :]) < np.median(densities))
+
+
+def may_fade_out(sample: Sample, outline: Outline) -> bool:
+    """A hint of tails, too weak for an alarm: the bulk is wider than an even plate could be."""
+    if sample.frame.circumference or not outline.in_bulk.any():
+        return False
+    _, to_standard = standard_axes(sample, sample.table.compress(outline.in_bulk, axis=1))
+    return bool(outline.bulk_area * abs(np.linalg.det(to_standard)) > HULL_SLACK * LARGEST_PLATE)
 
 
 def _reaches_far(sample: Sample, events: Floats, across: Floats, along: Floats) -> bool:

@@ -4,13 +4,17 @@ import math
 
 import numpy as np
 
+from flawmap.detection import chance
 from flawmap.detection.flanks import HILL
-from flawmap.detection.outline import Outline
+from flawmap.detection.outline import RIPPLE, Outline, is_even
 from flawmap.detection.tails import has_tails
 from flawmap.kernels.planar import EVENTS
 from flawmap.kernels.sample import Sample
 from flawmap.model.arrays import Bools, Floats, Ints
+from flawmap.model.bank import COUNT
 from flawmap.model.ellipses import areas
+from flawmap.zoning.artefacts import repetition
+from flawmap.zoning.grouping import SURE, concentrations
 from flawmap.zoning.ridges import Ridges
 
 
@@ -20,7 +24,8 @@ def ground_level(
     """The highest density that one connected half of the structure reaches.
 
     Separate groups never make up such a half, and nor does a thin bent crack. A lone flaw does,
-    but it fades out where a structure would end at an edge.
+    but it fades out where a structure would end at an edge. And the ground is no thinner than the
+    mean unless the events are uneven beyond chance.
     """
     footprints = np.r_[0, 2 * areas(rows[1:])]
     scattered = sample.table[EVENTS] @ (labels == 0) + 1
@@ -31,12 +36,22 @@ def ground_level(
     if len(order):
         usual = densities[piece][order[np.searchsorted(running, running[-1] / 2)]]
         level = usual if level * HILL > usual else level
-    if level <= least:
-        return float(least)
-    flattened = np.minimum(HILL * level / np.maximum(densities, 1e-300), 1)[labels]
-    return float(
-        least if has_tails(sample, sample.table[EVENTS] * flattened * outline.inside) else level
-    )
+    if level > least:
+        flattened = np.minimum(HILL * level / np.maximum(densities, 1e-300), 1)[labels]
+        if has_tails(sample, outline, sample.table[EVENTS] * flattened):
+            return float(least)
+    level, mean = float(max(level, least)), sample.n / outline.area
+    if level * RIPPLE > mean or _beats_even(sample, rows, np.r_[least, densities[1:]] / mean):
+        return level
+    return mean if is_even(sample, outline, labels >= 0) else level
+
+
+def _beats_even(sample: Sample, rows: Floats, contrasts: Floats) -> bool:
+    """ICL's rival is a box. Gaussians may beat that by fitting a few events in a slanted plate."""
+    copies = repetition(sample, np.ones(len(sample.keys), dtype=bool))
+    gain = rows[:, COUNT] @ np.log(np.maximum(contrasts, 1e-300)) / copies
+    price = sample.settings.parameter_count(len(rows) - 1) / 2 * math.log(max(sample.n / copies, 1))
+    return bool(gain - price > chance.threshold(sample.settings.false_alarm_rate))
 
 
 def _flood(
@@ -45,6 +60,12 @@ def _flood(
     """Lower a level until the Gaussians above it join into a piece of `enough` area."""
     saddles = ridges.roots.min(1, initial=math.inf) ** 2
     saddles *= HILL * saddles > ridges.summits.min(1, initial=math.inf) ** 2
+    joined = np.zeros(len(footprints), dtype=np.int64)
+    for chosen in concentrations(
+        ridges, densities > 0, hint=SURE
+    ):  # a wrong split here is an alarm
+        joined[chosen] = chosen[0]
+    saddles[joined[ridges.pairs[:, 0]] == joined[ridges.pairs[:, 1]]] = math.inf  # a dip by chance
     heights = np.minimum(saddles, densities[ridges.pairs].min(1, initial=math.inf))
     alone = densities[footprints >= enough].max(initial=0)
     pieces = np.arange(len(footprints))

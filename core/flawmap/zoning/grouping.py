@@ -18,7 +18,7 @@ COVERED = 4.0  # squared Mahalanobis distance within which a halo holds a core
 PEER = 0.2  # of a zone's events; a smaller one does not share in its halo
 
 
-def concentrations(ridges: Ridges, members: Bools) -> list[list[int]]:
+def concentrations(ridges: Ridges, members: Bools, hint: float = HINT) -> list[list[int]]:
     """Join Gaussians from the highest saddle down.
 
     A halo joins one zone and cannot bridge two, since it lies far below both summits.
@@ -40,7 +40,7 @@ def concentrations(ridges: Ridges, members: Bools) -> list[list[int]]:
         if ridges.contacts[index] > TOUCHING and roots.min() ** 2 < EMPTY * root**2:
             continue
         dip = ((math.sqrt(DIP) * root - roots) / np.hypot(errors, error)).max()
-        if dip > (HINT if ridges.gaps[index] > SURE else sure):
+        if dip > (hint if ridges.gaps[index] > SURE else sure):
             continue
         joined = groups[i] + groups[j]
         groups.update(dict.fromkeys(joined, joined))

@@ -40,7 +40,8 @@ def ridges_of(sample: Sample, rows: Floats, chosen: Ints, densities: Floats) -> 
     ellipses[..., [2, 4]] += sample.frame.variance_floor  # never see the gaps in rounded values
     determinants = abs(ellipses[..., 2] * ellipses[..., 4] - ellipses[..., 3] ** 2)
     roots = np.sqrt(sample.densities(ellipses.reshape(-1, 5))).reshape(determinants.shape)
-    errors = 0.5 / np.sqrt(4 * math.pi * np.sqrt(determinants))
+    roots = roots[roots.min(2).argmax(0), np.arange(len(pairs))]  # the path that stays higher
+    errors = 0.5 / np.sqrt(4 * math.pi * np.sqrt(determinants[0]))
     peaks = np.zeros(len(rows))
     peaks[chosen] = np.sqrt(rows[chosen, COUNT] / areas(rows[chosen]))
     # A window that lies across a slope takes from above, so no summit exceeds any reading of it.
@@ -87,7 +88,8 @@ def _near_pairs(frame: Frame, rows: Floats, densities: Floats) -> tuple[Ints, Fl
 
 
 def _windows(frame: Frame, rows: Floats, others: Floats) -> Floats:
-    """(P, S, 5) ellipses on Ray and Lindsay's ridgeline, which follows a bent crack's corner.
+    """(2, P, S, 5) ellipses on two paths: Ray and Lindsay's ridgeline, which goes into a bent
+    crack's corner, and one that cuts half of that corner, as a curved band does.
 
     A window changes from one Gaussian's shape to the other's on the way. Where the shapes differ
     the ridge has two legs, so there are stations for each.
@@ -111,5 +113,7 @@ def _windows(frame: Frame, rows: Floats, others: Floats) -> Floats:
     fewer = np.minimum(rows[:, COUNT], others[:, COUNT])
     along = ALONG * (ENOUGH / fewer).clip(SHORTEST, 1)[:, None, None, None]
     shapes = along**2 * shapes + (ACROSS**2 - along**2) * sideways @ sideways.mT
-    centres = rows[:, None, MEAN_X : MEAN_Y + 1] + (progress @ offset)[..., 0]
-    return np.concatenate([centres, shapes[..., [0, 0, 1], [0, 1, 1]]], axis=2)
+    steps, heading = progress @ offset, np.linalg.solve(a + b, offset).mT
+    on_chord = offset * (heading @ steps) / np.maximum(heading @ offset, np.finfo(float).tiny)
+    paths = rows[:, None, MEAN_X : MEAN_Y + 1] + np.array([steps, (steps + on_chord) / 2])[..., 0]
+    return np.concatenate([paths, np.array([shapes[..., [0, 0, 1], [0, 1, 1]]] * 2)], axis=3)

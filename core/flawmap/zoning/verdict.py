@@ -2,6 +2,7 @@
 
 from flawmap.detection.flanks import Reading
 from flawmap.detection.outline import Outline, is_even
+from flawmap.detection.tails import may_fade_out
 from flawmap.kernels.sample import Sample
 from flawmap.model.arrays import Bools, Floats
 from flawmap.model.bank import COV_XX, COV_YY, MEAN, MEAN_X, MEAN_Y
@@ -12,7 +13,7 @@ from flawmap.zoning.artefacts import hugging
 
 TOO_FEW = 45  # five for each square of the coarsest test of evenness
 MOST_SUSPECTS = 12
-SLENDER = 0.05  # width over length; events in a thinner outline may all be one crack
+SLENDER = 0.1  # width over length; events in a thinner outline may all be one crack
 _REMEDY = " Set `bounds` to the structure's outline to tell a flaw from the structure itself."
 
 
@@ -63,6 +64,8 @@ def verdict_on(
         return "doubtful", f"No zone stands out, but the events are not spread evenly.{remedy}"
     if remedy and outline.slenderness < SLENDER:
         return "doubtful", f"The events lie along one line, as on a pipe or in a crack.{remedy}"
+    if remedy and may_fade_out(sample, outline):
+        return "doubtful", f"The events thin out towards their edge, as one flaw's do.{remedy}"
     within = "their own outline" if remedy else "the bounds"
     return "even", f"The events are spread evenly within {within}, and no place has grown busier."
 
