@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from flawmap_service import Client
+from flawmap_service.settings.errors import StoreUnavailable
 from flawmap_service.settings.service import Config
 from flawmap_service.store.connection import Store
 from programs import ROOT, Redis
@@ -132,3 +133,17 @@ def test_a_channel_that_falls_silent_is_noticed_and_replaced(tmp_path):
 
     with Redis(tmp_path) as server, Relay(server.port) as relay:
         asyncio.run(listen(relay, server))
+
+
+def test_a_call_on_a_link_that_falls_silent_fails_and_the_next_gets_through(tmp_path, monkeypatch):
+    async def call(relay):
+        async with Store(Config(redis_url=relay.url.replace("http", "redis"))) as store:
+            await asyncio.gather(*(store.call("PING") for _ in range(3)))  # fills the pool
+            monkeypatch.setattr("flawmap_service.store.connection._ANSWER_SECONDS", 1)
+            relay.fall_silent()
+            with pytest.raises(StoreUnavailable, match="unreachable: no answer in 1 s"):
+                await store.call("ECHO", "lost")
+            assert await store.call("ECHO", "heard") == b"heard"
+
+    with Redis(tmp_path) as server, Relay(server.port) as relay:
+        asyncio.run(call(relay))

@@ -90,7 +90,7 @@ async def _read(
         found = await store.call("XRANGE", key, start + 1, end, "COUNT", _CHUNK_ENTRIES)
         if not found:  # the entry that holds `start` ends beyond `end`
             found = await store.call("XRANGE", key, start + 1, "+", "COUNT", 1)
-        chunk = _chunk(found, start, stop)
+        chunk = chunk_of(found, start, stop)
         if chunk is None:
             raise MissingEvents(f"event {start} of stream {name!r} is no longer stored")
         yield chunk
@@ -109,7 +109,8 @@ async def find(
     return None
 
 
-def _chunk(found: list[tuple[bytes, dict[bytes, bytes]]], start: int, stop: int) -> Chunk | None:
+def chunk_of(found: list[tuple[bytes, dict[bytes, bytes]]], start: int, stop: int) -> Chunk | None:
+    """What these entries hold of events [start, stop); None unless they begin with `start`."""
     entries, at = [], start
     for entry_id, fields in found:
         end, mask, rows = int(entry_id[:-2]), int(fields[b"mask"]), memoryview(fields[b"rows"])

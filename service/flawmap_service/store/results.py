@@ -1,6 +1,6 @@
 """What the workers store: models, reviews, alerts and the survey's checkpoint."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -13,7 +13,7 @@ from flawmap.model.partition import Partition
 from flawmap.model.review import Alert, LoadCurve, Review
 from flawmap_service.settings.errors import UnknownStream
 from flawmap_service.settings.globe import off_plane
-from flawmap_service.store import codec, keys, overview, past, scripts, streams
+from flawmap_service.store import codec, keys, log, overview, past, scripts, streams
 from flawmap_service.store.connection import Store
 from flawmap_service.store.state import State
 
@@ -77,18 +77,28 @@ def _places(review: Review | None, state: State) -> dict[int | None, bytes]:
     }
 
 
+async def read_round(store: Store, name: str) -> tuple[State, log.Chunk | None]:
+    """With the events of a short round, so that a reader waits for one call less."""
+    reading, entries = await store.run_on(name, scripts.READ_ROUND)
+    state, _ = streams.known_reading(name, reading)
+    found = [(at, dict(zip(pairs[::2], pairs[1::2], strict=True))) for at, pairs in entries]
+    return state, log.chunk_of(found, state.shown, state.target or 0)
+
+
 async def commit_round(
     store: Store,
     name: str,
     state: State,
     frame: Frame,
-    banks: Mapping[int, Bank],
+    bands: Sequence[int],
+    bank: Bank,
     arrival: float | None,
 ) -> bool:
-    """False if the round that `state` describes is over."""
-    args: list[object] = [state.round, arrival or ""]
-    for band, bank in banks.items():
-        args += band, codec.pack_bank(bank), overview.pack_icl(bank, frame, state.core)
+    """False if the round that `state` describes is over. The first band holds all of `bank`."""
+    args: list[object] = [state.round, arrival or "", bands[0], codec.pack_bank(bank)]
+    args.append(overview.pack_icl(bank, frame, state.core))
+    for band in bands[1:]:
+        args += band, "", ""
     return bool(await store.run_on(name, scripts.COMMIT_ROUND, *args))
 
 

@@ -52,6 +52,7 @@ CREATE = _load("create", "state")
 UPDATE = _load("update", "state")
 REPLACE_SETTINGS = _load("replace_settings", "state")
 READ_CURRENT = _load("read_current", "state", "rounds", "states")
+READ_ROUND = _load("read_round", "state log", "states")
 COMMIT_ROUND = _load("commit_round", "state", "rounds")
 CLAIM_REVIEW = _load("claim_review", "state", "states")
 COMMIT_REVIEW = _load(

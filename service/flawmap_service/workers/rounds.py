@@ -17,7 +17,6 @@ from flawmap_service.workers.shares import Share, ks_of_band
 class _Models(NamedTuple):
     round: str  # that made them
     bands: tuple[int, ...]
-    all_ks: tuple[int, ...]
     frame: Frame
     bank: Bank
 
@@ -31,7 +30,7 @@ class Rounds:
 
     async def play(self, share: Share) -> None:
         async with self._lane.turn:
-            state, bands = await streams.state_of(self._store, self._name), share.bands
+            (state, few), bands = await results.read_round(self._store, self._name), share.bands
             if state.short:
                 bands = tuple(range(BANDS)) if share.short_rounds else ()
             if state.target is None or all(map(state.has_finished, bands)):
@@ -40,13 +39,17 @@ class Rounds:
             if start is None:
                 return
             bank, arrival = start.bank, None
-            async for chunk in log.read(self._store, self._name, bank.n, state.target):
+            while bank.n < state.target:
+                if few and few.start == bank.n:
+                    chunk = few
+                else:
+                    chunk = await anext(log.read(self._store, self._name, bank.n, state.target))
                 xy = on_plane(state.settings.surface, chunk.positions())
                 bank = await self._lane.run(advance, bank, start.frame, state.core, xy)
                 arrival = chunk.entries[-1].arrival
             self._last = start._replace(round=state.round, bank=bank)
-            parts = {band: bank.only(ks_of_band(start.all_ks, band)) for band in bands}
-            await results.commit_round(self._store, self._name, state, start.frame, parts, arrival)
+            made = start.frame, bands, bank, arrival
+            await results.commit_round(self._store, self._name, state, *made)
 
     async def _starting_point(self, state: State, bands: tuple[int, ...]) -> _Models | None:
         """A new review's models if there is one, else the published ones. None if too late."""
@@ -61,4 +64,4 @@ class Rounds:
         review = codec.unpack_review(packed)
         bank = review.bank if adopting else snapshots.shown_bank(review, shown)
         mine = [k for band in bands for k in ks_of_band(bank.ks, band)]
-        return _Models("", bands, bank.ks, review.frame, bank.only(mine))
+        return _Models("", bands, review.frame, bank.only(mine))
