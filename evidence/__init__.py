@@ -1,1 +1,1 @@
-"""Reruns the papers' experiments. `python -m evidence` writes docs/evidence.md."""
+"""Measures accuracy, and reruns the papers' experiments. `make evidence` runs it all."""

@@ -1,14 +1,17 @@
-"""Write docs/evidence.md."""
+"""Write docs/evidence.md and docs/papers.md, or the one that is named."""
 
+import argparse
 import os
 import platform
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
 
-import flawmap
 from evidence import (
+    alarm_tables,
     binned_tables,
+    detection_tables,
     grade_tables,
     load_tables,
     online_tables,
@@ -18,35 +21,47 @@ from evidence import (
 )
 from evidence.page import prose
 
-PAGE = Path(__file__).parents[1] / "docs" / "evidence.md"
-TABLES = (
-    zone_tables,
-    grade_tables,
-    load_tables,
-    online_tables,
-    binned_tables,
-    stochastic_tables,
-    poisson_tables,
-)
+DOCS = Path(__file__).parents[1] / "docs"
+ABOUT = {
+    "evidence": "How far an answer can be trusted, measured on simulated tests with known truth.",
+    "papers": "The experiments of the papers behind the library, with their figures beside ours.",
+}
+SECTIONS: dict[str, tuple[Callable[[], str], ...]] = {
+    "evidence": (
+        partial(detection_tables.section, DOCS / "detection.png"),
+        alarm_tables.section,
+        zone_tables.section,
+        grade_tables.section,
+        load_tables.section,
+    ),
+    "papers": (
+        online_tables.section,
+        binned_tables.section,
+        stochastic_tables.section,
+        poisson_tables.section,
+    ),
+}
 
 
-def page(sections: Iterable[str]) -> str:
+def page(name: str, sections: Iterable[str]) -> str:
     introduction = f"""
-        What flawmap {flawmap.__version__} measures on simulated data, with the papers' published
-        figures beside ours. `python -m evidence`, run in the root of the repository, writes this
-        page with its findings; do not edit it. Seeds are fixed. The machine was
-        {platform.machine()} {platform.system()} with {os.cpu_count()} cores and Python
+        {ABOUT[name]} `make evidence` writes this page; do not edit it. Seeds are fixed. The
+        machine was {platform.machine()} {platform.system()} with {os.cpu_count()} cores and Python
         {platform.python_version()}."""
-    return "\n\n".join(["# Evidence", prose(introduction), *map(str.strip, sections)]) + "\n"
+    blocks = [f"# {name.title()}", prose(introduction), *map(str.strip, sections)]
+    return "\n\n".join(blocks) + "\n"
 
 
 def main() -> None:
-    sections = []
-    for tables in TABLES:
-        print(f"Running {tables.__name__}", file=sys.stderr)
-        sections.append(tables.section())
-    PAGE.write_text(page(sections), encoding="utf-8")
-    print(f"Wrote {PAGE}", file=sys.stderr)
+    parser = argparse.ArgumentParser(prog="python -m evidence", description=__doc__)
+    parser.add_argument("page", nargs="?", choices=SECTIONS)
+    chosen = parser.parse_args().page
+    for name in [chosen] if chosen else SECTIONS:
+        sections = []
+        for section in SECTIONS[name]:
+            sections.append(section())
+            print(f"Measured: {sections[-1].splitlines()[0].lstrip('# ')}", file=sys.stderr)
+        (DOCS / f"{name}.md").write_text(page(name, sections), encoding="utf-8")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The code behind docs/evidence.md, on a sample or two."""
+"""The code behind docs/evidence.md and docs/papers.md, on a sample or two."""
 
 import re
 import sys
@@ -9,7 +9,15 @@ import pytest
 
 sys.path.append(str(Path(__file__).parents[1]))  # evidence/ is not in the wheel
 
-from evidence import binned_tables, online_tables, poisson_tables, running_icl, stochastic_tables
+from evidence import (
+    alarm_tables,
+    binned_tables,
+    detection_tables,
+    online_tables,
+    poisson_tables,
+    running_icl,
+    stochastic_tables,
+)
 from evidence.__main__ import page
 
 SMALL = {
@@ -22,12 +30,23 @@ SMALL = {
 
 @pytest.mark.parametrize("section", SMALL.values(), ids=SMALL)
 def test_a_section_has_whole_tables_and_a_finding(section):
-    text = page([section()])
+    text = page("papers", [section()])
     tables = [block.splitlines() for block in text.split("\n\n") if block.startswith("|")]
     assert tables
     assert all(len({line.count("|") for line in table}) == 1 for table in tables)
     assert re.search(r"\*\*(Agrees|Disagrees)\.\*\*", text)
     assert not re.search(r"\b(nan|inf)\b", text)
+
+
+def test_detection_gives_curves_and_a_sensitivity_that_holds(tmp_path):
+    text = detection_tables.section(tmp_path / "curves.png", trials=1, histories=(2000,))
+    assert (tmp_path / "curves.png").read_bytes().startswith(b"\x89PNG")
+    assert re.search(r"\| 2,000 \| 1\d \| \d+ \| 100% \|", text)
+
+
+def test_the_bound_on_a_rate_is_clopper_and_pearsons():
+    assert alarm_tables.upper_bound(0, 1000) == pytest.approx(1 - 0.05 ** (1 / 1000))
+    assert alarm_tables.upper_bound(5, 5) == 1
 
 
 def test_disagreement_ignores_the_numbering_of_classes():

@@ -42,7 +42,7 @@ def test_the_version_is_the_distributions_and_other_names_are_absent():
         ("import flawmap.model.bank, flawmap.estimators.method_names", {"numba", "scipy"}),
         (
             "import flawmap.estimators.methods",
-            {"flawmap.estimators", "scipy.special", "scipy.spatial"},
+            {"flawmap.estimators.base", "scipy.special", "scipy.spatial"},
         ),
         ("from flawmap import *", {"sklearn", "pandas"}),
     ],

@@ -6,10 +6,10 @@ from scipy.stats import multivariate_normal
 
 import tanks
 from flawmap.kernels import planar, seeding
-from flawmap.model.bank import COLUMNS, COUNT, MEAN_X, MEAN_Y, WEIGHT
-from flawmap.model.settings import Settings
-from flawmap.model.ellipses import covariances, distances
 from flawmap.kernels.sample import ELLIPSE, Sample
+from flawmap.model.bank import COLUMNS, COUNT, MEAN_X, MEAN_Y, WEIGHT
+from flawmap.model.ellipses import covariances, distances
+from flawmap.model.settings import Settings
 from flawmap.zoning.search import frame_of, search
 
 MODELS = ["EII", "VII", "EEI", "VVI", "EEE", "VVV"]

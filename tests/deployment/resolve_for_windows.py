@@ -1,4 +1,4 @@
-"""`pip download --platform win_amd64` for this project. Needs the package index, so no test runs it.
+"""`pip download --platform win_amd64` for this project. It needs an index, so no test runs it.
 
     python tests/deployment/resolve_for_windows.py [PYTHON_VERSION]
 

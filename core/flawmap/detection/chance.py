@@ -5,6 +5,7 @@ test must exceed the log of its number of tries, plus the log of one over the ra
 """
 
 import math
+from statistics import NormalDist
 
 import numpy as np
 
@@ -37,6 +38,12 @@ def places(row: Floats, area: float, stretch: float) -> float:
 def threshold(false_alarm_rate: float) -> float:
     """For a ratio less the log of its counted tries: the scan's places, or the watch's events."""
     return UNCOUNTED_TRIES - math.log(false_alarm_rate)
+
+
+def chi_square(freedom: int, chance: float) -> float:
+    """The value exceeded with that chance, after Wilson and Hilferty. SciPy is slow to import."""
+    variance = 2 / (9 * freedom)
+    return freedom * (1 - variance - NormalDist().inv_cdf(chance) * math.sqrt(variance)) ** 3
 
 
 def at_least(counts: Floats) -> Floats:

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import chdtri
 
+from flawmap.detection import chance
 from flawmap.kernels.planar import EVENTS, XX, YY, X, Y
 from flawmap.kernels.sample import Sample
 from flawmap.model.arrays import Bools, Floats, Ints
@@ -142,6 +142,7 @@ def is_even(sample: Sample, outline: Outline, chosen: Bools) -> bool:
         (p - low) / np.maximum(sides, 2 * floor**0.5) for p in (spread, outline.points)
     )
     divisions = list(zip(_divisions(events), _divisions(ground), strict=True))
+    rate = sample.settings.false_alarm_rate
     for of_events, of_ground in divisions:
         expected = n * np.bincount(of_ground, outline.weights, _RIM)[:_RIM]
         seen = np.bincount(of_events, table[EVENTS], _RIM)[:_RIM] / pieces
@@ -152,7 +153,7 @@ def is_even(sample: Sample, outline: Outline, chosen: Bools) -> bool:
         expected *= max(seen.sum(), 1) / expected.sum()
         nearest = seen.clip(expected / RIPPLE, expected * RIPPLE)
         deviance = 2 * (seen * np.log(np.maximum(seen, 1e-300) / nearest) - seen + nearest).sum()
-        if deviance > chdtri(len(seen), sample.settings.false_alarm_rate / len(divisions)):
+        if deviance > chance.chi_square(len(seen), rate / len(divisions)):
             return False
     return True
 

@@ -37,7 +37,7 @@ def ground_level(
         usual = densities[piece][order[np.searchsorted(running, running[-1] / 2)]]
         level = usual if level * HILL > usual else level
     if level > least:
-        flattened = np.minimum(HILL * level / np.maximum(densities, 1e-300), 1)[labels]
+        flattened = (HILL * level / np.maximum(densities, HILL * level))[labels]
         if has_tails(sample, outline, sample.table[EVENTS] * flattened):
             return float(least)
     level, mean = float(max(level, least)), sample.n / outline.area
