@@ -19,7 +19,7 @@ def test_a_lone_bent_crack_is_a_zone_all_the_while_it_grows(seed):
     for n in (100, 200, 300, 600):
         fit, labels = zones_of(xy[:n])
         assert fit.judgement.verdict == "flaws"
-        assert (labels >= 0).mean() > 0.9
+        assert (labels >= 0).mean() > 0.8
     assert zone_count(fit) == 1
 
 

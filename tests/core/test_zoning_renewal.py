@@ -41,10 +41,10 @@ def test_a_source_that_wakes_asks_for_a_search_and_then_keeps_growing():
     crack = tanks.blob((2000, 1000), (20, 20))
     summary.add(crack(rng, 12))
     woken = reclusterer.fit(summary)
-    summary.add(crack(rng, 10))
+    summary.add(crack(rng, 40))
     renewed = reclusterer.fit(summary)
     assert woken.judgement.searched_n == renewed.judgement.searched_n == 100_012
-    assert sizes(renewed)[0] - sizes(woken)[0] == pytest.approx(10, abs=1)
+    assert sizes(renewed)[0] - sizes(woken)[0] == pytest.approx(40, rel=0.2)
 
 
 def test_a_search_comes_when_asked_after_growth_or_new_settings_and_in_any_case():

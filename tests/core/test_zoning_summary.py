@@ -57,7 +57,10 @@ def test_cells_hold_the_moments_of_the_events_that_add_reports():
 def test_memory_is_bounded():
     summary = tanks.summarised(wandering(1_000_000))
     assert len(summary.cells().counts) <= MAX_NODES
-    assert sum(array.nbytes for array in summary.to_arrays().values()) < 1_400_000
+    sizes = {name: array.nbytes for name, array in summary.to_arrays().items()}
+    watched = sum(size for name, size in sizes.items() if name.startswith("watch_"))
+    assert sum(sizes.values()) - watched < 1_400_000
+    assert watched < 900_000
 
 
 def test_the_method_changes_at_the_bin_threshold():

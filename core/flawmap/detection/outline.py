@@ -28,6 +28,18 @@ _SCATTER = np.outer([0.7548776662466927, 0.5698402909980532], np.arange(1, 8193)
 
 
 @dataclass(frozen=True)
+class Fence:
+    """A convex area, between two limits along each of some directions."""
+
+    normals: Floats  # (d, 2)
+    limits: Floats  # (2, d)
+
+    def holds(self, points: Floats) -> Bools:
+        depths = self.normals @ points
+        return np.all((depths >= self.limits[0, :, None]) & (depths <= self.limits[1, :, None]), 0)
+
+
+@dataclass(frozen=True)
 class Outline:
     area: float
     bulk_area: float  # of the hull that leaves out strays
@@ -37,6 +49,7 @@ class Outline:
     weights: Floats  # (m,): the share of its area that each point stands for
     inside: Bools  # per cell of the sample
     in_bulk: Bools
+    bulk: Fence
 
 
 def outline_of(sample: Sample) -> Outline:
@@ -50,10 +63,10 @@ def outline_of(sample: Sample) -> Outline:
         offsets[0] %= turn
     inside = ((offsets >= 0) & (offsets <= sides[:, None] * (1 + 1e-9))).all(0)
     area = bulk_area = float(sides.prod())
-    in_bulk = inside.copy()
+    bulk = Fence(np.empty((0, 2)), np.empty((2, 0)))
     if sample.settings.bounds is None and inside.sum() > 2:
         held = table.compress(inside, axis=1)
-        points, area, bulk_area, in_bulk[inside] = _hull(sample, held, points, area)
+        points, area, bulk_area, bulk = _hull(sample, held, points, area)
     points[0] = frame.wrap(points[0])
     weights = ~frame.excludes(points.T + frame.origin) * shrinkage(sample, points[1]) + 1e-12
     share = float(weights.mean())
@@ -62,7 +75,7 @@ def outline_of(sample: Sample) -> Outline:
     slenderness = math.sqrt(abs(spreads[0]) / spreads[1]) if spreads[1] > 0 else 1.0
     weights /= weights.sum()
     shape = area * share, bulk_area * share, stretch, slenderness
-    return Outline(*shape, points, weights, inside, in_bulk)
+    return Outline(*shape, points, weights, inside, inside & bulk.holds(table[X : Y + 1]), bulk)
 
 
 def shrinkage(sample: Sample, y: Floats) -> Floats:
@@ -76,8 +89,8 @@ def shrinkage(sample: Sample, y: Floats) -> Floats:
 
 def _hull(
     sample: Sample, table: Floats, box: Floats, area: float
-) -> tuple[Floats, float, float, Bools]:
-    """Points in the hull, its area, and the bulk's area and cells. `box` are points round it."""
+) -> tuple[Floats, float, float, Fence]:
+    """Points in the hull, its area, and the bulk's area and fence. `box` are points round it."""
     _, to_standard = standard_axes(sample, table)
     normals = _DIRECTIONS @ to_standard
     if sample.frame.circumference:
@@ -94,14 +107,11 @@ def _hull(
             area = own_area
     bulk = np.array([_quantiles(depth, table[EVENTS]) for depth in depths]).T
     bulk += np.outer([-1, 1], np.median(reaches, axis=1))
-    probes = normals @ box
-    within, in_bulk, cells = (
-        ((values >= ends[0, :, None]) & (values <= ends[1, :, None])).all(0)
-        for values, ends in ((probes, limits), (probes, bulk), (depths, bulk))
-    )
+    fence = Fence(normals, bulk)
+    within, in_bulk = Fence(normals, limits).holds(box), fence.holds(box)
     within[0] = in_bulk[0] = True
     areas = area * within.mean(), area * (within & in_bulk).mean()
-    return box.compress(within, axis=1), *areas, cells
+    return box.compress(within, axis=1), *areas, fence
 
 
 def _quantiles(values: Floats, events: Floats) -> Floats:
@@ -141,12 +151,15 @@ def is_even(sample: Sample, outline: Outline, chosen: Bools) -> bool:
     events, ground = (
         (p - low) / np.maximum(sides, 2 * floor**0.5) for p in (spread, outline.points)
     )
+    # The rim of a hull is not known well enough to be tested.
+    counts = table[EVENTS] * outline.bulk.holds(spread) / pieces
+    weights = outline.weights * (outline.bulk.holds(outline.points) + 1e-12)
     divisions = list(zip(_divisions(events), _divisions(ground), strict=True))
     rate = sample.settings.false_alarm_rate
     for of_events, of_ground in divisions:
-        expected = n * np.bincount(of_ground, outline.weights, _RIM)[:_RIM]
-        seen = np.bincount(of_events, table[EVENTS], _RIM)[:_RIM] / pieces
-        whole = expected > expected.max() / 2  # the rim is not known well enough
+        expected = np.bincount(of_ground, weights, _RIM)[:_RIM]
+        seen = np.bincount(of_events, counts, _RIM)[:_RIM]
+        whole = expected > expected.max() / 2
         if not whole.any():
             continue
         expected, seen = expected[whole], seen[whole]

@@ -36,10 +36,12 @@ def concentrations(ridges: Ridges, members: Bools, hint: float = HINT) -> list[l
             max(summits[k], (ridges.summits[index, end], errors[end]), key=_surely)
             for k, end in ((i, 0), (j, -1))
         ]
-        root, error = min(ends)
-        if ridges.contacts[index] > TOUCHING and roots.min() ** 2 < EMPTY * root**2:
+        if ridges.contacts[index] > TOUCHING and roots.min() ** 2 < EMPTY * min(ends)[0] ** 2:
             continue
-        dip = ((math.sqrt(DIP) * root - roots) / np.hypot(errors, error)).max()
+        dip = min(
+            ((math.sqrt(DIP) * root - roots) / np.hypot(errors, error)).max()
+            for root, error in ends
+        )
         if dip > (hint if ridges.gaps[index] > SURE else sure):
             continue
         joined = groups[i] + groups[j]
