@@ -4,6 +4,7 @@ import contextlib
 import io
 import statistics
 import subprocess
+import sys
 import tarfile
 import time
 from collections.abc import Iterator
@@ -177,6 +178,7 @@ def capacity(folder: Path) -> dict[str, float]:
             reviews, cpu, start = _reviews(service), cpu_seconds(family).sum(), time.monotonic()
             wait, taken = plant.longest_wait(STEP_SECONDS), time.monotonic() - start
             period = taken * streams / max(1, _reviews(service) - reviews)
+            print(f"  {streams}: wait {wait:.1f} s, period {period:.1f} s", file=sys.stderr)
             if wait > STALE_SECONDS or period > _LONGEST_PERIOD:
                 break
             figures = {

@@ -53,9 +53,10 @@ class Store:
                 "ssl_keyfile": config.redis_key_file,
             }
             self._options |= {name: str(path) for name, path in files.items() if path}
+        # Its calls are timed here: the client would start a task and a timer for each.
+        untimed: dict[str, Any] = self._options | {"socket_timeout": None}
         try:
-            # Its calls are timed here: the client would start a task and a timer for each.
-            self._seed = Redis.from_url(self._url, **self._options | {"socket_timeout": None})
+            self._seed = Redis.from_url(self._url, **untimed)
         except ValueError:
             raise UserError("--redis-url must be like redis://HOST:6379 or unix:///PATH") from None
         self._client: Any = self._seed
