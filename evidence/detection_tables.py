@@ -15,7 +15,7 @@ from flawmap.model.partition import Partition
 from flawmap.zoning.search import search
 
 HISTORIES = (200, 2000, 20_000, 200_000, 1_000_000)
-SOURCES = ((10, 0.1), (30, 0.1), (100, 0.1), (300, 0.1), (30, 0.01))  # spread, share of the stream
+SOURCES = ((10, 0.1), (30, 0.1), (100, 0.1), (200, 0.1), (30, 0.01))  # spread, share of the stream
 STATED = SOURCES[1]  # what `sensitivity` describes on this shell
 GROUNDS, SPREADS = (2000, 20_000, 200_000), (10, 30, 100)  # of steady patches
 TRIALS = 50
