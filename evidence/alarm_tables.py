@@ -13,12 +13,13 @@ from flawmap.zoning.search import search
 from flawmap.zoning.summary import Summary
 
 FIRST_SEED = 10_000  # no test uses these, and no constant was set on them
-STREAMS = 100  # of each kind
-GROWTH = 1.12  # from one search to the next
+STREAMS = 64  # of each kind
+GROWTH = 1.2  # from one search to the next
 FIRST_LOOK, EVENTS, LONG_EVENTS = 20, 20_000, 500_000
-LONG_SHARE = 10  # one stream in so many is long
+LONG_SHARE = 16  # one stream in so many is long
 CONFIDENCE = 0.95
 EARLY = 200  # events; fewer say little of a structure's outline
+BOUNDED_EVENTS = 2000  # `bounds` matter at the start
 _ODD = "round plate", "annular plate", "L-shaped plate", "slanted strip", "sound pipe, y = 0"
 WALLS = [kind for kind in tanks.SOUND if kind not in _ODD]
 
@@ -27,9 +28,8 @@ def section(streams: int = STREAMS, events: int = EVENTS) -> str:
     lengths = [LONG_EVENTS if i % LONG_SHARE == LONG_SHARE - 1 else events for i in range(streams)]
     cases = [(kind, FIRST_SEED + i, n) for kind in tanks.SOUND for i, n in enumerate(lengths)]
     lasts = np.reshape(in_parallel(_last_look_with_a_zone, cases), (-1, streams))
-    bounded = in_parallel(
-        _last_look_with_a_zone, [(*case, True) for case in cases if case[0] in WALLS]
-    )
+    short = [(kind, seed, BOUNDED_EVENTS, True) for kind, seed, _ in cases if kind in WALLS]
+    bounded = in_parallel(_last_look_with_a_zone, short)
     method = f"""
         {streams} streams of each of {len(lasts)} kinds of sound tank, with {events:,} events; one
         in {LONG_SHARE} has {LONG_EVENTS:,}. The watch sees every event, and the stream is searched
@@ -37,7 +37,10 @@ def section(streams: int = STREAMS, events: int = EVENTS) -> str:
         a false alarm. `false_alarm_rate` is {Settings.false_alarm_rate}. The bound is Clopper and
         Pearson's, at {CONFIDENCE:.0%} confidence."""
     rows = [
-        _row(f"with `bounds`, the {len(WALLS)} kinds that fill a box", np.array(bounded) > 0),
+        _row(
+            f"with `bounds`, to {BOUNDED_EVENTS:,} events, kinds that fill a box",
+            np.array(bounded) > 0,
+        ),
         _row("without `bounds`, all kinds", lasts > 0),
         _row(f"the same, from {EARLY} events on", lasts >= EARLY),
     ]

@@ -18,9 +18,9 @@ from flawmap.model.vessel import Vessel
 
 STRAYS = 0.01  # of the events may lie beyond any one side without being part of the structure
 RIPPLE = 1.25  # densities within this ratio count as even: no rig hears more evenly than that
-_SIDES, _STRIPS = (3, 6, 12), 24
+_SIDES, _STRIPS = (3, 6, 12), 24  # finer unevenness is for the scan to find
 _RIM = _SIDES[-1] ** 2  # the number of a part that is not tested
-_MOST_PIECES = 32_768
+_MOST_PIECES = 32_768  # over 200 to a square, so spreading adds less than RIPPLE
 _ANGLES = np.arange(8) * math.pi / 8
 _DIRECTIONS = np.array([np.cos(_ANGLES), np.sin(_ANGLES)]).T
 # Roberts' sequence covers the unit square evenly, without the rows and columns of a lattice.

@@ -11,7 +11,7 @@ from flawmap.kernels.sample import Sample
 from flawmap.model.arrays import Floats
 
 WINDOW = 0.25  # of the cloud's deviations
-PROBES = 200
+PROBES = 200  # twenty in the outer tenth, for a steady median
 HULL_SLACK = 1.04  # a polygon round cells is that much larger than the disc that they fill
 LARGEST_PLATE = 4 * math.pi  # an even ellipse's area in its own deviations; other plates have less
 

@@ -14,7 +14,7 @@ from flawmap.kernels import watching as w
 from flawmap.model.arrays import Floats, NamedArrays
 
 MEMORY = 16_384  # the latest events, kept so that a source can be dated and measured
-MOST_SOURCES = 256
+MOST_SOURCES = 256  # bounds memory
 FINEST = 1 / 68  # of the root of the structure's area: twice a locator's usual error
 MOST_STRETCH = 8.0  # beyond this the axes have unlike units, and cells are not square
 _WIDEST = 1 << (w.SIZES - 1)

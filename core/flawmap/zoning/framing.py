@@ -12,13 +12,13 @@ from flawmap.model.frame import Frame
 from flawmap.model.settings import Settings
 
 TAIL = 0.025  # of the events on each side may be wild without moving the core
-WIDE_TAIL = 0.15
+WIDE_TAIL = 0.15  # tried when the bulk shows no edge, for wild values may be that common
 THIN = 0.03  # of the core's density along an axis: where a box ends
 RIM = 0.05  # of a side
-LEAST_PILE = 3
-MAX_PILES = 8
-LEAST_CLUMP = 5
-MANY_OUTSIDERS = 20
+LEAST_PILE = 3  # two events share a position by chance
+MAX_PILES = 8  # a locator has few placeholders, and each costs every event a comparison
+LEAST_CLUMP = 5  # as many as a zone needs
+MANY_OUTSIDERS = 20  # enough to have a dense box of their own
 FINEST_SHARE = 2e-4  # of the core's side: the least standard deviation
 LEAST_LENGTH = 1e-30  # whose fourth power is still a normal number
 

@@ -12,7 +12,7 @@ from flawmap.model.settings import Settings
 from flawmap.zoning.moves import SHARP_GAIN, Moves
 
 GAUSSIAN_PARAMETERS = 6
-ITERATIONS = 40
+ITERATIONS = 40  # bounds the time of a CEM that creeps
 HEADROOM = 4  # values of K tried beyond ICL's best, where the range grows
 PATIENCE = 3  # tries at a K before the data is taken not to support it
 

@@ -15,7 +15,7 @@ from flawmap.model.ellipses import areas, distances
 SHARP_SEEDS = 3  # tried per step
 SHARP_GAIN = 1.5  # per event of a patch: more than a piece of uneven background can offer
 INNER, OUTER = 5.0, 15.0  # squared Mahalanobis radii of a newcomer and its surroundings
-NEWCOMER_CONTRAST = 3.0
+NEWCOMER_CONTRAST = 3.0  # as detection.flanks.HILL; it only orders the search
 DIRECTIONS = np.array([[math.cos(a), math.sin(a)] for a in np.arange(6) * math.pi / 6])  # of cuts
 
 

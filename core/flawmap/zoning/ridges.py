@@ -13,12 +13,13 @@ from flawmap.model.frame import Frame
 
 TOUCHING = 3.0  # Mahalanobis distance from each at which two Gaussians meet
 ROUND = 2.0  # length over width, beyond which two Gaussians lie end to end
-NEAR = 2 * TOUCHING
+NEAR = 2 * TOUCHING  # two further apart have no ridge worth reading
 # A window's size, in the Gaussians' deviations: short enough to see a dip, and as wide as a ridge.
 ALONG, ACROSS = 0.35, 0.9
 ENOUGH = 150  # events of a Gaussian; more buy a shorter window, which sees a narrower gap
 SHORTEST = 0.3  # of ALONG: the stations are no closer
-STATIONS = np.linspace(0.001, 0.999, 24)
+STATIONS = np.linspace(0.001, 0.999, 24)  # on each leg of a ridge
+STRIDE = 1.0  # of a window's own deviations, between two that are read
 
 
 @dataclass(frozen=True)
@@ -38,10 +39,11 @@ def ridges_of(sample: Sample, rows: Floats, chosen: Ints, densities: Floats) -> 
     pairs = chosen[pairs]
     ellipses = _windows(sample.frame, rows[pairs[:, 0]], rows[pairs[:, 1]])
     ellipses[..., [2, 4]] += sample.frame.variance_floor  # never see the gaps in rounded values
-    determinants = abs(ellipses[..., 2] * ellipses[..., 4] - ellipses[..., 3] ** 2)
-    roots = np.sqrt(sample.densities(ellipses.reshape(-1, 5))).reshape(determinants.shape)
-    roots = roots[roots.min(2).argmax(0), np.arange(len(pairs))]  # the path that stays higher
-    errors = 0.5 / np.sqrt(4 * math.pi * np.sqrt(determinants[0]))
+    roots, errors = _read(sample, ellipses[0])
+    dipping = np.flatnonzero(roots.min(1) < roots[:, [0, -1]].min(1) - errors.min(1))
+    other_roots, other_errors = _read(sample, ellipses[1, dipping])
+    higher = other_roots.min(1) > roots[dipping].min(1)
+    roots[dipping[higher]], errors[dipping[higher]] = other_roots[higher], other_errors[higher]
     peaks = np.zeros(len(rows))
     peaks[chosen] = np.sqrt(rows[chosen, COUNT] / areas(rows[chosen]))
     # A window that lies across a slope takes from above, so no summit exceeds any reading of it.
@@ -49,6 +51,19 @@ def ridges_of(sample: Sample, rows: Floats, chosen: Ints, densities: Floats) -> 
     summits = np.minimum(roots[:, [0, -1]], peaks[pairs])
     gaps = _gaps(sample.frame, rows[pairs], contacts)
     return Ridges(pairs, contacts, gaps, roots, errors, summits)
+
+
+def _read(sample: Sample, paths: Floats) -> tuple[Floats, Floats]:
+    """Roots and errors. A window that has hardly moved takes the reading of the one before."""
+    x, y, xx, xy, yy = np.moveaxis(paths, 2, 0)
+    determinants = abs(xx * yy - xy * xy)
+    dx, dy = (np.diff(axis, prepend=axis[:, :1]) for axis in (x, y))
+    steps = np.sqrt(abs(yy * dx * dx - 2 * xy * dx * dy + xx * dy * dy) / determinants)
+    is_read = np.diff(np.floor(steps.cumsum(1) / STRIDE), prepend=-1) > 0
+    is_read[:, -1] = True
+    latest = is_read.cumsum().reshape(is_read.shape) - 1
+    errors = 0.5 / np.sqrt(4 * math.pi * np.sqrt(determinants[is_read]))
+    return np.sqrt(sample.densities(paths[is_read]))[latest], errors[latest]
 
 
 def contacts_of(frame: Frame, rows: Floats, others: Floats) -> Floats:
@@ -100,7 +115,8 @@ def _windows(frame: Frame, rows: Floats, others: Floats) -> Floats:
     determinant = abs(np.linalg.det(b_over_a))
     larger = half_trace + np.sqrt(np.maximum(half_trace**2 - determinant, 0))
     steps = STATIONS / (1 - STATIONS)
-    odds = np.hstack([determinant / larger * steps[:-1], larger * steps[1:]])[..., None, None]
+    odds = np.hstack([determinant / larger * steps[:-1], larger * steps[1:]])
+    odds = np.sort(odds)[..., None, None]
     progress = odds * a @ np.linalg.inv(odds * a + b)
     rest = np.eye(2) - progress
     offset = (others - rows)[:, None, MEAN_X : MEAN_Y + 1, None]

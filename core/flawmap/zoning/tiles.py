@@ -13,7 +13,7 @@ from flawmap.model.arrays import Bools, Floats, Ints
 from flawmap.model.bank import COLUMNS, COUNT, MEAN_X, MEAN_Y, WEIGHT
 
 LEAST_TILE = 40  # events; the density of fewer is not known to within a sixth
-MOST_TILES = 128
+MOST_TILES = 128  # bounds the time of a search
 _ITERATIONS = 25
 
 

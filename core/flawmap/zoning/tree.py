@@ -9,8 +9,8 @@ from flawmap.model.arrays import Floats, Ints, NamedArrays
 from flawmap.model.fit import Cells
 from flawmap.zoning.framing import MAX_PILES
 
-MAX_NODES = 16_384
-KEPT_BY_PRUNING = 0.7
+MAX_NODES = 16_384  # bounds memory and the time of a search
+KEPT_BY_PRUNING = 0.7  # leaves room, so that pruning is rare
 LEAST_SPLIT = 8  # events in a leaf before it may split
 FULL_LEAVES = 4000  # a leaf splits at this fraction of the weighted total
 WIDEST_LEVELS = 4  # size counts up to this many levels above the median, so wild values get little

@@ -12,7 +12,7 @@ from flawmap.zoning.additions import Zones
 from flawmap.zoning.artefacts import hugging
 
 TOO_FEW = 45  # five for each square of the coarsest test of evenness
-MOST_SUSPECTS = 12
+MOST_SUSPECTS = 12  # more would not be read
 SLENDER = 0.1  # width over length; events in a thinner outline may all be one crack
 _REMEDY = " Set `bounds` to the structure's outline to tell a flaw from the structure itself."
 
