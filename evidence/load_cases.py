@@ -84,6 +84,11 @@ HOLDS = Kind("emits through holds", True, lambda s: (s.settling() + s.holding(0.
 HIGH_HOLDS = Kind(
     "emits through holds above 85 %", True, lambda s: (s.settling() + s.holding(0.85)) / 2
 )
+FLOOR = Kind(
+    "emits through holds, after a slow start",
+    True,
+    lambda s: (s.settling(lag=80) + s.holding(0.6)) / 2,
+)
 FELICITY = Kind("Felicity ratio 0.8", True, lambda s: 0.8 * s.settling() + 0.2 * s.reloading(0.8))
 GROWS = Kind("grows 150-fold with load", True, lambda s: s.growing())
 LOUDER = Kind("grows 20 dB louder", True, lambda s: s.settling(), louder=20)
@@ -114,7 +119,7 @@ _UNLOADING = path(
 )
 _ABOVE_SERVICE = path((600, 80), *steps((87, 93, 100), 200, 600), start=80)
 _FILL = path(*steps((50, 75, 100), DAY / 2, DAY / 4))
-_ALL = (*SOUND, HOLDS, FELICITY, GROWS, LOUDER, CREEPS)
+_ALL = (*SOUND, HOLDS, FELICITY, GROWS, LOUDER, CREEPS, FLOOR)
 _NOT_CRITICAL: tuple[Grade, ...] = ("minor", "active")
 
 RIGS = (

@@ -46,7 +46,7 @@ def at_the_end(*kinds, **options):
 
 @pytest.mark.parametrize("rig", RIGS, ids=lambda rig: rig.name)
 def test_each_schedule_gives_right_grades_and_no_false_critical(rig):
-    found = [o for o in outcomes(rig, 1500, seed=100, reviews=10) if o.kind is not cases.CREEPS]
+    found = outcomes(rig, 1500, seed=100, reviews=10)
     assert [o.kind.name for o in found if not o.right or o.false_critical] == []
 
 
@@ -58,12 +58,12 @@ def test_the_evidence_has_a_row_for_each_schedule_and_kind():
 
 @seeds
 def test_a_hold_is_alerted_while_it_lasts(seed):
-    events, gauge = simulated(cases.HOLDS, seed=seed)
+    events, gauge = simulated(cases.HOLDS, seed=seed, size=1500)
     reviews = played(
         parts(events[: int((events.t < 1680).sum())], gauge[:1680], 28), load_unit="bar"
     )
     alert = next(a for review in reviews for a in review.alerts if a.grade == "critical")
-    assert 1080 < alert.t < 1500
+    assert 1080 < alert.t < 1600
     count, load = re.search(
         r"(\d+) events in the hold at (.+) bar, not dying", alert.message
     ).groups()
@@ -155,7 +155,37 @@ def test_a_constant_load_leaves_the_rules_of_time():
 
 def test_a_small_harmful_zone_is_seldom_called_minor():
     ends = [played([simulated(*HARMFUL, seed=seed, size=60)], 4)[0] for seed in range(20)]
-    assert sum(grades(review).count("minor") for review in ends) <= 8
+    assert sum(grades(review).count("minor") for review in ends) <= 1
+
+
+def test_too_few_events_are_not_called_settling():
+    ends = [played([simulated(cases.SETTLES, seed=seed, size=20)])[0] for seed in range(10)]
+    assert sum(r.zones[0].grade_reason.startswith("Too few events to rule") for r in ends) >= 5
+
+
+@pytest.mark.parametrize("size", [300, 5000])
+def test_creep_is_active_and_said_to_emit_in_holds(size):
+    zones = played(parts(*simulated(*[cases.CREEPS] * 8, size=size), 10), 8)[-1].zones
+    assert {zone.worst_grade for zone in zones} == {"active"}
+    assert all("in holds" in zone.grade_reason for zone in zones)
+    assert size < 1000 or all(zone.grade_reason.startswith("Fading") for zone in zones)
+
+
+@pytest.mark.parametrize(
+    "start",
+    [cases.CREEPS.shares, cases.SLOW.shares, lambda s: 20 * s.settling()],
+    ids=["creep", "slow", "strong"],
+)
+def test_a_steady_rate_under_a_decaying_start_is_critical(start):
+    kind = replace(cases.HOLDS, shares=lambda s: start(s) + s.holding(0.6))
+    events, gauge = simulated(kind, size=400)
+    before_reload = events[: int((events.t < 3360).sum())], gauge[:3360]
+    assert "not dying away" in played(parts(*before_reload, 8))[-1].zones[0].grade_reason
+
+
+def test_a_zone_that_first_emits_in_the_hold_of_a_reload_is_critical():
+    kind = replace(cases.HOLDS, shares=lambda s: s.settling() + (s.t > 4860) / 6000)
+    assert "in the hold at load 98" in at_the_end(kind).zones[0].grade_reason
 
 
 def test_spikes_of_the_gauge_are_no_earlier_peak():

@@ -8,16 +8,19 @@ from statistics import NormalDist
 import numpy as np
 
 from flawmap.model.arrays import Floats
+from flawmap.model.grading import GradeRules
 
 _STRETCHES = 40  # into which a life is cut: so many give its scatter to within a quarter
 _SET_ASIDE = 3  # stretches that one real change, or one burst, can upset
 # Standard deviations that suffice for a fact which raises no alarm by itself: 1 in 700 by chance.
 PLAIN = 3.0
+# The share of the significance that confirms a finding, or keeps a grade: by default, `PLAIN`.
+WEAKER = PLAIN / GradeRules.significance
 # And those that suffice, in a single trial, to withhold the word "minor": 1 in 40 by chance.
 DOUBT = 2.0
 # A zone's area may catch this many times the strays of an even background: sensors hear unevenly.
 STRAY_MARGIN = 2.0
-_TINY = 1e-300
+TINY = 1e-100  # stands in for 0 in a divisor
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,11 @@ class Clock:
     readings: Floats
     counts_events: bool = False  # so its readings vary by chance too
     burstiness: float = 1.0  # of one zone's events by this clock
+
+
+def chance_of(deviations: float) -> float:
+    """That chance alone goes so many standard deviations one way."""
+    return math.erfc(deviations / math.sqrt(2)) / 2
 
 
 def burstiness(counts: Floats, readings: Floats, counts_events: bool) -> float:
@@ -58,10 +66,10 @@ def deviate(
     """Signed root of the likelihood-ratio statistic for equal rates: a normal deviate."""
     events, span = recent + earlier, length + past
     if counts_events:
-        share = (recent + length) / np.maximum(events + span, _TINY)
+        share = (recent + length) / np.maximum(events + span, TINY)
         total = deviance(length, span * share) + deviance(past, span * (1 - share))
     else:
-        share, total = length / np.maximum(span, _TINY), np.zeros(())
+        share, total = length / np.maximum(span, TINY), np.zeros(())
     total = total + deviance(recent, events * share) + deviance(earlier, events * (1 - share))
     result: Floats = np.sign(recent * past - earlier * length) * np.sqrt(np.maximum(total, 0))
     return result
@@ -79,7 +87,7 @@ def sustained(events: Floats, first: Floats, share: Floats) -> Floats:
 
     `first` of the events came in the first `share` of the stretch.
     """
-    paces = first / np.maximum(share, _TINY), (events - first) / np.maximum(1 - share, _TINY)
+    paces = first / np.maximum(share, TINY), (events - first) / np.maximum(1 - share, TINY)
     return np.asarray(np.minimum(events, 2 * np.minimum(*paces)))
 
 
@@ -98,6 +106,6 @@ def louder(
 
 def deviance(seen: Floats, expected: Floats) -> Floats:
     """Poisson's."""
-    logs = np.log(np.maximum(seen, _TINY)) - np.log(np.maximum(expected, _TINY))
+    logs = np.log(np.maximum(seen, TINY)) - np.log(np.maximum(expected, TINY))
     result: Floats = 2 * (seen * logs - seen + expected)
     return result

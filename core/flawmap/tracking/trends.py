@@ -11,15 +11,21 @@ import numpy as np
 
 from flawmap.model.arrays import Bools, Floats, Ints
 from flawmap.model.grading import GradeRules
-from flawmap.tracking.chance import PLAIN, STRAY_MARGIN, Clock, deviate, louder, surprise
+from flawmap.tracking.chance import (
+    PLAIN,
+    STRAY_MARGIN,
+    TINY,
+    WEAKER,
+    Clock,
+    deviate,
+    louder,
+    surprise,
+)
 from flawmap.tracking.course import Course
 
 LONGEST_RISE = 0.25  # of the zone's life; a rate that rose earlier than this has become its norm
-# The share of the significance that confirms a finding, or keeps a grade: by default, `PLAIN`.
-WEAKER = PLAIN / GradeRules.significance
 LEAST_PART = LONGEST_RISE / 2  # of a life, or of its events: less is a moment, not a phase of it
 DRIFT = 1.5  # a rate that differs by less is called steady. It changes words, never a grade
-_TINY = 1e-300
 
 
 @dataclass(frozen=True)
@@ -218,7 +224,7 @@ def _rate_change(course: Course, start: int) -> Change:
     pace, counts = course.paces, course.counts
     events = counts[-1] - counts[start]
     before, after = (
-        counts[start] / max(pace[start], _TINY),
+        counts[start] / max(pace[start], TINY),
         events / max(pace[-1] - pace[start], 1e-9),
     )
     return Change(round(events), course.age[-1] - course.age[start], before, after)

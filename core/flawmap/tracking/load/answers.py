@@ -8,7 +8,7 @@ from flawmap.model.arrays import Floats
 from flawmap.model.grading import GradeRules
 from flawmap.tracking.chance import PLAIN, deviate, surprise
 from flawmap.tracking.load.findings import Finding
-from flawmap.tracking.load.holds import Holds
+from flawmap.tracking.load.holds import Holds, Tail
 from flawmap.tracking.load.ledger import Ledger
 from flawmap.tracking.load.loading import Loading
 from flawmap.tracking.load.plots import plot_times
@@ -18,10 +18,7 @@ from flawmap.tracking.timeline import Timeline
 from flawmap.tracking.wording import duration
 
 SWINGS = "swings"
-_GOES_ON = {
-    True: "Emits in holds, but is dying away",
-    False: "Emits in holds, but little, or no more than before the test",
-}
+_UNTOLD = "Emits on in holds, and may or may not be dying away"
 OVERDUE = 10  # settling times for which events wait for their load: a hold, sent when it ends
 
 
@@ -48,45 +45,54 @@ class Examination:
 
     def cuts(self) -> Floats:
         """The times at which counts are wanted."""
-        grids = self._holds.grid.ravel(), self._rises.grid, self._reloads.grid, self.plot_times
+        grids = self._holds.cuts(), self._rises.grid, self._reloads.grid, self.plot_times
         return np.concatenate(grids)
 
     def answers(self, ledger: Ledger, settled: list[bool]) -> list[Answer]:
         """A zone that was `settled` stays so on weaker grounds."""
         answers = [Answer() for _ in settled]
-        rises = self._rises.read(ledger)
+        rises, holds = self._rises.read(ledger), self._holds.read(ledger)
         ratios, found = self._reloads.findings(ledger)
         if rises:
             found = rises.findings(self._rules) | found
-        found |= self._holds.findings(ledger, rises.yields if rises else np.zeros(len(answers)))
-        held = self._holds.events(ledger).sum(axis=1).tolist()
+        yields = rises.yields if rises else np.zeros(len(answers))
+        if holds:
+            found |= holds.findings(yields)
         trends = rises.trends().tolist() if rises else []
         for zone, answer in enumerate(answers):
             answer.finding, answer.felicity_ratio = found.get(zone), ratios.get(zone)
-            if self._holds.spans:
-                answer.hold_events = round(held[zone])
-                answer.features["hold_share"] = held[zone] / max(float(ledger.counts[zone, -1]), 1)
+            if holds:
+                held = float(holds.events[zone])
+                answer.hold_events = round(held)
+                answer.features["hold_share"] = held / max(float(ledger.counts[zone, -1]), 1)
             if trends:
                 answer.features["load_trend"] = trends[zone]
+        tail = holds.tail(yields) if holds else Tail.empty(len(answers))
         if rises:
-            self._judge_settling(ledger, rises, settled, answers)
+            self._judge_settling(ledger, rises, tail, settled, answers)
+        for zone, doubt in self._reloads.doubts(ledger).items():
+            if answers[zone].settled or not answers[zone].verdict:
+                answers[zone].settled, answers[zone].verdict = False, doubt
+        for zone in np.flatnonzero(tail.lingers).tolist():
+            trend = "Fading, but still emits in holds" if tail.slows[zone] else _UNTOLD
+            reason = f"{trend}: {tail.events[zone]:,.0f} events late in them."
+            answers[zone].settled, answers[zone].verdict = False, reason
         return answers
 
     def _judge_settling(
-        self, ledger: Ledger, rises: RiseCounts, settled: list[bool], answers: list[Answer]
+        self,
+        ledger: Ledger,
+        rises: RiseCounts,
+        tail: Tail,
+        settled: list[bool],
+        answers: list[Answer],
     ) -> None:
         """Whether what a zone emits on rises stops in holds, or failing holds, off the peak."""
-        start, middle, end = self._holds.halves(ledger)
-        since = middle.index >= ledger.awake[:, None]
-        held = [(figure * since).sum(axis=1) for figure in ledger.between(middle, end)]
-        first = [(figure * since).sum(axis=1) for figure in ledger.between(start, middle)]
-        fades = deviate(first[0], held[0], first[2], held[2]) >= PLAIN
-        spans = self.loading.of_kind("fall", "rest", "reload")
-        edges = ledger.within(np.reshape([(s.start, s.end) for s in spans], (-1, 2)))
+        edges = ledger.within(self.loading.times_of("fall", "rest", "reload"))
         since = edges.index[:, 0] >= ledger.awake[:, None]
         off = [(figure * since).sum(axis=1) for figure in ledger.between(edges[:, 0], edges[:, 1])]
-        in_holds = held[2] > 0
-        events, strays, seconds = np.where(in_holds, held, off)
+        in_holds = tail.seconds > 0
+        events, strays, seconds = np.where(in_holds, (tail.events, tail.strays, tail.seconds), off)
 
         # Its pace on the rises, were it to go on.
         pace = rises.events / np.maximum(rises.seconds, self._rules.settle_seconds)
@@ -95,26 +101,26 @@ class Examination:
         stops = surprise(events, strays + ratio * pace * seconds) < np.where(settled, PLAIN, 1)
         stops &= deviate(rises.events, events, rises.seconds, seconds) >= PLAIN
         stops &= pace * seconds >= PLAIN**2  # or silence is no news
-        on_rises = surprise(rises.events, rises.strays) >= PLAIN
         goes_on = surprise(events, strays) >= PLAIN
-        stops &= ~(goes_on & in_holds) | fades
-        doubts, reloading = rises.doubts(self._rules), self._reloads.doubts(ledger)
-        for zone, answer in enumerate(answers):
-            place = "late in the holds" if in_holds[zone] else "below the peak"
-            counts = f"{rises.events[zone]:,.0f} events under new load, and {events[zone]:,.0f}"
-            if on_rises[zone] and zone in doubts:
+        doubts, few = rises.doubts(self._rules)
+        for zone in np.flatnonzero(surprise(rises.events, rises.strays) >= PLAIN).tolist():
+            answer, place = (
+                answers[zone],
+                "late in the holds" if in_holds[zone] else "below the peak",
+            )
+            risen = f"{rises.events[zone]:,.0f} events under new load"
+            counts = f"{risen}, and {events[zone]:,.0f} {place}."
+            if zone in doubts:
                 answer.verdict = doubts[zone]
-            elif on_rises[zone] and stops[zone] and zone in reloading:
-                answer.verdict = reloading[zone]
-            elif on_rises[zone] and stops[zone]:
-                answer.settled, answer.verdict = True, f"Settling: {counts} {place}."
-            elif goes_on[zone] and in_holds[zone]:
-                answer.verdict = f"{_GOES_ON[bool(fades[zone])]}: {counts} {place}."
-            elif on_rises[zone] and goes_on[zone]:
-                answer.verdict = f"Emits at any load: {counts} {place}."
-            elif on_rises[zone]:
-                counts = f"{rises.events[zone]:,.0f} events under new load"
-                answer.verdict = f"{counts}; no hold has yet shown whether it stops."
+            elif stops[zone] and few[zone]:
+                answer.verdict = f"Too few events to rule out growth: {counts}"
+            elif stops[zone]:
+                answer.settled, answer.verdict = True, f"Settling: {counts}"
+            elif goes_on[zone]:
+                does = "Fading, but still emits" if in_holds[zone] else "Emits at any load"
+                answer.verdict = f"{does}: {counts}"
+            else:
+                answer.verdict = f"{risen}; no hold has yet shown whether it stops."
 
     def unread(self, now: float) -> list[tuple[float, float, str]]:
         """The latest stretches in which only time can grade: start, end and what the load does."""

@@ -1,12 +1,28 @@
 """Emission at constant load. A sound zone's dies away; that of growing damage does not."""
 
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+
 import numpy as np
 
-from flawmap.model.arrays import Floats
+from flawmap.model.arrays import Bools, Floats, Ints
 from flawmap.model.grading import GradeRules
-from flawmap.tracking.chance import STRAY_MARGIN, burstiness, deviate, surprise, sustained
+from flawmap.tracking.chance import (
+    DOUBT,
+    PLAIN,
+    STRAY_MARGIN,
+    TINY,
+    WEAKER,
+    burstiness,
+    chance_of,
+    deviate,
+    surprise,
+    sustained,
+)
+from flawmap.tracking.load.creep import Creep
 from flawmap.tracking.load.findings import Finding
-from flawmap.tracking.load.ledger import Edges, Ledger
+from flawmap.tracking.load.ledger import Ledger
 from flawmap.tracking.load.loading import Loading
 from flawmap.tracking.load.trace import RESOLUTION
 
@@ -17,16 +33,14 @@ SETTLING_SHARE = 0.25  # of a hold, at most, is allowed for settling: the rest s
 _STEPS, _HALVINGS = 16, 10
 _SHARES = np.r_[np.arange(_STEPS) / _STEPS, 1 - 0.5 ** np.arange(1, _HALVINGS) / _STEPS, 1]
 _EVEN = [*range(_STEPS), len(_SHARES) - 1]
-# Each trial sets a late stretch, in two halves, against the one before: four cuts.
-_TRIALS = np.array(
+# Each trial is a stretch in which the rate may be steady: its start, middle and end.
+_START, _MIDDLE, _END = np.array(
     [
-        [_EVEN[cut] for cut in (first, end - 2 * half, end - half, end)]
-        for end in range(3, _STEPS + 1)
-        for half in (1, 2, 3, 4, 6)
-        for first in {0, end // 4}
-        if first < end - 2 * half
+        [_EVEN[cut] for cut in (start, (start + end) // 2, end)]
+        for end in range(4, _STEPS + 1, 2)
+        for start in range(0, end, 2)
     ]
-    + [[_STEPS // 4, cut, cut + 1, len(_SHARES) - 1] for cut in range(_STEPS - 1, len(_SHARES) - 2)]
+    + [[cut, cut + 1, len(_SHARES) - 1] for cut in range(_STEPS - 1, len(_SHARES) - 2)]
 ).T
 
 
@@ -35,78 +49,176 @@ class Holds:
 
     def __init__(self, loading: Loading, rules: GradeRules) -> None:
         self._loading, self._rules = loading, rules
-        rows, self.spans = [], []
-        for span in loading.of_kind("hold")[-MOST_HOLDS:]:
+        rows = []
+        pairs = [pair for pair in pairwise(loading.spans) if pair[1].kind == "hold"]
+        for climb, span in pairs[-MOST_HOLDS:]:
             # The next step has begun some time before it shows.
             end = span.end - min(span.blur, rules.settle_seconds)
             settle = rules.settle_seconds
             if span is not loading.spans[-1] and span.end - span.start >= 1.5 * settle:
                 settle = min(settle, SETTLING_SHARE * (end - span.start))
             if end - span.start > settle > 0:
-                rows.append((span.start, settle, end))
-                self.spans.append(span)
-        self._start, self._settle, end = np.reshape(rows, (-1, 3)).T[:, :, None]
-        self.grid: Floats = end - (1 - _SHARES) * (end - self._start - self._settle)
+                rows.append((climb.start, span.start, settle, end))
+        # Columns, with a row per hold.
+        self.climb, self.start, self.settle, end = np.reshape(rows, (-1, 4)).T[:, :, None]
+        self.grid: Floats = end - (1 - _SHARES) * (end - self.start - self.settle)
 
-    def halves(self, ledger: Ledger) -> tuple[Edges, Edges, Edges]:
-        """Each hold's start, middle and end."""
-        edges = ledger.within(self.grid[:, [0, _STEPS // 2, -1]])
-        return edges[:, 0], edges[:, 1], edges[:, 2]
+    def cuts(self) -> Floats:
+        return np.append(self.climb, self.grid)
 
-    def events(self, ledger: Ledger) -> Floats:
-        """(zones, holds)."""
-        edges = ledger.within(self.grid[:, [0, -1]])
-        return ledger.between(edges[:, 0], edges[:, 1])[0]
+    def read(self, ledger: Ledger) -> "HoldCounts | None":
+        return HoldCounts(self, ledger, self._loading, self._rules) if len(self.grid) else None
 
-    def findings(self, ledger: Ledger, yields: Floats) -> dict[int, Finding]:
-        """`yields` are each zone's events per unit of new load."""
+
+@dataclass(frozen=True)
+class Tail:
+    """Per zone, the second halves of the holds since it woke."""
+
+    events: Floats
+    strays: Floats
+    seconds: Floats
+    slows: Bools  # plainly, since the first halves
+    lingers: Bools  # it emits to the end, or there and is not shown to fall faster than creep
+
+    @staticmethod
+    def empty(zones: int) -> "Tail":
+        none, no = np.zeros(zones), np.zeros(zones, dtype=bool)
+        return Tail(none, none, none, no, no)
+
+
+class HoldCounts:
+    """Running totals at the cuts of the holds. Tables are (zones, holds, cuts or trials)."""
+
+    def __init__(self, holds: Holds, ledger: Ledger, loading: Loading, rules: GradeRules) -> None:
+        self._holds, self._ledger, self._loading, self._rules = holds, ledger, loading, rules
+        self._edges, self._climb = ledger.within(holds.grid), ledger.after(holds.climb)
+        self._t, self._counts = self._edges.t, ledger.counts[:, self._edges.index]
+        self._strays = ledger.strays[:, self._edges.index]
+        self._law = Creep(loading, ledger, self._edges[:, [0, -1]], rules.settle_seconds)
+        creep = self._law.totals(np.hstack([self._climb.t, self._t]), holds.start)
+        self._creep = creep[..., 1:] - creep[..., :1]  # since the climb began
+        self.events: Floats = (self._counts[..., -1] - self._counts[..., 0]).sum(axis=1)
+
+    def tail(self, yields: Floats) -> Tail:
+        since = self._edges.index[:, _STEPS // 2, None] >= self._ledger.awake[:, None, None]
+        events, strays, seconds, creep = (
+            (np.diff(totals[..., _EVEN[:: _STEPS // 4]]) * since).sum(axis=1).T
+            for totals in (self._counts, self._strays, self._t, self._creep)
+        )
+        first, last = events[:2].sum(axis=0), events[2:].sum(axis=0)
+        slows = deviate(first, last, seconds[:2].sum(axis=0), seconds[2:].sum(axis=0)) >= PLAIN
+        allowed = strays[2:].sum(axis=0)
+        dies = deviate(first, last, creep[:2].sum(axis=0), creep[2:].sum(axis=0)) >= DOUBT
+        # A noisy gauge hides the start of the next step.
+        hidden = yields * self._loading.trace.noise * since.sum(axis=(1, 2))
+        lingers = (surprise(last, allowed + hidden) >= PLAIN) & ~dies
+        lingers |= surprise(events[3], strays[3] + hidden) >= PLAIN
+        return Tail(last, allowed, seconds[2:].sum(axis=0), slows, lingers)
+
+    def findings(self, yields: Floats) -> dict[int, Finding]:
+        """The zones that emit on at a steady rate. `yields` are events per unit of new load."""
         rules = self._rules
-        if not self.spans or rules.hold_ratio is None:
+        if rules.hold_ratio is None:
             return {}
-        edges = ledger.within(self.grid)
-        ages = (edges.t - self._start)[:, _TRIALS].transpose(1, 0, 2)
-        long = ages[3] * SETTLING_SHARE >= 0.99 * self._settle
-        long &= (np.diff(ages, axis=0) > 0).all(axis=0)
-        holds, trials = np.nonzero(long & (ages[3] - ages[1] >= self._settle))
-        if not len(holds):
+        zones = np.flatnonzero(surprise(self.events, np.zeros(1)) >= rules.significance)
+        t, counts = self._t, self._counts[zones]
+        first, events = (counts[..., cut] - counts[..., _START] for cut in (_MIDDLE, _END))
+        share = (t[:, _MIDDLE] - t[:, _START]) / _over(t).clip(min=TINY)
+        steady = sustained(events, first, share)
+        emits = surprise(steady, self._explained(zones, yields)) * self._long_enough()
+        if not (shown := emits.max(axis=(1, 2)) >= rules.significance).any():
             return {}
-        first, start, middle, end = (edges[holds, cut[trials]] for cut in _TRIALS)
-        ages = ages[:, holds, trials]
+        keeps = (events - first) * share >= rules.hold_ratio * first * (1 - share)
+        zones, steady, emits, keeps = zones[shown], steady[shown], emits[shown], keeps[shown]
 
-        early, _, early_time = ledger.between(first, start)
-        late, strays, late_time = ledger.between(start, end)
-        late = sustained(late, ledger.between(start, middle)[0], (middle.t - start.t) / late_time)
-        # A gauge hides a little new load, and a zone may emit at any load, as a leak does.
-        crept = (self._loading.at(end.t) - self._loading.at(start.t)).clip(min=0)
-        hidden = crept + max(RESOLUTION, self._loading.trace.noise)
-        idle = STRAY_MARGIN * self._idle_rates(ledger)[:, holds] * late_time
-        emits = surprise(late, np.maximum(strays, idle) + yields[:, None] * hidden)
-        # What slows as 1/t from the hold's start dies away: it has equal counts in steps of log t.
-        # Creep from earlier rises slows less, and a hold is too short to tell it from damage.
-        lasts = deviate(late, early, np.log(ages[3] / ages[1]), np.log(ages[1] / ages[0]))
-        # That it emits is the alarm; that it lasts only confirms it, and needs half the evidence.
-        score = np.minimum(emits, 2 * lasts)
-        score *= late * early_time >= rules.hold_ratio * early * late_time
-
+        # That it emits is the alarm; that it lasts confirms it. By Ville's inequality, chance
+        # reaches these odds no more often than that deviate, however long one watches.
+        needed = -2 * math.log(max(chance_of(WEAKER * rules.significance), TINY))
+        lasts = np.sqrt(self._odds(zones, steady, emits >= PLAIN) / needed)
+        scores = np.minimum(emits / rules.significance, lasts) * keeps
         found = {}
-        for zone in np.flatnonzero(score.max(axis=1) >= rules.significance).tolist():
-            hold = holds[score[zone].argmax()]
-            cuts = edges[hold, _EVEN]
-            counts = ledger.counts[zone, cuts.index]
-            scatter = burstiness(counts, cuts.t - cuts.t[0], False)
-            if score[zone].max() >= rules.significance * scatter**0.5:
-                load = self._loading.words(float(self._loading.at(cuts.t).mean()))
-                reason = f"{counts[-1] - counts[0]:,.0f} events in the hold at {load}"
-                found[zone] = Finding(float(cuts.t[-1]), f"{reason}, not dying away.")
+        for zone, score in zip(zones.tolist(), scores.max(axis=2), strict=True):
+            hold = int(score.argmax())
+            if score[hold] >= 1 and score[hold] ** 2 >= self._scatter(zone, hold):
+                load = self._loading.words(float(self._loading.at(t[hold, _EVEN]).mean()))
+                held = self._counts[zone, hold, -1] - self._counts[zone, hold, 0]
+                reason = f"{held:,.0f} events in the hold at {load}, not dying away."
+                found[zone] = Finding(float(t[hold, -1]), reason)
         return found
 
-    def _idle_rates(self, ledger: Ledger) -> Floats:
-        """(zones, holds): each zone's rate before each hold, while no test was under way."""
-        idle = np.array([(s.start, s.end) for s in self._loading.of_kind("rest", "cycles")])
-        if not len(idle):
-            return np.zeros((len(ledger.counts), len(self.spans)))
-        edges = ledger.within(idle)
+    def _long_enough(self) -> Bools:
+        t, settle = self._t, self._holds.settle
+        long: Bools = (t[:, _END] - self._holds.start) * SETTLING_SHARE >= 0.99 * settle
+        long &= (t[:, _START] < t[:, _MIDDLE]) & (t[:, _MIDDLE] < t[:, _END])
+        long &= _over(t) >= settle
+        return long
+
+    def _explained(self, zones: Ints, yields: Floats) -> Floats:
+        """A gauge hides a little new load, and a zone may emit at any load, as a leak does."""
+        loading, ledger, holds = self._loading, self._ledger, self._holds
+        hidden = _over(loading.at(self._t)).clip(min=0) + max(RESOLUTION, loading.trace.noise)
+        idle = loading.times_of("rest", "cycles")
+        edges, earlier = ledger.within(idle), idle[:, 1:] <= holds.start.T
         events, _, seconds = ledger.between(edges[:, 0], edges[:, 1])
-        earlier = idle[:, 1:] <= self._start.T
-        rates: Floats = events @ earlier / np.maximum(seconds @ earlier, self._settle.T)
-        return rates
+        rates = events[zones] @ earlier / np.maximum(seconds @ earlier, holds.settle.T)
+        usual = STRAY_MARGIN * rates[..., None] * _over(self._t)
+        usual = np.maximum(usual, _over(self._strays[zones]))
+        return np.asarray(usual + yields[zones, None, None] * hidden)
+
+    def _odds(self, zones: Ints, steady: Floats, emitting: Bools) -> Floats:
+        """Twice the log of the odds for a steady rate in each stretch, against dying away.
+
+        A stretch tells by its shape, and by exceeding what creep leaves of the rate before it.
+        """
+        t, counts, creep = self._t, self._counts[zones], self._creep[zones]
+        climbed = counts - self._ledger.counts[zones][:, self._climb.index]
+        excess = np.maximum(
+            *(
+                deviate(steady, seen[..., _START], _over(creep), due[..., _START])
+                for seen, due in ((climbed, creep), (_since(counts), _since(creep)))
+            )
+        )
+        flat = _flatness(counts, t, creep)
+        odds = _pooled((flat + excess.clip(min=0) ** 2) * emitting)
+
+        # A rate that fell to a small part of that on the climb did so faster than creep. What
+        # is left is set against such a law, provided that it is more like a floor than creep.
+        length = self._rules.silent_ratio * _over(t), t[:, :1] - self._climb.t
+        fell = emitting & (_START == 0) & (steady * length[1] < climbed[..., :1] * length[0])
+        faster = _flatness(counts, t, self._law.after_step(t - self._holds.start))
+        floor = _pooled(faster * fell) * ((flat * fell).cumsum(axis=1) > 0)
+        return np.asarray(np.maximum(odds, floor))
+
+    def _scatter(self, zone: int, hold: int) -> float:
+        """In this hold, or if that shows more, in all of them end to end."""
+        events, seconds = np.diff(self._counts[zone][:, _EVEN]), np.diff(self._t[:, _EVEN])
+        return max(
+            burstiness(np.append(0, n.cumsum()), np.append(0, t.cumsum()), False)
+            for n, t in ((events[hold], seconds[hold]), (events, seconds))
+        )
+
+
+def _over(totals: Floats) -> Floats:
+    """What each trial's stretch adds."""
+    return np.asarray(totals[..., _END] - totals[..., _START])
+
+
+def _since(totals: Floats) -> Floats:
+    return np.asarray(totals - totals[..., :1])
+
+
+def _flatness(counts: Floats, t: Floats, law: Floats) -> Floats:
+    """Twice the log-likelihood ratio of an even rate to the law's, given each stretch's count."""
+
+    def slowness(seconds: Floats, due: Floats) -> Floats:
+        return np.asarray(np.log(seconds.clip(min=TINY) / due.clip(min=TINY)))
+
+    totals = np.zeros(counts.shape)
+    totals[..., 1:] = (np.diff(counts) * slowness(np.diff(t), np.diff(law))).cumsum(axis=-1)
+    return np.asarray(2 * (_over(totals) - _over(counts) * slowness(_over(t), _over(law))))
+
+
+def _pooled(odds: Floats) -> Floats:
+    """Over the run of holds up to each that tells most: damage may begin at any load."""
+    totals = odds.cumsum(axis=1)
+    return np.asarray(totals - np.minimum.accumulate(totals, axis=1).clip(max=0))

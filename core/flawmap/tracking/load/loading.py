@@ -42,6 +42,10 @@ class Loading:
     def of_kind(self, *kinds: PhaseKind) -> list[Span]:
         return [span for span in self.spans if span.kind in kinds]
 
+    def times_of(self, *kinds: PhaseKind) -> Floats:
+        """(spans, 2): when each of these kinds starts and ends."""
+        return np.reshape([(span.start, span.end) for span in self.of_kind(*kinds)], (-1, 2))
+
     def at(self, t: Floats) -> Floats:
         """As a share of the heaviest load."""
         return np.asarray(np.interp(t, self.trace.t, self.trace.load))
@@ -53,7 +57,7 @@ class Loading:
     @cached_property
     def gains(self) -> tuple[Floats, Floats]:
         """The corners of `gained`."""
-        limits = np.array([(span.start, span.end) for span in self.of_kind("rise")]).ravel()
+        limits = self.times_of("rise").ravel()
         t = np.sort(np.append(self.trace.t, limits))
         rising = np.searchsorted(limits, t[:-1], "right") % 2
         peak = np.maximum(np.maximum.accumulate(self.at(t)), self._peak_before(t))

@@ -7,7 +7,7 @@ import numpy as np
 
 from flawmap.model.arrays import Floats
 from flawmap.model.grading import GradeRules
-from flawmap.tracking.chance import PLAIN, STRAY_MARGIN, deviate, surprise, sustained
+from flawmap.tracking.chance import DOUBT, PLAIN, STRAY_MARGIN, deviate, surprise, sustained
 from flawmap.tracking.load.findings import Finding
 from flawmap.tracking.load.ledger import Edges, Ledger
 from flawmap.tracking.load.loading import Loading
@@ -74,7 +74,7 @@ class Reloads:
         events, strays = events.sum(axis=1), strays.sum(axis=1)
         return {
             zone: f"May emit on reloading: {events[zone]:,.0f} events below an earlier peak."
-            for zone in np.flatnonzero(surprise(events, strays) >= PLAIN).tolist()
+            for zone in np.flatnonzero(surprise(events, strays) >= DOUBT).tolist()
         }
 
     def _onsets(self, ledger: Ledger, grid: Floats) -> Iterator[tuple[int, float, float]]:

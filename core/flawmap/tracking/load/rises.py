@@ -30,7 +30,7 @@ class Rises:
 
     def __init__(self, loading: Loading, rules: GradeRules) -> None:
         self._loading, self._rules = loading, rules
-        self._spans = np.reshape([(s.start, s.end) for s in loading.of_kind("rise")], (-1, 2))
+        self._spans = loading.times_of("rise")
         t, gained = loading.gains
         self.gained = float(gained[-1])
         self._lag = rules.settle_seconds
@@ -72,6 +72,7 @@ class RiseCounts:
         self._t, self._seconds = t, seconds
         # Events lag behind the load that causes them, so that load lies between these two.
         self._gained, self._lagged = gained
+        self._totals: dict[str, Floats] = {}
         self._counts = self._running("count")
         self._strays = np.append(
             np.zeros((len(ledger.strays), 1)), (np.diff(ledger.strays) * slots).cumsum(1), axis=1
@@ -85,7 +86,9 @@ class RiseCounts:
         self.yields: Floats = self.events / np.maximum(self._gained[-1] - self._gained[began], BAND)
 
     def _running(self, table: str) -> Floats:
-        return self._ledger.running(table, self._slots)[:, self._index]
+        if table not in self._totals:
+            self._totals[table] = self._ledger.running(table, self._slots)[:, self._index]
+        return self._totals[table]
 
     def trends(self) -> Floats:
         """log10 of the events in the last third of the new load over those in the third before."""
@@ -94,10 +97,8 @@ class RiseCounts:
 
     def findings(self, rules: GradeRules) -> dict[int, Finding]:
         found: dict[int, Finding] = {}
-        if rules.energy_rise is not None:
-            found |= self._louder("energy", 10 * math.log10(rules.energy_rise), rules)
-        if rules.amplitude_rise is not None:
-            found |= self._louder("amplitude", rules.amplitude_rise, rules)
+        for mark, decibels in self._marks(rules):
+            found |= self._louder(mark, decibels, rules)
         if rules.load_rise is not None:
             found |= self._more(rules.load_rise, rules)
         return found
@@ -144,48 +145,58 @@ class RiseCounts:
         cuts = slice(start, end + 1)
         return burstiness(self._counts[zone, cuts], self._gained[cuts] - self._gained[start], False)
 
-    def doubts(self, rules: GradeRules) -> dict[int, str]:
-        """Growth that too few events show for an alarm. It is not settling.
+    def doubts(self, rules: GradeRules) -> tuple[dict[int, str], Bools]:
+        """Growth that too few events show for an alarm, and zones with too few to rule it out.
 
-        There is one trial, so that chance seldom passes it: the halves of a zone's new load.
+        Neither is settling. There is one trial, so that chance seldom passes it: the halves of a
+        zone's new load.
         """
         cuts = np.array([self._awake, (self._awake + _STEPS + 1) // 2, 0 * self._awake + _STEPS])
 
         def halves(totals: Floats) -> Floats:
             return np.diff(np.take_along_axis(totals, cuts.T, 1)).T
 
-        found, tables = {}, self._ledger.timeline.tallies.tables
-        if rules.amplitude_rise is not None and "amplitude_sum" in tables:
-            counts = halves(self._running("amplitude_count")).clip(min=1)
-            low, high = halves(self._running("amplitude_sum")) * LEVEL_STEP / counts
-            total, _, variance = self._ledger.timeline.levels("amplitude")
+        found, few = {}, np.zeros(len(self._awake), dtype=bool)
+        for mark, decibels in self._marks(rules):
+            counts = halves(self._running(f"{mark}_count"))
+            marked, counts = counts.min(axis=0) > 1, counts.clip(min=1)
+            low, high = halves(self._running(f"{mark}_sum")) * LEVEL_STEP / counts
+            total, _, variance = self._ledger.timeline.levels(mark)
+            error = np.sqrt(variance.clip(min=0) * (1 / counts).sum(axis=0))
+            # A zone that settles must at least rule out twice the critical rise.
+            few |= marked & (high - low + PLAIN * error >= 2 * decibels)
             plain = louder(high - low, counts[0], counts[1], total, variance) >= DOUBT
-            plain &= (high - low >= rules.amplitude_rise) & (counts.min(axis=0) > 1)
-            for zone in np.flatnonzero(plain).tolist():
+            for zone in np.flatnonzero(plain & marked & (high - low >= decibels)).tolist():
+                figures = _levels(mark, low[zone], high[zone])
                 found[zone] = (
-                    f"May be growing louder: events {self._between(*cuts[1:, zone])} average "
-                    f"{high[zone]:.1f} dB, against {low[zone]:.1f} dB below."
+                    f"May be growing louder: events {self._between(*cuts[1:, zone])} {figures}."
                 )
         if rules.load_rise is not None:
             early, late = halves(self._counts)
+            below, above = np.diff(self._gained[cuts], axis=0)
+            few |= deviate(early, late, below, rules.load_rise * above) < DOUBT
             least = self._lagged[cuts[1]] - self._gained[cuts[0]]
             most = self._gained[-1] - self._lagged[cuts[1]]
-            plain = (least > 0) & (deviate(late, early, most, least.clip(min=0)) >= DOUBT)
-            plain &= late * least >= math.sqrt(rules.load_rise) * early * most
-            for zone in np.flatnonzero(plain).tolist():
-                scatter = self._scatter(zone, cuts[0, zone], _STEPS)
-                if deviate(late, early, most, least.clip(min=0))[zone] >= DOUBT * scatter**0.5:
+            score = deviate(late, early, most, least.clip(min=0)) * (least > 0)
+            score *= late * least >= math.sqrt(rules.load_rise) * early * most
+            for zone in np.flatnonzero(score >= DOUBT).tolist():
+                if score[zone] >= DOUBT * self._scatter(zone, cuts[0, zone], _STEPS) ** 0.5:
                     found[zone] = (
                         f"May be growing with the load: {late[zone]:,.0f} events "
                         f"{self._between(*cuts[1:, zone])}, against {early[zone]:,.0f} just below."
                     )
-        return found
+        return found, few
+
+    def _marks(self, rules: GradeRules) -> list[tuple[str, float]]:
+        """Those that the events have and the rules test, with the rise in dB that is critical."""
+        energy = rules.energy_rise and 10 * math.log10(rules.energy_rise)
+        tables = self._ledger.timeline.tallies.tables
+        rises = ("energy", energy), ("amplitude", rules.amplitude_rise)
+        return [(mark, rise) for mark, rise in rises if rise and f"{mark}_sum" in tables]
 
     def _louder(self, mark: str, decibels: float, rules: GradeRules) -> dict[int, Finding]:
         """A stretch of new load against all since the zone woke."""
         timeline, (_, start, middle, end) = self._ledger.timeline, _TRIALS
-        if f"{mark}_sum" not in timeline.tallies.tables:
-            return {}
         counts, sums = self._running(f"{mark}_count"), self._running(f"{mark}_sum") * LEVEL_STEP
 
         def since_awake(totals: Floats) -> Floats:
@@ -209,11 +220,7 @@ class RiseCounts:
         found = {}
         for zone in np.flatnonzero(score.max(axis=1) >= rules.significance).tolist():
             best = score[zone].argmax()
-            low, high = before[zone, best], after[zone, best]
-            figures = f"average {high:.1f} dB, against {low:.1f} dB below"
-            if mark == "energy":
-                factor = 10 ** min((high - low) / 10, 300)
-                figures = f"have {factor:.3g} times the typical energy of those below"
+            figures = _levels(mark, before[zone, best], after[zone, best])
             events = f"{late[zone, best]:,.0f} events {self._between(start[best], end[best])}"
             found[zone] = Finding(
                 float(self._t[end[best]]), f"Louder and louder: {events} {figures}."
@@ -224,3 +231,10 @@ class RiseCounts:
         trace = self._loading.trace
         low, high = np.interp(self._t[[start, end]], trace.t, trace.peak)
         return f"from {self._loading.words(low)} to {self._loading.words(high)}"
+
+
+def _levels(mark: str, low: float, high: float) -> str:
+    if mark == "energy":
+        factor = 10 ** min((high - low) / 10, 300)
+        return f"have {factor:.3g} times the typical energy of those below"
+    return f"average {high:.1f} dB, against {low:.1f} dB below"
