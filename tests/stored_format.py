@@ -27,7 +27,7 @@ STREAMS = {
 
 
 def answers(service):
-    routes = "/clusters", "/icl", "/alerts", "/examples", "/activity"
+    routes = "/clusters", "/icl", "/alerts", "/examples", "/activity", "/load", "/history"
     found = {
         f"{r} {name}": timeless(service.get(r, stream=name)) for name in STREAMS for r in routes
     }
@@ -43,6 +43,8 @@ def messages():
 
 def _fill(service, name, settings):
     service.create(name, k_max=5, **settings)
+    samples = [{"t": t, "load": min(t, 300) / 4} for t in range(0, EVENTS, 10)]
+    service.exchange([{"loads": samples}], stream=name)
     for message in messages():
         service.exchange([message], stream=name, producer="rig")
     service.settled(name)
@@ -58,6 +60,8 @@ if __name__ == "__main__":
         examples = [{"features": {"log_count": i}, "grade": grade} for i, grade in graded]
         service.http.put("/examples?stream=whole", json={"examples": examples}).raise_for_status()
         service.http.post("/recluster?stream=whole")
+        service.http.patch("/clusters/1?stream=whole", json={"name": "weld"}).raise_for_status()
+        service.http.post("/alerts/1/acknowledge?stream=whole", json={"by": "a"}).raise_for_status()
         with (FOLDER / f"{FORMAT_VERSION}.json").open("x") as out:
             print(json.dumps(answers(service)), file=out)
         flawmap("backup", FOLDER / f"{FORMAT_VERSION}.rdb", "--data-dir", service.data, check=True)
