@@ -88,7 +88,7 @@ def section(tests: int = TESTS, sizes: Sequence[int] = SIZES, rigs: Sequence[Rig
     claim = f"""
         At most {100 * MOST_WRONG:.0f} % of harmless zones may ever be critical: {sum(false):,} of
         {len(false):,} were. As few harmful ones may end minor: {sum(calmed):,} of {len(calmed):,}
-        did. All other wrong grades are "active", mostly for want of events."""
+        did. A zone with too few events to tell is "active", which counts as wrong here."""
     return "\n\n".join(
         [
             "## Grades under load",

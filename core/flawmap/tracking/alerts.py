@@ -4,19 +4,13 @@ from collections.abc import Iterator
 from functools import partial
 
 from flawmap.model.review import Alert, ZoneRecord
-from flawmap.tracking.chance import PLAIN
-from flawmap.tracking.identity import Known, Match, Register
+from flawmap.tracking.identity import LANDMARKS, Known, Match, Register
+from flawmap.tracking.thresholds import PART, PLAIN
 
 # Reviews that a zone must be missing from before an alert says so: one may be a fit's bad luck,
 # and the next starts from that fit. Each return multiplies the wait by as much, so none can flap.
 PATIENCE = 3
-# A review with more new events than this share stands alone, so there is no need to wait.
-AMPLE_GROWTH = 0.25
-# With fewer than this share it fits much the same events, and would only repeat a mistake.
-LEAST_GROWTH = 0.03
-# The stream must also grow by enough to have shown the zone anew: `PLAIN`² events of its own.
-TELLING = PLAIN**2
-MOST_EVENTS = 2000  # but an old stream's small zone is not waited for without end
+MOST_EVENTS = 2000  # an old stream's small zone is not waited for without end
 
 
 def raise_alerts(
@@ -84,6 +78,8 @@ def _has_gone(zone: Known, n: int, repeated: bool) -> bool:
     """
     patience: int = PATIENCE ** min(zone.returns, PATIENCE + 1)
     growth = (n - zone.listed_n) / patience
-    needed = min(max(LEAST_GROWTH, TELLING / max(zone.count, 1)) * zone.listed_n, MOST_EVENTS)
-    lasted = zone.absent >= PATIENCE * patience or growth >= AMPLE_GROWTH * zone.listed_n
+    # A fit of much the same events would repeat a mistake: the zone must have had time to show.
+    share = max(1 / LANDMARKS, PLAIN**2 / max(zone.count, 1))
+    needed = min(share * zone.listed_n, MOST_EVENTS)
+    lasted = zone.absent >= PATIENCE * patience or growth >= PART * zone.listed_n
     return (lasted and growth >= needed) or (repeated and not zone.returns)

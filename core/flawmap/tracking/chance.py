@@ -8,19 +8,10 @@ from statistics import NormalDist
 import numpy as np
 
 from flawmap.model.arrays import Floats
-from flawmap.model.grading import GradeRules
+from flawmap.tracking.thresholds import FEW, TINY
 
-_STRETCHES = 40  # into which a life is cut: so many give its scatter to within a quarter
-_SET_ASIDE = 3  # stretches that one real change, or one burst, can upset
-# Standard deviations that suffice for a fact which raises no alarm by itself: 1 in 700 by chance.
-PLAIN = 3.0
-# The share of the significance that confirms a finding, or keeps a grade: by default, `PLAIN`.
-WEAKER = PLAIN / GradeRules.significance
-# And those that suffice, in a single trial, to withhold the word "minor": 1 in 40 by chance.
-DOUBT = 2.0
-# A zone's area may catch this many times the strays of an even background: sensors hear unevenly.
-STRAY_MARGIN = 2.0
-TINY = 1e-100  # stands in for 0 in a divisor
+_SET_ASIDE = 3  # stretches that one real change, or one burst, upsets: its own and two neighbours
+_STRETCHES = 2 * (FEW + _SET_ASIDE + 1)  # of a life; a variance needs twice the values of a rate
 
 
 @dataclass(frozen=True)

@@ -3,21 +3,19 @@
 Slots are rows of LOW, HIGH, SIZE and TICKS, in time order.
 """
 
+import math
 from bisect import bisect_right
 
 import numpy as np
 
-from flawmap.kernels.history import HIGH, LOW, SIZE, STRAYS, TICKS
+from flawmap.kernels.history import HIGH, LOW, SIZE, TICKS
 from flawmap.model.arrays import Floats
 from flawmap.tracking.mending import NO_TIME
+from flawmap.tracking.thresholds import CHANCE, CONTRAST, ENOUGH, FEW, PART
 
-# A gap of more than this many usual gaps is a pause of the whole structure. Poisson events leave
-# none beyond 20 in a lifetime; the rest is room for bursts.
-PAUSE = 50
-_AROUND = 8  # changes of time on either side that give the usual gap, to within a third
-_SPARSE = 3  # a fringe is this much thinner than what it borders; a slow start seldom is
-_FENCE = 5  # quartile ranges: of exponential gaps, 1 in 1,000 lies further out
-BULK = 0.2  # up to this share at either end may have a bad clock, which leaves a sound majority
+# Quartile ranges beyond which an exponential gap lies as seldom as a false alarm.
+_FENCE = math.log(1 / (4 * CHANCE), 3)
+_AROUND = FEW // 2  # changes of time on either side that give the usual gap
 
 
 def arrival_limits(opening: Floats, closing: Floats) -> tuple[float, float]:
@@ -42,7 +40,8 @@ def trusted_slots(
     first = int(np.searchsorted(slots[:, LOW], NO_TIME, side="right"))
     slots = slots[first:]
     low, high, seen = slots[:, LOW], slots[:, HIGH], slots[:, SIZE].cumsum()
-    bulk = np.searchsorted(seen, [BULK * seen[-1], (1 - BULK) * seen[-1]])
+    # Up to a part at either end may have a bad clock, which leaves a sound half.
+    bulk = np.searchsorted(seen, [PART * seen[-1], (1 - PART) * seen[-1]])
     anchors = [np.sort(times)[len(times) // 2] for times in (opening, closing)]
     core = [*bulk.tolist(), *np.searchsorted(high[:-1], anchors).tolist()]
     start, end = min(core), max(core)
@@ -50,7 +49,7 @@ def trusted_slots(
     # Wild times lie beyond a gap as long as the stream, or are a handful beyond a pause.
     idle = _idle_times(slots)
     far = low[1:] - high[:-1] > high[end] - low[start]
-    few = np.minimum(seen, seen[-1] - seen)[:-1] < STRAYS
+    few = np.minimum(seen, seen[-1] - seen)[:-1] < FEW
     breaks = np.flatnonzero(far | (few & (idle[1:] > 0))) + 1
     begin = int(breaks[breaks <= start].max(initial=0))
     stop = int(breaks[breaks > end].min(initial=len(low)))
@@ -76,11 +75,14 @@ def _is_fringe(outer: Floats, inner: Floats, in_order: int) -> bool:
         return False
     whole = max(outer[-1, HIGH], inner[-1, HIGH]) - min(outer[0, LOW], inner[0, LOW])
     span = inner[-1, HIGH] - inner[0, LOW]
-    return bool(_SPARSE * outer[:, SIZE].sum() * span < inner[:, SIZE].sum() * (whole - span))
+    return bool(CONTRAST * outer[:, SIZE].sum() * span < inner[:, SIZE].sum() * (whole - span))
 
 
 def _idle_times(slots: Floats) -> Floats:
-    """The length of the pause before each slot, judged by the gaps on either side."""
+    """The length of the pause before each slot, judged by the gaps on either side.
+
+    A pause is a gap in which `ENOUGH` events were due. Chance leaves none above 20, bursts aside.
+    """
     low, high = slots[:, LOW], slots[:, HIGH]
     gaps = np.append(0, low[1:] - high[:-1])
     closing = slots[:, TICKS].cumsum()
@@ -90,7 +92,7 @@ def _idle_times(slots: Floats) -> Floats:
     earlier, later = np.interp([opening - _AROUND - 1, opening + _AROUND], ticks, times)
     before = (low - gaps - earlier) / (opening - 2).clip(1, _AROUND)
     after = (later - low) / (closing[-1] - opening).clip(1, _AROUND)
-    idle: Floats = np.maximum(gaps - PAUSE * np.maximum(before, after).clip(min=0), 0)
+    idle: Floats = np.maximum(gaps - ENOUGH * np.maximum(before, after).clip(min=0), 0)
     return idle
 
 

@@ -11,9 +11,8 @@ from flawmap.model.arrays import Floats
 from flawmap.tracking.chance import Clock, burstiness
 from flawmap.tracking.onset import find_onsets
 from flawmap.tracking.tallies import MARKS
+from flawmap.tracking.thresholds import ENOUGH
 from flawmap.tracking.timeline import Timeline
-
-LEAST_REFERENCE = 50  # background events that can stand in for a clock, to within a seventh
 
 
 @dataclass(frozen=True)
@@ -49,7 +48,7 @@ class Course:
 
     @property
     def by_background(self) -> bool:
-        return self.ordered and self.scattered[-1] >= LEAST_REFERENCE
+        return self.ordered and self.scattered[-1] >= ENOUGH
 
     @property
     def paces(self) -> Floats:

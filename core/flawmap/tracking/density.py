@@ -10,9 +10,9 @@ from flawmap.model.bank import COV_XX, COV_YY, MEAN_X, MEAN_Y
 from flawmap.model.fit import BACKGROUND, Cells
 from flawmap.model.partition import Partition
 from flawmap.model.review import Density
+from flawmap.tracking.thresholds import PLAIN
 
 LEAST_PIXELS, MOST_PIXELS = 24, 256  # along the longer side; in between, about one for an event
-REACH = 3.0  # standard deviations of each zone that the raster holds
 
 
 def draw_density(cells: Cells, partition: Partition) -> Density:
@@ -51,6 +51,6 @@ def _limits(partition: Partition) -> tuple[Floats, Floats]:
     low, high = np.array(frame.extent[:2], float), np.array(frame.extent[2:], float)
     for row in partition.rows[partition.row_zones != BACKGROUND]:
         mean = frame.to_user(row[MEAN_X : MEAN_Y + 1])
-        reach = REACH * np.sqrt(row[[COV_XX, COV_YY]])
+        reach = PLAIN * np.sqrt(row[[COV_XX, COV_YY]])
         low, high = np.minimum(low, mean - reach), np.maximum(high, mean + reach)
     return low, high

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 
 from flawmap.model.grading import GRADES, GaussianBayes, GradedExample, GradeRules, train_grader
 from flawmap.model.review import Grade
-from flawmap.tracking.chance import PLAIN, STRAY_MARGIN, surprise
+from flawmap.tracking.chance import surprise
 from flawmap.tracking.course import Course
 from flawmap.tracking.identity import Known
 from flawmap.tracking.load.answers import Answer
+from flawmap.tracking.thresholds import CONTRAST, PLAIN, STRAY_MARGIN
 from flawmap.tracking.trends import (
     Change,
     find_drift,
@@ -20,8 +21,6 @@ from flawmap.tracking.trends import (
 )
 from flawmap.tracking.wording import UNITS, duration, figure
 
-# Odds by which the classifier must prefer a milder grade, so that a zone between two stays put.
-LOYALTY = 4.0
 _BY_ORDER = " Graded on the order of events, as they have no usable times."
 _DRIFTS = {-1: "Slower, but not silent", 0: "Steady", 1: "Faster, but not clearly accelerating"}
 _USUAL = GradeRules()
@@ -183,7 +182,7 @@ def _by_examples(
     verdict = f"Most like the {grade} examples"
     if previous in chances and grade not in ("critical", previous):
         assert previous is not None
-        if chances[grade] < LOYALTY * chances[previous]:
+        if chances[grade] < CONTRAST * chances[previous]:  # so a zone between two stays put
             grade, verdict = previous, f"Still close to the {previous} examples"
     figures = ", ".join(f"{name} {features[name]:.2f}" for name in known)
     return grade, f"{verdict}, with probability {chances[grade]:.2f}: {figures}."

@@ -11,9 +11,10 @@ from flawmap.model.arrays import Floats, Ints, NamedArrays
 from flawmap.model.events import Events
 from flawmap.tracking.mending import MAX_TIME, NO_TIME, Mender, in_seconds
 from flawmap.tracking.tallies import Tallies
+from flawmap.tracking.thresholds import FEW
 
 TAIL = 8192  # events kept one by one: most tests whole, in 300 kB
-OPENING = 33  # the first times, whose median tells when the stream began though 16 are wild
+OPENING = 2 * FEW + 1  # the first times, whose median tells the start though a few are wild
 LOAD_SAMPLES = 2048  # loads kept of the older events: as many points as a trace is fitted to
 _LEAST_TIME = 1e-100  # s; anything nearer to 0 is 0, so that no rate overflows
 _STRIDE = 65_536  # events folded at once; few enough to stay in the processor's cache

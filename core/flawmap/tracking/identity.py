@@ -15,12 +15,12 @@ from flawmap.model.fit import BACKGROUND, Cells
 from flawmap.model.partition import Partition
 from flawmap.model.review import Grade
 from flawmap.model.settings import MAX_K
+from flawmap.tracking.thresholds import CONTRAST, PART
 
 LANDMARKS = 24  # they give the share of a zone that went to another to within a tenth
 MAX_ABSENT = MAX_K  # absent zones that are remembered, the latest first
-# A part under this share is a fragment: it hands on no id, and is no parent or guest to speak of.
-KEEPS = 0.25
-SENIORITY = 1 / KEEPS - 1  # so in a merger the older id stays, unless it is such a fragment
+# A fragment hands on no id, and is no parent. In a merger the older id stays, unless it is one.
+SENIORITY = CONTRAST - 1
 
 
 @dataclass
@@ -96,7 +96,7 @@ def match_zones(register: Register, partition: Partition, counts: Floats) -> Mat
             parents[zone.id] = zone.host
         elif zone.grade is None and known:
             given = shares[:, new] * [z.count * (z.id in taken and not z.absent) for z in known]
-            if given.max() >= KEEPS * counts[new]:
+            if given.max() >= PART * counts[new]:
                 parents[zone.id] = known[int(given.argmax())].id
 
     hosts: dict[int, int | None] = {}
@@ -112,7 +112,7 @@ def match_zones(register: Register, partition: Partition, counts: Floats) -> Mat
 def _pair(known: list[Known], shares: Floats) -> dict[int, Known]:
     """Listed zones go where most of their events went, then absent ones, then second choices."""
     offers: dict[tuple[int, int], list[tuple[float, Known]]] = {}
-    for old, new in np.argwhere(shares >= KEEPS).tolist():
+    for old, new in np.argwhere(shares >= PART).tolist():
         zone, row = known[old], shares[old].tolist()
         turn = (zone.absent > 0) + 2 * (new != row.index(max(row)))
         offers.setdefault((turn, new), []).append((row[new] * zone.count, zone))

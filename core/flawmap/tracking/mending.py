@@ -9,11 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from flawmap.model.arrays import Bools, Floats, Ints, NamedArrays
+from flawmap.tracking.thresholds import FEW
 from flawmap.tracking.wording import duration
 
 NO_TIME = -1e30  # for events that came before any clock
 MAX_TIME = 1e20  # beyond it a value is an instrument's code for "none"
-RUN = 16  # events in a row that show a changed clock: shuffled ones do so once in 65,000
+RUN = FEW  # events in a row that show a changed clock: shuffled ones do so once in 65,000
 LEAST_STEP = 10.0  # s; a smaller step back is jitter, and moves no grade
 REACH = 4096  # events that can be put back when a step turns out to have been a backlog
 MAX_STEPS = 32  # that are remembered, for the warning and to mend the gauge alike

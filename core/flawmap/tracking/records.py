@@ -8,12 +8,11 @@ import numpy as np
 from flawmap.kernels.history import HIGH, HISTOGRAM_BINS, HISTOGRAM_STEP, LEVEL_STEP, LOW
 from flawmap.model.arrays import Floats
 from flawmap.tracking.course import Course
+from flawmap.tracking.thresholds import ENOUGH, PART
 from flawmap.tracking.timeline import Timeline
-from flawmap.tracking.trends import LONGEST_RISE
 
-LEAST_FOR_B_VALUE = 50  # events above the completeness threshold: they give it to within a seventh
 RECENT = 400  # events give the recent rate to within 5 %; over a hundredth to a tenth of a life
-_EARLIER = 1 - LONGEST_RISE  # trends set the rest of a life against this share of it
+_EARLIER = 1 - PART  # trends set the rest of a life against this share of it
 _BIN_WIDTH = HISTOGRAM_STEP * LEVEL_STEP  # dB
 
 
@@ -75,7 +74,7 @@ def _times(extremes: list[float] | None, course: Course) -> dict[str, float]:
 
 def _rate_trend(course: Course) -> float:
     earlier = float(np.interp(_EARLIER * course.paces[-1], course.paces, course.counts))
-    return math.log10((course.counts[-1] - earlier + 1) / (earlier * LONGEST_RISE / _EARLIER + 1))
+    return math.log10((course.counts[-1] - earlier + 1) / (earlier * PART / _EARLIER + 1))
 
 
 def _level_trends(course: Course) -> dict[str, float]:
@@ -83,7 +82,7 @@ def _level_trends(course: Course) -> dict[str, float]:
     for mark, levels in course.levels.items():
         total = float(levels.counts[-1])
         earlier = float(np.interp(_EARLIER * total, levels.counts, levels.sums))
-        rise = (float(levels.sums[-1]) - earlier) / (LONGEST_RISE * total)
+        rise = (float(levels.sums[-1]) - earlier) / (PART * total)
         rise -= earlier / (_EARLIER * total)
         trends[f"{mark}_trend"] = rise / 10 if mark == "energy" else rise
     return trends
@@ -103,4 +102,4 @@ def b_values(histograms: Floats, means: Floats) -> Floats:
     above = bins - (counts >= np.maximum(peak - 2 * np.sqrt(peak), 0.7 * peak)).argmax(1)[:, None]
     events, steps = (counts * (above >= 0)).sum(axis=1), (counts * above.clip(min=0)).sum(axis=1)
     slopes: Floats = 20 / _BIN_WIDTH * np.log10(1 + events / np.maximum(steps, 1))
-    return np.where((events >= LEAST_FOR_B_VALUE) & (steps > 0), slopes, 0)
+    return np.where((events >= ENOUGH) & (steps > 0), slopes, 0)

@@ -22,8 +22,8 @@ from flawmap.tracking.identity import Register, match_zones, renew_landmarks
 from flawmap.tracking.load.answers import Examination
 from flawmap.tracking.load.gauge import Gauge
 from flawmap.tracking.load.loading import read_loading
+from flawmap.tracking.thresholds import PART
 from flawmap.tracking.timeline import read_timeline
-from flawmap.tracking.trends import LONGEST_RISE
 from flawmap.zoning.search import search
 from flawmap.zoning.summary import Summary
 
@@ -88,7 +88,7 @@ class Survey:
         examination = Examination(loading, rules) if loading else None
         cuts = examination.cuts() if examination else np.empty(0)
         claimed = claimed_cells(partition, cells, fit.cell_zones)
-        brief = rules.sustain_seconds / LONGEST_RISE  # no rise could last in a shorter stream
+        brief = rules.sustain_seconds / PART  # no rise could last in a shorter stream
         timeline = read_timeline(self._history, claimed, zones, brief, cuts)
         shares = background_shares(partition, zones)
         timeline, shares = forget_before_waking(timeline, partition, shares)

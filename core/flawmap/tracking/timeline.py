@@ -10,8 +10,8 @@ from flawmap.tracking.clocks import arrival_limits, edge_readings, trusted_slots
 from flawmap.tracking.history import TAIL, History
 from flawmap.tracking.mending import NO_TIME
 from flawmap.tracking.tallies import Tallies
+from flawmap.tracking.thresholds import FEW, PART
 
-LEAST_TICKS = 16  # fewer different times cannot cut the last quarter of a life into quarters
 LUMP = 1.5  # with more events per time than this, most share a time: it may be that of a batch
 ACTIVITY_BINS = 60  # bars of the page's chart
 
@@ -86,8 +86,8 @@ class Timeline:
             found.append(f"Events left out of the grades for a time far from all others: {wild:,}.")
         low, high, size, _ = graded[graded[:, SIZE].argmax()]
         # One slot that holds a quarter of the events and of the time can hide a whole rise.
-        crowded = size > max(TAIL, graded[:, SIZE].sum() / 4)
-        if crowded and not self.ordered and high - low > (self.wall[-1] - self.wall[0]) / 4:
+        crowded = size > max(TAIL, PART * graded[:, SIZE].sum())
+        if crowded and not self.ordered and high - low > PART * (self.wall[-1] - self.wall[0]):
             found.append("Many events came far out of time order, so grades may miss a change.")
         return found
 
@@ -139,7 +139,7 @@ def read_timeline(
     size, ticks, duration = kept[:, SIZE].sum(), kept[:, TICKS].sum(), live[-1] - live[0]
     lumpy = size > LUMP * ticks
     untimed = slots[slots[:, HIGH] == NO_TIME, SIZE].sum()
-    ordered = ticks < LEAST_TICKS or untimed > size or duration <= (brief if lumpy else 0)
+    ordered = ticks < FEW or untimed > size or duration <= (brief if lumpy else 0)
     return Timeline(slots, tallies, trusted, bool(ordered), bool(lumpy), wall, live)
 
 

@@ -11,21 +11,11 @@ import numpy as np
 
 from flawmap.model.arrays import Bools, Floats, Ints
 from flawmap.model.grading import GradeRules
-from flawmap.tracking.chance import (
-    PLAIN,
-    STRAY_MARGIN,
-    TINY,
-    WEAKER,
-    Clock,
-    deviate,
-    louder,
-    surprise,
-)
+from flawmap.tracking.chance import Clock, deviate, louder, surprise
 from flawmap.tracking.course import Course
+from flawmap.tracking.thresholds import PART, PLAIN, STRAY_MARGIN, TINY, WEAKER
 
-LONGEST_RISE = 0.25  # of the zone's life; a rate that rose earlier than this has become its norm
-LEAST_PART = LONGEST_RISE / 2  # of a life, or of its events: less is a moment, not a phase of it
-DRIFT = 1.5  # a rate that differs by less is called steady. It changes words, never a grade
+LEAST_PART = PART / 2  # of a life, or of its events: less is a moment, not a phase of it
 
 
 @dataclass(frozen=True)
@@ -46,7 +36,7 @@ def find_rise(course: Course, rules: GradeRules, holding: bool) -> Change | None
     needed = rules.significance * (WEAKER if holding else 1)
     counts, age = course.counts, course.age
     recent, paces = counts[-1] - counts, course.paces
-    possible = (recent >= rules.min_events) & (age >= (1 - LONGEST_RISE) * age[-1])
+    possible = (recent >= rules.min_events) & (age >= (1 - PART) * age[-1])  # or it is its norm
     possible &= recent * paces >= factor * counts * (paces[-1] - paces)
     if not possible.any():
         return None
@@ -217,7 +207,7 @@ def find_drift(course: Course, rules: GradeRules) -> tuple[Change, int] | None:
         return None
     change = _rate_change(course, start)
     slower, faster = sorted((change.before, change.after))
-    return change, (1 if change.after > change.before else -1) * bool(faster > DRIFT * slower)
+    return change, (1 if change.after > change.before else -1) * bool(slower < (1 - PART) * faster)
 
 
 def _rate_change(course: Course, start: int) -> Change:

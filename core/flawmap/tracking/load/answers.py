@@ -6,7 +6,7 @@ import numpy as np
 
 from flawmap.model.arrays import Floats
 from flawmap.model.grading import GradeRules
-from flawmap.tracking.chance import PLAIN, deviate, surprise
+from flawmap.tracking.chance import deviate, surprise
 from flawmap.tracking.load.findings import Finding
 from flawmap.tracking.load.holds import Holds, Tail
 from flawmap.tracking.load.ledger import Ledger
@@ -14,6 +14,7 @@ from flawmap.tracking.load.loading import Loading
 from flawmap.tracking.load.plots import plot_times
 from flawmap.tracking.load.reloads import Reloads
 from flawmap.tracking.load.rises import RiseCounts, Rises
+from flawmap.tracking.thresholds import PLAIN
 from flawmap.tracking.timeline import Timeline
 from flawmap.tracking.wording import duration
 

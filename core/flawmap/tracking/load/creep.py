@@ -7,9 +7,9 @@ behind hardly slows within one hold, so creep is far flatter there than 1/t from
 import numpy as np
 
 from flawmap.model.arrays import Floats
-from flawmap.tracking.chance import PLAIN, TINY
 from flawmap.tracking.load.ledger import Edges, Ledger
 from flawmap.tracking.load.loading import Loading
+from flawmap.tracking.thresholds import PLAIN, TINY
 
 _ROUNDS = 4  # of scaling, which tell a rise's own events from those that earlier ones left
 

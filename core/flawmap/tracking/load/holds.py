@@ -8,26 +8,15 @@ import numpy as np
 
 from flawmap.model.arrays import Bools, Floats, Ints
 from flawmap.model.grading import GradeRules
-from flawmap.tracking.chance import (
-    DOUBT,
-    PLAIN,
-    STRAY_MARGIN,
-    TINY,
-    WEAKER,
-    burstiness,
-    chance_of,
-    deviate,
-    surprise,
-    sustained,
-)
+from flawmap.tracking.chance import burstiness, chance_of, deviate, surprise, sustained
 from flawmap.tracking.load.creep import Creep
 from flawmap.tracking.load.findings import Finding
 from flawmap.tracking.load.ledger import Ledger
 from flawmap.tracking.load.loading import Loading
 from flawmap.tracking.load.trace import RESOLUTION
+from flawmap.tracking.thresholds import DOUBT, PART, PLAIN, STRAY_MARGIN, TINY, WEAKER
 
 MOST_HOLDS = 64  # the latest; what earlier ones showed is remembered
-SETTLING_SHARE = 0.25  # of a hold, at most, is allowed for settling: the rest shows the trend
 
 # A hold is cut at these shares: evenly, and ever finer towards its end, where news is.
 _STEPS, _HALVINGS = 16, 10
@@ -56,7 +45,7 @@ class Holds:
             end = span.end - min(span.blur, rules.settle_seconds)
             settle = rules.settle_seconds
             if span is not loading.spans[-1] and span.end - span.start >= 1.5 * settle:
-                settle = min(settle, SETTLING_SHARE * (end - span.start))
+                settle = min(settle, PART * (end - span.start))  # the rest shows the trend
             if end - span.start > settle > 0:
                 rows.append((climb.start, span.start, settle, end))
         # Columns, with a row per hold.
@@ -111,7 +100,7 @@ class HoldCounts:
         dies = deviate(first, last, creep[:2].sum(axis=0), creep[2:].sum(axis=0)) >= DOUBT
         # A noisy gauge hides the start of the next step.
         hidden = yields * self._loading.trace.noise * since.sum(axis=(1, 2))
-        lingers = (surprise(last, allowed + hidden) >= PLAIN) & ~dies
+        lingers = (surprise(last, allowed + hidden) >= DOUBT) & ~dies
         lingers |= surprise(events[3], strays[3] + hidden) >= PLAIN
         return Tail(last, allowed, seconds[2:].sum(axis=0), slows, lingers)
 
@@ -148,7 +137,7 @@ class HoldCounts:
 
     def _long_enough(self) -> Bools:
         t, settle = self._t, self._holds.settle
-        long: Bools = (t[:, _END] - self._holds.start) * SETTLING_SHARE >= 0.99 * settle
+        long: Bools = (t[:, _END] - self._holds.start) * PART >= 0.99 * settle
         long &= (t[:, _START] < t[:, _MIDDLE]) & (t[:, _MIDDLE] < t[:, _END])
         long &= _over(t) >= settle
         return long

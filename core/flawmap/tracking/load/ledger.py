@@ -7,7 +7,8 @@ import numpy as np
 
 from flawmap.kernels.history import HIGH, LOW, SIZE
 from flawmap.model.arrays import Bools, Floats, Ints
-from flawmap.tracking.chance import PLAIN, STRAY_MARGIN, surprise
+from flawmap.tracking.chance import surprise
+from flawmap.tracking.thresholds import PLAIN, STRAY_MARGIN
 from flawmap.tracking.timeline import Timeline
 
 

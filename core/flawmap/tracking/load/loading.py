@@ -8,13 +8,14 @@ import numpy as np
 from flawmap.model.arrays import Bools, Floats
 from flawmap.model.grading import GradeRules
 from flawmap.model.review import LoadCurve, Phase, PhaseKind
-from flawmap.tracking.clocks import BULK, arrival_limits
+from flawmap.tracking.clocks import arrival_limits
 from flawmap.tracking.history import History
 from flawmap.tracking.load.gauge import Gauge
 from flawmap.tracking.load.phases import BAND, Span, find_phases
 from flawmap.tracking.load.points import COUNT, LEAST, MAX_LOAD, MEAN, MOST, T, as_points
 from flawmap.tracking.load.trace import ROUGH, Trace, draw_trace
 from flawmap.tracking.mending import FAR, LEAST_STEP, NO_TIME
+from flawmap.tracking.thresholds import PART
 
 GRAINS = 12  # points in the time allowed for settling, so a corner's error is a small part of it
 CURVE_POINTS = 300  # besides the corners: one for every few pixels of a plot
@@ -127,10 +128,10 @@ def _believed(t: Floats, history: History) -> Bools:
         ordered = np.sort(ordered)
         middle = np.sort(np.lib.stride_tricks.sliding_window_view(t, 5))[:, 2]
         in_step = np.abs(t[2:-2] - middle) <= LEAST_STEP
-        if in_step.mean() > 1 - BULK:  # or the events come in no order at all
+        if in_step.mean() > 1 - PART:  # or the events come in no order at all
             believed[2:-2] &= in_step
     began, ends = arrival_limits(history.opening, history.closing)
-    bulk = int(BULK * len(ordered))
+    bulk = int(PART * len(ordered))
     began, ends = min(began, ordered[bulk]), max(ends, ordered[-1 - bulk])
     believed &= (t >= began - (ends - began)) & (t <= ends + (ends - began))
     return believed

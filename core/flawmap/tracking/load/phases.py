@@ -6,16 +6,18 @@ from itertools import groupby, pairwise
 
 import numpy as np
 
+from flawmap.model.grading import GradeRules
 from flawmap.model.review import PhaseKind
 from flawmap.tracking.load.points import COUNT, LEAST, MEAN, MOST, T
-from flawmap.tracking.load.trace import NEIGHBOURS, RESOLUTION, Trace
+from flawmap.tracking.load.trace import RESOLUTION, ROUGH, Trace
+from flawmap.tracking.thresholds import FEW, PART, PLAIN
 
 # Loads are shares of the heaviest one.
-BAND = 0.015  # a pump keeps a hold within this; a step of a test is at least twice as large
-STILL = 0.1  # in a hold the load moves at under this share of the pace at which it came
-UNLOADING = 0.1  # a fall by this share ends a hold, and what follows is a rest or a reload
-SERVICE_PACE = 0.1 / 3600  # per second; a daily swing is slower than this, and a test faster
-REPEATS = 8  # so many reloads without a new peak are fatigue cycles, not a test
+BAND = 2 * PLAIN * RESOLUTION  # a good gauge reads one load within this; a step is twice as large
+STILL = GradeRules.silent_ratio  # like a zone, the load has stopped at this share of its pace
+UNLOADING = 2 * ROUGH  # a fall that leaves room to show a Felicity ratio. It ends a hold
+SERVICE_PACE = UNLOADING / 3600  # per second; a daily swing is slower than this, and a test faster
+REPEATS = FEW // 2  # reloads without a new peak, two turns each, that are cycles and not a test
 _FINEST_NOISE = 2.0**-16  # a converter shows nothing finer: less is a calculation's rounding
 
 
@@ -195,9 +197,9 @@ def _mark_clipped(spans: list[Span], trace: Trace) -> None:
     readings, holds = trace.readings, [span for span in spans if span.kind == "hold"]
     t, ranges = readings[T], []
     for span in holds:
-        margin = min(span.blur, _length(span) / 4)
+        margin = min(span.blur, PART * _length(span))
         inside = slice(*np.searchsorted(t, [span.start + margin, span.end - margin]))
-        enough = readings[COUNT, inside].sum() >= NEIGHBOURS
+        enough = readings[COUNT, inside].sum() >= FEW
         width = readings[MOST, inside].max() - readings[LEAST, inside].min() if enough else np.inf
         ranges.append(width / abs(trace.scale))
     if min(ranges, default=np.inf) > RESOLUTION:
@@ -218,7 +220,7 @@ def _noise_below(trace: Trace) -> float:
     offsets = load[1:-1] - load[:-2] - share * (load[2:] - load[:-2])
     offsets = np.diff(offsets * np.sqrt(readings[COUNT, 1:-1]))[load[1:-2] < 1 - BAND]
     values = np.unique(readings[[LEAST, MOST]])
-    if len(offsets) < NEIGHBOURS or len(values) < 2:
+    if len(offsets) < FEW or len(values) < 2:
         return -1.0
     noise = float(np.median(np.abs(offsets))) / 1.5  # so for white noise of σ = 1
     rounding = max(float(np.diff(values).min()) / abs(trace.scale), _FINEST_NOISE)

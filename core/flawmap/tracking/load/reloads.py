@@ -7,11 +7,12 @@ import numpy as np
 
 from flawmap.model.arrays import Floats
 from flawmap.model.grading import GradeRules
-from flawmap.tracking.chance import DOUBT, PLAIN, STRAY_MARGIN, deviate, surprise, sustained
+from flawmap.tracking.chance import deviate, surprise, sustained
 from flawmap.tracking.load.findings import Finding
 from flawmap.tracking.load.ledger import Edges, Ledger
 from flawmap.tracking.load.loading import Loading
 from flawmap.tracking.load.phases import UNLOADING
+from flawmap.tracking.thresholds import DOUBT, PLAIN, STRAY_MARGIN
 
 MOST_RELOADS = 32  # the latest; what earlier ones showed is remembered
 _LEVELS = np.linspace(0, 1, 33)  # onsets that are tried: a ratio to within 0.03, before refining

@@ -7,11 +7,12 @@ import numpy as np
 from flawmap.kernels.history import LEVEL_STEP
 from flawmap.model.arrays import Bools, Floats, Ints
 from flawmap.model.grading import GradeRules
-from flawmap.tracking.chance import DOUBT, PLAIN, burstiness, deviate, louder, surprise, sustained
+from flawmap.tracking.chance import burstiness, deviate, louder, surprise, sustained
 from flawmap.tracking.load.findings import Finding
 from flawmap.tracking.load.ledger import Ledger
 from flawmap.tracking.load.loading import Loading
 from flawmap.tracking.load.phases import BAND
+from flawmap.tracking.thresholds import DOUBT, PLAIN, STRAY_MARGIN
 
 _STEPS = 48  # into which the new load is cut: each is about the least step that a gauge shows
 # Each trial sets a stretch of new load, in two halves, against the one before: four cuts.
@@ -22,7 +23,6 @@ _TRIALS = np.array(
         for end in range(_STEPS, 4 * half - 1, -((half + 1) // 2))
     ]
 ).T
-_PURE = 2  # times its allowance of strays that a zone must emit, for the mean level to be its own
 
 
 class Rises:
@@ -115,7 +115,7 @@ class RiseCounts:
             return {}
         late = sustained(late, counts[:, middle] - counts[:, start], np.array(0.5))
         possible &= late * least >= factor * early * most
-        possible &= late >= _PURE * (self._strays[:, end] - self._strays[:, start])
+        possible &= late >= STRAY_MARGIN * (self._strays[:, end] - self._strays[:, start])
         opening = (x[:, (first + start) // 2] - x[:, first] for x in (counts, self._strays))
         possible &= surprise(*opening) >= DOUBT
         # A zone that is steady in time gives more per unit of load where the ramp is slower.
@@ -210,7 +210,7 @@ class RiseCounts:
         possible = (np.minimum(2 * early, late) >= rules.min_events) & (after - before >= decibels)
         if not possible.any():
             return {}
-        possible &= early >= _PURE * since_awake(self._strays)
+        possible &= early >= STRAY_MARGIN * since_awake(self._strays)
         possible &= np.minimum(mean(start, middle), mean(middle, end)) - before >= decibels / 2
         total, _, variance = timeline.levels(mark)
         score = possible * louder(

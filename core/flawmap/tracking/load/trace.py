@@ -6,13 +6,15 @@ import numpy as np
 
 from flawmap.kernels.history_lines import fit_lines
 from flawmap.model.arrays import Bools, Floats, Ints
+from flawmap.model.grading import GradeRules
 from flawmap.tracking.load.points import COUNT, LEAST, MEAN, MOST, SQUARES, T, pooled
+from flawmap.tracking.thresholds import FEW
 
 # Loads here are shares of the heaviest one.
 RESOLUTION = 0.0025  # the accuracy of a good gauge: smaller wiggles are not followed
-ROUGH = 0.05  # readings that scatter by more could not tell a Felicity ratio of 0.95 from 1
-BEND = 25.0  # χ² that a corner must explain: five standard deviations
-NEIGHBOURS = 16  # on either side, which give a point's noise to within a fifth
+# Readings that scatter by more could not tell the default critical Felicity ratio from 1.
+ROUGH = 1 - (GradeRules.felicity_ratio or 0)
+BEND = GradeRules.significance**2  # χ² that a corner must explain
 MOST_POINTS = 2048  # that a review fits lines to, which bounds its cost
 
 
@@ -44,7 +46,7 @@ def draw_trace(points: Floats, grain: float) -> Trace:
 
     t, load = points[T] - points[T, 0], points[MEAN]
     # A few readings far apart may be the corners of a schedule, and have no noise to judge.
-    corners = len(t) <= NEIGHBOURS and t[-1] > len(t) * grain
+    corners = len(t) <= FEW and t[-1] > len(t) * grain
     noise = np.zeros(len(t)) if corners or len(t) < 3 else _noise(load)
     starts, ends = np.empty(len(t), dtype=np.int64), np.empty((len(t), 2))
     count = fit_lines(t / (t[-1] or 1.0), load, 1 / (noise**2 + RESOLUTION**2), BEND, starts, ends)
@@ -82,7 +84,7 @@ def _noise(load: Floats) -> Floats:
     steps = np.diff(load)
     jitter = np.minimum(np.minimum(abs(steps[1:]), abs(steps[:-1])), abs(np.diff(steps)) / 2)
     totals, at = np.append(0, jitter.cumsum()), np.arange(len(load))
-    low, high = (at - NEIGHBOURS).clip(min=0), (at + NEIGHBOURS).clip(max=len(jitter))
+    low, high = (at - FEW).clip(min=0), (at + FEW).clip(max=len(jitter))
     noise: Floats = 2 * (totals[high] - totals[low]) / (high - low)  # jitter is half of σ
     return noise
 
@@ -90,7 +92,7 @@ def _noise(load: Floats) -> Floats:
 def unspiked(load: Floats) -> Bools:
     """All but the readings that leave their neighbours and come straight back, alone or in twos."""
     kept = np.ones(len(load), dtype=bool)
-    if len(load) <= 2 * NEIGHBOURS:  # so few may be the corners of a schedule
+    if len(load) <= 2 * FEW:  # so few may be the corners of a schedule
         return kept
     steps = np.abs(np.diff(load))
     usual, heavy = np.partition(load, tenths := [len(load) // 10, -len(load) // 10])[tenths]
@@ -101,12 +103,12 @@ def unspiked(load: Floats) -> Bools:
     for width in (1, 2):
         out = jumps[jumps + width < len(steps)]
         height = np.minimum(steps[out], steps[out + width])
-        sides = np.r_[-NEIGHBOURS // 2 : 0, width + 1 : width + 1 + NEIGHBOURS // 2]
-        around = np.sort(steps.take(out[:, None] + sides, mode="clip"))[:, : -NEIGHBOURS // 4]
+        sides = np.r_[-FEW // 2 : 0, width + 1 : width + 1 + FEW // 2]
+        around = np.sort(steps.take(out[:, None] + sides, mode="clip"))[:, : -FEW // 4]
         returns = abs(load[out + width + 1] - load[out]) < height / 2
         spikes = out[returns & (around.sum(axis=1) < height)]
         kept[spikes + 1] = kept[spikes + width] = False
     # At either end a spike cannot be seen to come back, so a jump waits for the next reading.
-    kept[0] &= jumps[0] > 0 or steps[0] < steps[1 : NEIGHBOURS // 2].sum()
-    kept[-1] &= jumps[-1] < len(steps) - 1 or steps[-1] < steps[-NEIGHBOURS // 2 : -1].sum()
+    kept[0] &= jumps[0] > 0 or steps[0] < steps[1 : FEW // 2].sum()
+    kept[-1] &= jumps[-1] < len(steps) - 1 or steps[-1] < steps[-FEW // 2 : -1].sum()
     return kept
