@@ -183,6 +183,17 @@ def test_a_steady_rate_under_a_decaying_start_is_critical(start):
     assert "not dying away" in played(parts(*before_reload, 8))[-1].zones[0].grade_reason
 
 
+def test_a_doubt_outlasts_the_load_and_a_leak_is_named():
+    corners = cases.path((900, 0), *cases.steps((50, 100), 240, 600), (100, 0), (9000, 0))
+    rig = Rig("between rests", lambda: Schedule(corners), ())
+    creep = replace(cases.CREEPS, shares=lambda s: cases.CREEPS.shares(s) * (s.t < 4000))
+    creeping, leaking = played([simulated(creep, cases.STEADY, size=3000, rig=rig)], 2)[0].zones
+    assert creeping.grade == "active" and creeping.grade_reason.startswith("Fading")
+    events, gauge = simulated(cases.STEADY, size=3000, rig=rig)
+    (held,) = played([(events[: int((events.t < 2500).sum())], gauge[:2500])])[0].zones
+    assert leaking.grade == held.grade == "active" and "as it does at rest" in held.grade_reason
+
+
 def test_a_zone_that_first_emits_in_the_hold_of_a_reload_is_critical():
     kind = replace(cases.HOLDS, shares=lambda s: s.settling() + (s.t > 4860) / 6000)
     assert "in the hold at load 98" in at_the_end(kind).zones[0].grade_reason

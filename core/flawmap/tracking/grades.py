@@ -83,7 +83,7 @@ class Grader:
             if surprise(course.counts[-1:], STRAY_MARGIN * course.expected[-1:])[0] >= PLAIN:
                 grade, reason = _apply(course, self._rules, standing)
                 verdicts.append((grade, f"{reason} Graded on time while the load {load}.", course))
-        if answer.verdict and (answer.settled or not verdicts):
+        if answer.verdict and (answer.settled or answer.doubted or not verdicts):
             verdicts.append(("minor" if answer.settled else "active", answer.verdict, None))
         if verdicts:
             return max(verdicts, key=lambda verdict: GRADES.index(verdict[0]))

@@ -19,7 +19,6 @@ from flawmap.tracking.timeline import Timeline
 from flawmap.tracking.wording import duration
 
 SWINGS = "swings"
-_UNTOLD = "Emits on in holds, and may or may not be dying away"
 OVERDUE = 10  # settling times for which events wait for their load: a hold, sent when it ends
 
 
@@ -30,9 +29,13 @@ class Answer:
     finding: Finding | None = None
     verdict: str | None = None
     settled: bool = False
+    doubted: bool = False  # the verdict stands even if the zone falls silent once the load is off
     felicity_ratio: float | None = None
     hold_events: int | None = None
     features: dict[str, float] = field(default_factory=dict)
+
+    def doubt(self, verdict: str) -> None:
+        self.verdict, self.settled, self.doubted = verdict, False, True
 
 
 class Examination:
@@ -71,13 +74,10 @@ class Examination:
         tail = holds.tail(yields) if holds else Tail.empty(len(answers))
         if rises:
             self._judge_settling(ledger, rises, tail, settled, answers)
-        for zone, doubt in self._reloads.doubts(ledger).items():
-            if answers[zone].settled or not answers[zone].verdict:
-                answers[zone].settled, answers[zone].verdict = False, doubt
-        for zone in np.flatnonzero(tail.lingers).tolist():
-            trend = "Fading, but still emits in holds" if tail.slows[zone] else _UNTOLD
-            reason = f"{trend}: {tail.events[zone]:,.0f} events late in them."
-            answers[zone].settled, answers[zone].verdict = False, reason
+        doubts = self._reloads.doubts(ledger) | tail.doubts
+        for zone, doubt in doubts.items():
+            if not answers[zone].doubted:
+                answers[zone].doubt(doubt)
         return answers
 
     def _judge_settling(
@@ -103,22 +103,20 @@ class Examination:
         stops &= deviate(rises.events, events, rises.seconds, seconds) >= PLAIN
         stops &= pace * seconds >= PLAIN**2  # or silence is no news
         goes_on = surprise(events, strays) >= PLAIN
-        doubts, few = rises.doubts(self._rules)
+        doubts, few = rises.doubts(self._rules, np.array([not a.finding for a in answers]))
         for zone in np.flatnonzero(surprise(rises.events, rises.strays) >= PLAIN).tolist():
-            answer, place = (
-                answers[zone],
-                "late in the holds" if in_holds[zone] else "below the peak",
-            )
+            answer = answers[zone]
+            place = "late in the holds" if in_holds[zone] else "below the peak"
             risen = f"{rises.events[zone]:,.0f} events under new load"
             counts = f"{risen}, and {events[zone]:,.0f} {place}."
             if zone in doubts:
-                answer.verdict = doubts[zone]
-            elif stops[zone] and few[zone]:
-                answer.verdict = f"Too few events to rule out growth: {counts}"
+                answer.doubt(doubts[zone])
+            elif stops[zone] and few[zone] and zone not in tail.doubts:
+                answer.doubt(f"Too few events to rule out growth: {counts}")
             elif stops[zone]:
                 answer.settled, answer.verdict = True, f"Settling: {counts}"
             elif goes_on[zone]:
-                does = "Fading, but still emits" if in_holds[zone] else "Emits at any load"
+                does = "Fading, but still emits" if tail.slows[zone] else "Emits without new load"
                 answer.verdict = f"{does}: {counts}"
             else:
                 answer.verdict = f"{risen}; no hold has yet shown whether it stops."

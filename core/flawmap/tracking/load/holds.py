@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -67,12 +68,12 @@ class Tail:
     strays: Floats
     seconds: Floats
     slows: Bools  # plainly, since the first halves
-    lingers: Bools  # it emits to the end, or there and is not shown to fall faster than creep
+    doubts: dict[int, str]  # by zone: why its emission there is no settling
 
     @staticmethod
     def empty(zones: int) -> "Tail":
-        none, no = np.zeros(zones), np.zeros(zones, dtype=bool)
-        return Tail(none, none, none, no, no)
+        none = np.zeros(zones)
+        return Tail(none, none, none, np.zeros(zones, dtype=bool), {})
 
 
 class HoldCounts:
@@ -83,26 +84,47 @@ class HoldCounts:
         self._edges, self._climb = ledger.within(holds.grid), ledger.after(holds.climb)
         self._t, self._counts = self._edges.t, ledger.counts[:, self._edges.index]
         self._strays = ledger.strays[:, self._edges.index]
-        self._law = Creep(loading, ledger, self._edges[:, [0, -1]], rules.settle_seconds)
-        creep = self._law.totals(np.hstack([self._climb.t, self._t]), holds.start)
-        self._creep = creep[..., 1:] - creep[..., :1]  # since the climb began
         self.events: Floats = (self._counts[..., -1] - self._counts[..., 0]).sum(axis=1)
+
+    @cached_property
+    def _law(self) -> Creep:
+        holds = self._edges[:, [0, -1]]
+        return Creep(self._loading, self._ledger, holds, self._rules.settle_seconds)
+
+    @cached_property
+    def _creep(self) -> Floats:
+        """That law's running count since the climb began."""
+        totals = self._law.totals(np.hstack([self._climb.t, self._t]), self._holds.start)
+        return _since(totals)[..., 1:]
 
     def tail(self, yields: Floats) -> Tail:
         since = self._edges.index[:, _STEPS // 2, None] >= self._ledger.awake[:, None, None]
-        events, strays, seconds, creep = (
-            (np.diff(totals[..., _EVEN[:: _STEPS // 4]]) * since).sum(axis=1).T
-            for totals in (self._counts, self._strays, self._t, self._creep)
-        )
-        first, last = events[:2].sum(axis=0), events[2:].sum(axis=0)
-        slows = deviate(first, last, seconds[:2].sum(axis=0), seconds[2:].sum(axis=0)) >= PLAIN
-        allowed = strays[2:].sum(axis=0)
-        dies = deviate(first, last, creep[:2].sum(axis=0), creep[2:].sum(axis=0)) >= DOUBT
+
+        def quarters(totals: Floats) -> Floats:
+            return np.asarray((np.diff(totals[..., _EVEN[:: _STEPS // 4]]) * since).sum(axis=1).T)
+
+        def halves(totals: Floats) -> Floats:
+            return np.asarray(quarters(totals).reshape(2, 2, -1).sum(axis=1))
+
+        (first, last), allowed, seconds = map(halves, (self._counts, self._strays, self._t))
+        slows = deviate(first, last, seconds[0], seconds[1]) >= PLAIN
+        # It lingers if it emits to the end, or falls no faster than creep.
         # A noisy gauge hides the start of the next step.
         hidden = yields * self._loading.trace.noise * since.sum(axis=(1, 2))
-        lingers = (surprise(last, allowed + hidden) >= DOUBT) & ~dies
-        lingers |= surprise(events[3], strays[3] + hidden) >= PLAIN
-        return Tail(last, allowed, seconds[2:].sum(axis=0), slows, lingers)
+        lingers = surprise(last, allowed[1] + hidden) >= DOUBT
+        if lingers.any():
+            creep = halves(self._creep)
+            lingers &= deviate(first, last, creep[0], creep[1]) < DOUBT
+        lingers |= surprise(quarters(self._counts)[3], quarters(self._strays)[3] + hidden) >= PLAIN
+        doubts = {}
+        for zone in np.flatnonzero(lingers).tolist():
+            does = "Emits on in holds, and may or may not be dying away"
+            if slows[zone]:
+                does = "Fading, but still emits in holds"
+            elif last[zone] <= STRAY_MARGIN * self._idle_rates[zone, -1] * seconds[1, zone]:
+                does = "Emits in holds, much as it does at rest"
+            doubts[zone] = f"{does}: {last[zone]:,.0f} events late in them."
+        return Tail(last, allowed[1], seconds[1], slows, doubts)
 
     def findings(self, yields: Floats) -> dict[int, Finding]:
         """The zones that emit on at a steady rate. `yields` are events per unit of new load."""
@@ -144,15 +166,19 @@ class HoldCounts:
 
     def _explained(self, zones: Ints, yields: Floats) -> Floats:
         """A gauge hides a little new load, and a zone may emit at any load, as a leak does."""
-        loading, ledger, holds = self._loading, self._ledger, self._holds
+        loading = self._loading
         hidden = _over(loading.at(self._t)).clip(min=0) + max(RESOLUTION, loading.trace.noise)
-        idle = loading.times_of("rest", "cycles")
-        edges, earlier = ledger.within(idle), idle[:, 1:] <= holds.start.T
-        events, _, seconds = ledger.between(edges[:, 0], edges[:, 1])
-        rates = events[zones] @ earlier / np.maximum(seconds @ earlier, holds.settle.T)
-        usual = STRAY_MARGIN * rates[..., None] * _over(self._t)
+        usual = STRAY_MARGIN * self._idle_rates[zones, :, None] * _over(self._t)
         usual = np.maximum(usual, _over(self._strays[zones]))
         return np.asarray(usual + yields[zones, None, None] * hidden)
+
+    @cached_property
+    def _idle_rates(self) -> Floats:
+        """(zones, holds): each zone's rate before each hold, while no test was under way."""
+        idle = self._loading.times_of("rest", "cycles")
+        edges, earlier = self._ledger.within(idle), idle[:, 1:] <= self._holds.start.T
+        events, _, seconds = self._ledger.between(edges[:, 0], edges[:, 1])
+        return np.asarray(events @ earlier / np.maximum(seconds @ earlier, self._holds.settle.T))
 
     def _odds(self, zones: Ints, steady: Floats, emitting: Bools) -> Floats:
         """Twice the log of the odds for a steady rate in each stretch, against dying away.

@@ -111,28 +111,30 @@ class RiseCounts:
         # Waking is no growth: the zone must have emitted all through the earlier stretch.
         possible = (first >= self._awake[:, None]) & (least > 0) & (late >= rules.min_events)
         possible &= late * least >= factor * early * most
-        if not possible.any():
+        if not len(zones := np.flatnonzero(possible.any(axis=1))):
             return {}
-        late = sustained(late, counts[:, middle] - counts[:, start], np.array(0.5))
+        counts, strays, early, possible = (
+            x[zones] for x in (counts, self._strays, early, possible)
+        )
+        late = sustained(late[zones], counts[:, middle] - counts[:, start], np.array(0.5))
         possible &= late * least >= factor * early * most
-        possible &= late >= STRAY_MARGIN * (self._strays[:, end] - self._strays[:, start])
-        opening = (x[:, (first + start) // 2] - x[:, first] for x in (counts, self._strays))
+        possible &= late >= STRAY_MARGIN * (strays[:, end] - strays[:, start])
+        opening = (x[:, (first + start) // 2] - x[:, first] for x in (counts, strays))
         possible &= surprise(*opening) >= DOUBT
         # A zone that is steady in time gives more per unit of load where the ramp is slower.
-        times = (
-            self._seconds[end] - self._seconds[start],
-            self._seconds[start] - self._seconds[first],
-        )
-        possible &= deviate(late, early, *times) >= PLAIN
-        score = deviate(late, early, most, least.clip(min=0)) * possible
+        before, after = np.diff(self._seconds[[first, start, end]], axis=0)
+        possible &= deviate(late, early, after, before) >= PLAIN
+        scores = deviate(late, early, most, least.clip(min=0)) * possible
 
         found = {}
-        for zone in np.flatnonzero(score.max(axis=1) >= rules.significance).tolist():
-            a, b, _, c = _TRIALS[:, score[zone].argmax()]
+        for zone, score in zip(zones.tolist(), scores, strict=True):
+            if score.max() < rules.significance:
+                continue
+            a, b, _, c = _TRIALS[:, score.argmax()]
             scatter = max(self._scatter(zone, a, c), self._scatter(zone, self._awake[zone], _STEPS))
-            if score[zone].max() >= rules.significance * scatter**0.5:
+            if score.max() >= rules.significance * scatter**0.5:
                 (before, after), (low, high) = (
-                    np.diff(x[[a, b, c]]) for x in (counts[zone], self._gained)
+                    np.diff(x[[a, b, c]]) for x in (self._counts[zone], self._gained)
                 )
                 reason = (
                     f"More and more per unit of load: {after:,.0f} events {self._between(b, c)}, "
@@ -145,11 +147,11 @@ class RiseCounts:
         cuts = slice(start, end + 1)
         return burstiness(self._counts[zone, cuts], self._gained[cuts] - self._gained[start], False)
 
-    def doubts(self, rules: GradeRules) -> tuple[dict[int, str], Bools]:
+    def doubts(self, rules: GradeRules, asked: Bools) -> tuple[dict[int, str], Bools]:
         """Growth that too few events show for an alarm, and zones with too few to rule it out.
 
         Neither is settling. There is one trial, so that chance seldom passes it: the halves of a
-        zone's new load.
+        zone's new load. Growth in number is looked for only in the zones `asked` about.
         """
         cuts = np.array([self._awake, (self._awake + _STEPS + 1) // 2, 0 * self._awake + _STEPS])
 
@@ -179,7 +181,7 @@ class RiseCounts:
             most = self._gained[-1] - self._lagged[cuts[1]]
             score = deviate(late, early, most, least.clip(min=0)) * (least > 0)
             score *= late * least >= math.sqrt(rules.load_rise) * early * most
-            for zone in np.flatnonzero(score >= DOUBT).tolist():
+            for zone in np.flatnonzero(asked & (score >= DOUBT)).tolist():
                 if score[zone] >= DOUBT * self._scatter(zone, cuts[0, zone], _STEPS) ** 0.5:
                     found[zone] = (
                         f"May be growing with the load: {late[zone]:,.0f} events "
