@@ -31,7 +31,7 @@ def sensitivity_of(flanks: Flanks, watch: Watch) -> Sensitivity | None:
         scanned = chance.excess(events + ground, 1.5 * ground) / flanks.copies - places
         watched = window <= watch.past and (
             worth * watching.odds(events + cell * window, window, cell * watch.past, watch.past)
-            > watch.threshold + math.log(watch.past)
+            > watch.threshold + watching.moments(watch.past)
         )
         if watched or scanned > threshold:
             return Sensitivity(math.ceil(MARGIN * events / CAUGHT), spread)

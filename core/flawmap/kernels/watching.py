@@ -75,6 +75,12 @@ def independence(order: Floats) -> float:
 
 
 @kernel
+def moments(n: float) -> float:
+    """The log of the tries in a stream of n events. Each tenfold of it is a chance to err again."""
+    return math.log(n * max(math.log10(n), 1.0))
+
+
+@kernel
 def odds(new: float, window: float, old: float, before: float) -> float:
     """The log-likelihood ratio that a share has risen from `old / before` to `new / window`."""
     share = (new + old) / (window + before)
@@ -130,7 +136,7 @@ def _is_source(
         peak = max(peak, cusum)
         if cusum < peak - TRIGGER:
             break
-    needed = (threshold + math.log(n)) / independence(order)
+    needed = (threshold + moments(n)) / independence(order)
     if best_odds < needed or not _is_local(column, row, columns, grid, best, best_own):
         return 0
     news = np.zeros(len(grid))

@@ -1,7 +1,7 @@
 """Zones that ICL would not pay for: what the watch and the scan find in a model's background."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -101,6 +101,8 @@ def add_scanned(zones: Zones, flanks: Flanks, usable: Bools) -> list[tuple[Float
     """
     sample, doubts, failures = zones.sample, [], 0
     threshold = chance.threshold(sample.settings.false_alarm_rate)
+    # A Gaussian that failed may be the core of a patch, cut short by CEM, so its events count.
+    flanks = replace(flanks, heights=flanks.heights * ~zones.ground)
     tried: list[Floats] = []
     known = zones.rows[zones.row_zones != BACKGROUND]
     for start, flank in scan.hopeful_windows(sample, usable & zones.ground, flanks.level):
