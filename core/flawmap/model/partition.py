@@ -29,7 +29,7 @@ class Shape:
 
 def pool_moments(weights: Floats, moments: Floats, frame: Frame) -> Floats:
     """The x, y, xx, xy and yy of a mixture, from those of its parts."""
-    if len(moments) == 1:  # most zones, on every read of the partition
+    if len(moments) == 1:
         return moments[0, :].copy()
     shares = weights / weights.sum()
     heaviest = moments[shares.argmax(), :2]
@@ -96,12 +96,17 @@ class Partition:
 
     def shape(self, members: list[int]) -> Shape:
         """The mean and covariance of the mixture of these rows."""
-        rows = self.rows[members]
-        moments = pool_moments(rows[:, WEIGHT], rows[:, MEAN_X : COV_YY + 1], self.frame)
-        xx, xy, yy = moments[2:]
+        if len(members) == 1:  # most zones, on every read of the partition
+            totals = self.rows[members[0]]
+            moments = totals[MEAN_X : COV_YY + 1]
+        else:
+            rows = self.rows[members]
+            totals = rows.sum(0)
+            moments = pool_moments(rows[:, WEIGHT], rows[:, MEAN_X : COV_YY + 1], self.frame)
+        xx, xy, yy = moments[2:].tolist()
         return Shape(
-            count=round(rows[:, COUNT].sum()),
-            weight=float(rows[:, WEIGHT].sum()) * (1 - self.outside / self.n),
+            count=round(float(totals[COUNT])),
+            weight=float(totals[WEIGHT]) * (1 - self.outside / self.n),
             mean=self.frame.to_user(moments[:2]),
             covariance=np.array([[xx, xy], [xy, yy]]),
         )
