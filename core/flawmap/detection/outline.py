@@ -36,7 +36,9 @@ class Fence:
 
     def holds(self, points: Floats) -> Bools:
         depths = self.normals @ points
-        return np.all((depths >= self.limits[0, :, None]) & (depths <= self.limits[1, :, None]), 0)
+        low, high = self.limits[:, :, None]
+        held: Bools = ((depths >= low) & (depths <= high)).all(0)
+        return held
 
 
 @dataclass(frozen=True)

@@ -80,7 +80,7 @@ def with_exclusions(judgement: Judgement, frame: Frame, cells: Cells) -> Judgeme
     inside = [frame.encloses(polygon, cells.centroids) for polygon in frame.excluded]
     if not inside:
         return judgement
-    counts = [round(cells.counts @ chosen) for chosen in (np.any(inside, axis=0), *inside)]
+    counts = [round(cells.counts[chosen].sum()) for chosen in (np.any(inside, axis=0), *inside)]
     return replace(judgement, excluded=counts[0], excluded_by_area=counts[1:])
 
 
