@@ -13,6 +13,8 @@ from flawmap_service.store.state import State
 from flawmap_service.workers.compute import Lane
 from flawmap_service.workers.shares import Share, ks_of_band
 
+_LEAST_UPDATES_FOR_A_THREAD = 50_000  # events times rows; fewer are done before it would wake
+
 
 class _Models(NamedTuple):
     round: str  # that made them
@@ -45,7 +47,11 @@ class Rounds:
                 else:
                     chunk = await anext(log.read(self._store, self._name, bank.n, state.target))
                 xy = on_plane(state.settings.surface, chunk.positions())
-                bank = await self._lane.run(advance, bank, start.frame, state.core, xy)
+                # The first goes to the thread in any case, since it may have to compile.
+                if self._last and len(xy) * len(bank.rows) < _LEAST_UPDATES_FOR_A_THREAD:
+                    bank = advance(bank, start.frame, state.core, xy)
+                else:
+                    bank = await self._lane.run(advance, bank, start.frame, state.core, xy)
                 arrival = chunk.entries[-1].arrival
             self._last = start._replace(round=state.round, bank=bank)
             made = start.frame, bands, bank, arrival
