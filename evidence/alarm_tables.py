@@ -12,7 +12,7 @@ from flawmap.model.settings import Settings
 from flawmap.zoning.search import search
 from flawmap.zoning.summary import Summary
 
-FIRST_SEED = 10_000  # no test uses these, and no constant was set on them
+FIRST_SEED = 20_000  # no test uses these, and no constant was set on them
 STREAMS = 64  # of each kind
 GROWTH = 1.2  # from one search to the next
 FIRST_LOOK, EVENTS, LONG_EVENTS = 20, 20_000, 500_000

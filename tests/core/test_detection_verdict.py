@@ -117,3 +117,11 @@ def test_too_few_events_have_no_verdict():
 def test_a_rate_that_is_no_chance_is_refused(rate):
     with pytest.raises(ValueError, match="false_alarm_rate"):
         flawmap.FlawMap(false_alarm_rate=rate).fit([[0, 0]])
+
+
+@pytest.mark.parametrize("copies", [2, 3])
+def test_copies_of_a_few_events_are_no_zone(copies):
+    for seed in range(15):
+        xy = tanks.wall(np.random.default_rng(seed), 100).repeat(copies, axis=0)
+        verdicts = {judged(xy[:n], bounds=(0, 0, 6000, 3000)).verdict for n in (24, 42, 86, 200)}
+        assert "flaws" not in verdicts, seed

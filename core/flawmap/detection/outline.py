@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from flawmap.detection import chance
+from flawmap.detection.copies import usual_copies
 from flawmap.kernels.planar import EVENTS, XX, YY, X, Y
 from flawmap.kernels.sample import Sample
 from flawmap.model.arrays import Bools, Floats, Ints
@@ -154,7 +155,7 @@ def is_even(sample: Sample, outline: Outline, chosen: Bools) -> bool:
         (p - low) / np.maximum(sides, 2 * floor**0.5) for p in (spread, outline.points)
     )
     # The rim of a hull is not known well enough to be tested.
-    counts = table[EVENTS] * outline.bulk.holds(spread) / pieces
+    counts = table[EVENTS] * outline.bulk.holds(spread) / (pieces * usual_copies(sample))
     weights = outline.weights * (outline.bulk.holds(outline.points) + 1e-12)
     divisions = list(zip(_divisions(events), _divisions(ground), strict=True))
     rate = sample.settings.false_alarm_rate

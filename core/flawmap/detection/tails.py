@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from flawmap.detection.copies import usual_copies
 from flawmap.detection.flanks import HILL
 from flawmap.detection.outline import Outline, standard_axes
 from flawmap.kernels.planar import EVENTS, X, Y
@@ -51,7 +52,8 @@ def _reaches_far(sample: Sample, events: Floats, across: Floats, along: Floats) 
     """
     shares = events / events.sum()
     # A rectangle has 1.8 and 5.6, with standard errors of 2 and 3.5 over the root of its events.
-    errors = math.sqrt(-2 * math.log(sample.settings.false_alarm_rate) / events.sum())
+    independent = events.sum() / usual_copies(sample)
+    errors = math.sqrt(-2 * math.log(sample.settings.false_alarm_rate) / independent)
     one_way = max(2.4, 1.8 + 2 * errors)
     is_resolved = shares @ across > 0.5  # wider than the rounding
     if is_resolved and shares @ across**2 / (shares @ across) ** 2 > one_way:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from flawmap.detection import chance
+from flawmap.detection.copies import usual_copies
 from flawmap.detection.flanks import HILL
 from flawmap.detection.outline import RIPPLE, Outline, is_even
 from flawmap.detection.tails import has_tails
@@ -13,7 +14,6 @@ from flawmap.kernels.sample import Sample
 from flawmap.model.arrays import Bools, Floats, Ints
 from flawmap.model.bank import COUNT
 from flawmap.model.ellipses import areas
-from flawmap.zoning.artefacts import repetition
 from flawmap.zoning.grouping import SURE, concentrations
 from flawmap.zoning.ridges import Ridges
 
@@ -28,7 +28,8 @@ def ground_level(
     mean unless the events are uneven beyond chance.
     """
     footprints = np.r_[0, 2 * areas(rows[1:])]
-    scattered = sample.table[EVENTS] @ (labels == 0) + 1
+    is_scatter = rows[:, COUNT] < chance.LEAST_POSITIONS * usual_copies(sample)  # ICL fits any few
+    scattered = sample.table[EVENTS] @ ((labels == 0) | is_scatter[labels]) + 1
     least = scattered / max(outline.area - footprints.sum(), outline.area / 2)
     level, piece = _flood(footprints, densities, ridges, outline.bulk_area / 2)
     order = np.argsort(densities[piece])
@@ -48,7 +49,7 @@ def ground_level(
 
 def _beats_even(sample: Sample, rows: Floats, contrasts: Floats) -> bool:
     """ICL's rival is a box. Gaussians may beat that by fitting a few events in a slanted plate."""
-    copies = repetition(sample, np.ones(len(sample.keys), dtype=bool))
+    copies = usual_copies(sample)
     gain = rows[:, COUNT] @ np.log(np.maximum(contrasts, 1e-300)) / copies
     price = sample.settings.parameter_count(len(rows) - 1) / 2 * math.log(max(sample.n / copies, 1))
     return bool(gain - price > chance.threshold(sample.settings.false_alarm_rate))

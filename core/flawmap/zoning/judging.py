@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from flawmap.detection import chance
+from flawmap.detection.copies import repetition
 from flawmap.detection.flanks import HILL, Flanks, Reading
 from flawmap.detection.outline import Outline, shrinkage
 from flawmap.kernels.planar import X, Y
@@ -50,7 +51,7 @@ def judge_model(sample: Sample, outline: Outline, rows: Floats, labels: Ints) ->
 
     level = ground_level(sample, outline, rows, labels, densities, ridges)
     members &= densities > HILL * level
-    copies = artefacts.repetition(sample, ~(members | clipped)[labels])
+    copies = repetition(sample, ~(members | clipped)[labels])
     heights, held = np.zeros(len(labels)), np.flatnonzero(members[labels])
     squares = distances(
         rows[labels[held]].T, sample.table[X, held], sample.table[Y, held], sample.frame

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from flawmap.detection.copies import usual_copies
 from flawmap.kernels.sample import ELLIPSE, Sample
 from flawmap.model.arrays import Floats, Ints
 from flawmap.model.bank import COUNT, COV_XX, COV_YY, MEAN, MEAN_X, MEAN_Y
@@ -44,12 +45,14 @@ def ridges_of(sample: Sample, rows: Floats, chosen: Ints, densities: Floats) -> 
     other_roots, other_errors = _read(sample, ellipses[1, dipping])
     higher = other_roots.min(1) > roots[dipping].min(1)
     roots[dipping[higher]], errors[dipping[higher]] = other_roots[higher], other_errors[higher]
+    weakening = math.sqrt(usual_copies(sample))
+    errors *= weakening
     peaks = np.zeros(len(rows))
     peaks[chosen] = np.sqrt(rows[chosen, COUNT] / areas(rows[chosen]))
     # A window that lies across a slope takes from above, so no summit exceeds any reading of it.
     np.minimum.at(peaks, pairs, (roots + errors)[:, [0, -1]])
     summits = np.minimum(roots[:, [0, -1]], peaks[pairs])
-    gaps = _gaps(sample.frame, rows[pairs], contacts)
+    gaps = _gaps(sample.frame, rows[pairs], contacts) / weakening
     return Ridges(pairs, contacts, gaps, roots, errors, summits)
 
 
