@@ -140,7 +140,7 @@ def _figures(needs: Floats) -> str:
 def _draw(needs: Floats, histories: tuple[int, ...]) -> Figure:
     figure = Figure((10, 3.2), layout="constrained")
     panels = figure.subplots(1, len(SOURCES), sharey=True)
-    events, ticks = np.arange(1, MOST_EVENTS + 1), [5, 10, 20, 50, 100, 200]
+    events, ticks = np.arange(1, MOST_EVENTS + 1), [5, 10, 20, 50, 200]
     for axes, (spread, share), by_history in zip(
         panels, SOURCES, needs.transpose(2, 0, 1), strict=True
     ):
@@ -148,7 +148,7 @@ def _draw(needs: Floats, histories: tuple[int, ...]) -> Figure:
             found = 100 * (own[:, None] <= events).mean(0)
             axes.step(events, found, where="post", label=f"{history:,}")
         axes.axhline(90, color="0.5", linestyle=":")
-        axes.set(xscale="log", xlim=(4, 300), title=f"{spread} mm, {share:.0%} of events")
+        axes.set(xscale="log", xlim=(4, 300), title=f"{spread} mm\n{share:.0%} of events")
         axes.set_xticks(ticks, map(str, ticks))
     panels[0].set_ylabel("trials with a zone, %")
     panels[0].legend(title="earlier events", loc="lower right", fontsize="small")
