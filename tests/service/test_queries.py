@@ -28,6 +28,8 @@ def assert_documented_shapes(service, stream):
 
 def test_a_stream_warms_up_then_reclusters_on_events_then_on_bins(service, stream):
     xy = tank(12_000)
+    # No flaw among the first, since a zone does not wait for the warm-up.
+    xy[:79] = np.random.default_rng(0).uniform(0, (6000, 3000), (79, 2))
     service.send(stream, xy[:79])
     view = service.get("/clusters", stream=stream)
     assert (view["status"], view["clusters"], view["last_recluster"]) == ("warming_up", [], None)
