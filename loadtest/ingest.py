@@ -35,8 +35,7 @@ def measure(folder: Path) -> dict[str, float]:
     rows = tank(_START + 6_000_000)[:, :2]
     with Service(folder / "ingest") as service, _Bare(folder / "bare", service.redis_url) as bare:
         bench = _Bench(service, bare.port, rows)
-        fresh = {f"fresh_{key}": value for key, value in bench.delay().items()}
-        return fresh | bench.binary() | bench.json() | bench.delay() | bench.reads_under_load()
+        return bench.binary() | bench.json() | bench.delay() | bench.reads_under_load()
 
 
 class _Bench:

@@ -93,8 +93,7 @@ def of_ingest(run: Figures) -> list[str]:
         ("binary batches of 4,096", *beside("binary", "river's DBSTREAM, in process"), 80, 200),
         ("JSON batches of 1,000", *beside("json", "a bare socket"), 0.6, 1),
         ("single JSON events, 100 sensors", *beside("single", "a bare socket, one sensor"), 5, 15),
-        ("send to visible, p99, straight after those runs", *delay("visible"), 30, 10),
-        ("the same, before them", *delay("fresh_visible"), 30, 10),
+        ("send to visible, p99", *delay("visible"), 30, 10),
         ("`/clusters` at full-rate ingest, p99", *delay("read"), 100, 20),
     )
     rates = f"""
