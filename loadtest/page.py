@@ -32,5 +32,6 @@ def _introduction() -> str:
         {os.cpu_count()} cores ({_processor()}) and {psutil.virtual_memory().total / 2**30:.0f} GiB,
         with {platform.system()}, Python {platform.python_version()}, {libraries}. Senders, API,
         workers and store share those cores, on loopback. Settings are the defaults, with every
-        write synced. A disk that syncs more slowly adds to each delay. The machine is virtual and its
-        speed varies, so a delay or a rate can differ twofold between runs. Ratios are steadier.""")
+        write synced. A disk that syncs more slowly adds to each delay. The machine is virtual and
+        its speed varies, so a delay or a rate can differ twofold between runs. Ratios are
+        steadier.""")
