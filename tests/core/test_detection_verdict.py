@@ -109,6 +109,21 @@ def test_a_few_events_on_an_odd_plate_are_no_zone(kind):
         assert not any(zone_count(zones_of(xy[:n])[0]) for n in (30, 45, 80, 130, 300)), seed
 
 
+@pytest.mark.parametrize("n", [50, 70, 110, 200])
+@pytest.mark.parametrize("length", [0, 250, 500])
+def test_a_lone_flaw_is_never_an_all_clear(length, n):
+    rng = np.random.default_rng(n + length)
+    for _ in range(10):
+        xy = rng.normal(0, 30, (n, 2)) + rng.uniform(0, (length, 0), (n, 2))
+        assert judged(xy).verdict in ("flaws", "doubtful")
+
+
+def test_few_even_events_are_an_all_clear_only_within_bounds():
+    xy = np.random.default_rng(0).uniform(0, 1000, (80, 2))
+    assert judged(xy).verdict == "doubtful" and "`bounds`" in judged(xy).reason
+    assert judged(xy, bounds=(0, 0, 1000, 1000)).verdict == "even"
+
+
 def test_too_few_events_have_no_verdict():
     assert judged(tanks.wall(np.random.default_rng(0), 20)).verdict is None
 

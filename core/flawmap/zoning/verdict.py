@@ -12,6 +12,7 @@ from flawmap.zoning.additions import Zones
 from flawmap.zoning.artefacts import hugging
 
 TOO_FEW = 45  # five for each square of the coarsest test of evenness
+TOO_FEW_FOR_AN_EDGE = 200  # with fewer, a stubby crack often looks like a plate that ends sharply
 MOST_SUSPECTS = 12  # more would not be read
 SLENDER = 0.1  # width over length; events in a thinner outline may all be one crack
 _REMEDY = " Set `bounds` to the structure's outline to tell a flaw from the structure itself."
@@ -66,6 +67,8 @@ def verdict_on(
         return "doubtful", f"The events lie along one line, as on a pipe or in a crack.{remedy}"
     if remedy and may_fade_out(sample, outline):
         return "doubtful", f"The events thin out towards their edge, as one flaw's do.{remedy}"
+    if remedy and sample.n < TOO_FEW_FOR_AN_EDGE:
+        return "doubtful", f"So few events could all be one flaw, though they look even.{remedy}"
     within = "their own outline" if remedy else "the bounds"
     return "even", f"The events are spread evenly within {within}, and no place has grown busier."
 
