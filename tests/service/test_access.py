@@ -17,7 +17,7 @@ from streams import finds, tank
 TOKENS = {role: f"{role}-0123456789abcdef" for role in ("ingest", "read", "operator", "admin")}
 ENVIRONMENT = {f"FLAWMAP_{role.upper()}_TOKEN": token for role, token in TOKENS.items()}
 OPEN = {"GET /", "GET /healthz", "GET /readyz"}
-INGEST = {"POST /events", "POST /files", "GET /producer"}
+INGEST = {"POST /events", "POST /files", "POST /faults", "GET /producer"}
 OPERATOR = {
     "PATCH /clusters/{id}",
     "POST /alerts/{id}/acknowledge",

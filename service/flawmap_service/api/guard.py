@@ -18,7 +18,7 @@ from flawmap_service.settings.limits import MAX_DRAWING_BYTES, MAX_MESSAGE_BYTES
 from flawmap_service.settings.service import Config, is_loopback
 
 _OPEN_PATHS = {"/", "/healthz", "/readyz", "/docs", "/openapi.json"}
-_INGEST_ROUTES = {("WS", "/ingest"), ("POST", "/events"), ("POST", "/files"), ("GET", "/producer")}
+_INGEST_ROUTES = {"WS /ingest", "POST /events", "POST /files", "POST /faults", "GET /producer"}
 _READS = ("GET", "HEAD", "WS")
 _OPERATOR_ROUTES = re.compile(
     r"PATCH /clusters/[^/]+|POST /alerts/[^/]+/acknowledge|(PUT|PATCH) /streams/[^/]+"
@@ -41,8 +41,9 @@ class Refused(UserError):
 
 def roles_allowed(method: str, path: str) -> list[str]:
     """Empty if it is open to all. The admin may do anything, and alone what is not named here."""
-    roles = ["ingest"] if (method, path) in _INGEST_ROUTES else []
-    if _OPERATOR_ROUTES.fullmatch(f"{method} {path}"):
+    route = f"{method} {path}"
+    roles = ["ingest"] if route in _INGEST_ROUTES else []
+    if _OPERATOR_ROUTES.fullmatch(route):
         roles.append("operator")
     if roles:
         return roles
@@ -50,7 +51,7 @@ def roles_allowed(method: str, path: str) -> list[str]:
         return ["read", "operator", "ingest"]
     if method in _READS and (path in _OPEN_PATHS or path.startswith("/static/")):
         return []
-    reads = method in _READS or (method, path) == ("POST", "/classify")
+    reads = method in _READS or route == "POST /classify"
     return ["read", "operator"] if reads else ["admin"]
 
 

@@ -1,4 +1,4 @@
-"""The ways in: a WebSocket, and a POST of one message."""
+"""What a sender calls: a WebSocket, a POST of one message, and word of its own faults."""
 
 from typing import Annotated, Any
 
@@ -11,7 +11,7 @@ from flawmap_service.ingest.session import Session
 from flawmap_service.ingest.writer import Sender
 from flawmap_service.sensor import wire
 from flawmap_service.settings.limits import MAX_SEQ
-from flawmap_service.store import appending, keys
+from flawmap_service.store import appending, keys, outages, streams
 
 router = APIRouter()
 
@@ -67,6 +67,13 @@ async def post_events(
     except UnicodeDecodeError:
         raise BadMessage("the body is neither UTF-8 JSON nor a binary message") from None
     return as_json(await service.writer.write(sender, await service.writer.read(sender, message)))
+
+
+@router.post("/faults", status_code=204)
+async def post_fault(service: Service, stream: StreamName, fault: schemas.RigFault) -> None:
+    """Report a fault of the rig, such as a dead sensor. It is among the `troubles` for an hour."""
+    await service.stored_uid(stream, await streams.state_of(service.store, stream))
+    await outages.record(service.store, stream, "rig", f"A sender warns: {fault.message}")
 
 
 @router.get("/producer", response_model_exclude_unset=True)

@@ -308,6 +308,10 @@ class Moment(BaseModel):
     n: int
 
 
+class RigFault(Checked):
+    message: Annotated[Prose, StringConstraints(pattern=r"\S")]
+
+
 class Outage(BaseModel):
     kind: str
     start: float = Field(description="s since 1970")

@@ -19,6 +19,7 @@ from flawmap.model.events import Loads
 from flawmap_service.cli.file_options import load_file_options, read_options, say, say_all
 from flawmap_service.cli.file_sender import FileSender
 from flawmap_service.cli.remote_settings import RemoteSettings
+from flawmap_service.cli.rig_faults import RigFaults
 from flawmap_service.files.following import FollowedEvents, FollowedLoads
 from flawmap_service.files.gauge import clock_mismatch
 from flawmap_service.files.hits.options import HitOptions
@@ -44,7 +45,7 @@ def follow(
         say("preparing the locator, which takes a while the first time")
         rehearse(rig)
     remote.apply()
-    heard_at, clocks = 0.0, _Clocks()
+    heard_at, clocks, faults = 0.0, _Clocks(), RigFaults(sender.link, sender.stream)
     with _stop_requests() as asked:
         say(f"following {args.file} into stream {args.stream!r}; Ctrl-C stops")
         last = False
@@ -72,6 +73,7 @@ def follow(
             elif time.monotonic() - heard_at > _BEAT_SECONDS:
                 sender.heartbeat()
                 heard_at = time.monotonic()
+            faults.report(growth.faults)
             time.sleep(0 if asked else _POLL_SECONDS)
 
 

@@ -54,6 +54,7 @@ def run(args: argparse.Namespace) -> int:
     from flawmap_service.cli.file_sender import FileSender
     from flawmap_service.cli.follow import follow
     from flawmap_service.cli.remote_settings import RemoteSettings
+    from flawmap_service.cli.rig_faults import RigFaults
     from flawmap_service.files.any_file import rig_of
     from flawmap_service.sensor.link import Link
 
@@ -72,6 +73,8 @@ def run(args: argparse.Namespace) -> int:
                 )
             remote.apply(file)
             _send_whole(sender, file, args)
+            if file.rig:
+                RigFaults(link, args.stream).report({text: text for text in file.warnings})
     print(sender.summary())
     for rejection in [] if args.follow else sender.rejections():
         say(rejection)

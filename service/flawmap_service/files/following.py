@@ -30,7 +30,8 @@ class Growth:
     file: EventFile | None = None  # with the new events alone
     loads: Loads | None = None
     notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)  # not given before
+    faults: dict[str, str] = field(default_factory=dict)  # of the rig; all that stand, by subject
 
 
 class _Followed(ABC):
@@ -163,6 +164,7 @@ class FollowedEvents(_Followed):
         growth = Growth(None, joined_loads([piece.loads for piece in pieces]), notes)
         growth.notes += [account] * last
         growth.warnings = [warning for piece in pieces for warning in piece.warnings]
+        growth.faults = follower.faults
         if len(marks := np.concatenate([piece.marks for piece in pieces])):
             events, rig = joined([piece.events for piece in pieces]), fingerprint(self._rig)
             growth.file = EventFile(events, marks, [], [], 0, "", self.source, ["x", "y"], rig=rig)

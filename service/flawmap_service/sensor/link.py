@@ -105,7 +105,7 @@ class Link:
         )
         try:
             with opener.open(request, timeout=REPLY_SECONDS) as response:
-                return json.load(response)
+                return json.loads(response.read() or "null")
         except urllib.error.HTTPError as error:
             raise _refusal(error.code, error.read()) from None
         except (OSError, http.client.HTTPException) as error:

@@ -8,7 +8,7 @@ from flawmap_service.store import freshness, keys, scripts
 from flawmap_service.store.connection import Store
 from flawmap_service.store.state import State
 
-Kind = Literal["silent", "refused", "lost", "restarted", "undelivered"]
+Kind = Literal["silent", "refused", "lost", "restarted", "undelivered", "rig"]
 
 logger = logging.getLogger(__name__)
 

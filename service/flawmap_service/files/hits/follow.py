@@ -54,6 +54,7 @@ class Follower:
         self._waiting = Located.none()  # settled, but one with a lower mark may still come
         self._arrivals: deque[tuple[float, int]] = deque()  # when, and the hits read by then
         self._said: set[str] = set()
+        self.faults: dict[str, str] = {}  # by subject: why the map may now be wrong or incomplete
         self._readable_at = self._speed_due = clock()
         self._tried_with = 0  # hits
 
@@ -119,17 +120,18 @@ class Follower:
         return Piece(found.events, found.mark, loads, self._new_warnings(), more)
 
     def _new_warnings(self) -> list[str]:
-        remarks, warnings = self._file.remarks, dict(self._locator.account.warnings)
+        self.faults = dict(self._locator.account.warnings)
+        if self._file.obstacle is None:
+            self._readable_at = self._clock()
+        elif self._clock() - self._readable_at > _OBSTACLE_SECONDS:
+            self.faults[self._file.obstacle] = f"still waiting, as the file {self._file.obstacle}"
+        remarks, warnings = self._file.remarks, dict(self.faults)
         # By subject, so that a count that grows is not a new warning each time.
         subjects = [*remarks.skipped, *remarks.warnings]
         warnings |= dict(zip(subjects, remarks.all_warnings(), strict=True))
         warnings |= {text: text for text in warnings_of([self._sorter.remarks])}
         if self._tried_with and self.wave_speed is None:
             warnings["speed"] = "no event can be shown until there are enough to fit the wave speed"
-        if self._file.obstacle is None:
-            self._readable_at = self._clock()
-        elif self._clock() - self._readable_at > _OBSTACLE_SECONDS:
-            warnings[self._file.obstacle] = f"still waiting, as the file {self._file.obstacle}"
         new = [text for subject, text in warnings.items() if subject not in self._said]
         self._said = set(warnings)
         return new
