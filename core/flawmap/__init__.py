@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from flawmap.locating.hits import Hits, Located
     from flawmap.locating.locator import Locator
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "CAEM",
     "CEM",
