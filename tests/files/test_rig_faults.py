@@ -7,7 +7,7 @@ from files.test_follow import follower, stop
 from flawmap_service.cli.rig_faults import RigFaults
 from flawmap_service.sensor.link import Link
 from hit_files import FORMS, SPEED, heard, on_plate, write_sensors
-from running import eventually
+from running import FLAWMAP, Process, eventually
 
 TIMES, PLACES = on_plate(160)
 
@@ -49,6 +49,15 @@ def test_so_is_one_in_a_file_sent_whole(tmp_path, service, stream, rig, capsys):
     record(path := tmp_path / "hits.pridb", slice(None), dead=2)
     run(capsys, "send", path, *rig, "--url", service.url, "--stream", stream)
     assert "channel 2 gave no hits" in troubles(service, stream)
+
+
+def test_a_replay_shows_it_from_the_start(tmp_path, service, stream, rig):
+    record(path := tmp_path / "hits.pridb", slice(None), dead=2)
+    command = [*FLAWMAP, "send", path, *rig, "--url", service.url, "--stream", stream]
+    with Process(tmp_path / "replay", [*command, "--speed", 0.001]):
+        clusters = lambda: service.http.get("/clusters", params={"stream": stream})  # noqa: E731
+        eventually(lambda: "channel 2 gave no hits" in clusters().text, 300)  # it may compile
+        assert clusters().json()["accepted"] < len(TIMES)
 
 
 def test_faults_are_posted_when_one_is_new_and_again_before_they_lapse(service, stream):

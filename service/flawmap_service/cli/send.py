@@ -54,7 +54,6 @@ def run(args: argparse.Namespace) -> int:
     from flawmap_service.cli.file_sender import FileSender
     from flawmap_service.cli.follow import follow
     from flawmap_service.cli.remote_settings import RemoteSettings
-    from flawmap_service.cli.rig_faults import RigFaults
     from flawmap_service.files.any_file import rig_of
     from flawmap_service.sensor.link import Link
 
@@ -73,8 +72,6 @@ def run(args: argparse.Namespace) -> int:
                 )
             remote.apply(file)
             _send_whole(sender, file, args)
-            if file.rig:
-                RigFaults(link, args.stream).report({text: text for text in file.warnings})
     print(sender.summary())
     for rejection in [] if args.follow else sender.rejections():
         say(rejection)
@@ -103,6 +100,7 @@ def _warn(text: str) -> None:
 
 
 def _send_whole(sender: "FileSender", file: "EventFile", args: argparse.Namespace) -> None:
+    from flawmap_service.cli.rig_faults import RigFaults
     from flawmap_service.ingest.delivery import Delivery, LoadDelivery
     from flawmap_service.sensor.link import DeliveryError
 
@@ -125,6 +123,9 @@ def _send_whole(sender: "FileSender", file: "EventFile", args: argparse.Namespac
     else:
         stops = ((min(stop, size), samples) for stop in range(_BATCH, size + _BATCH, _BATCH))
 
+    faults = RigFaults(sender.link, sender.stream)
+    standing = {text: text for text in file.warnings if file.rig}
+
     def so_far() -> str:
         return (
             f"{sender.stored:,} of {size:,} events are known to be stored, and sending again "
@@ -137,6 +138,7 @@ def _send_whole(sender: "FileSender", file: "EventFile", args: argparse.Namespac
                 sender.send_loads(samples_due)
                 sender.send_events(events_due)
                 sender.check()
+                faults.report(standing)
                 show(events_due / size)
             sender.flush()
     except DeliveryError as error:
