@@ -20,10 +20,10 @@ lint: .venv/has-lint
 	$(BIN)/mypy
 
 bench: .venv/has-bench
-	$(BIN)/python -m loadtest $(ARGS)
+	PYTHONPATH=tests $(BIN)/python -m loadtest $(ARGS)
 
 evidence: .venv/has-test
-	$(BIN)/python -m evidence
+	PYTHONPATH=tests $(BIN)/python -m evidence $(ARGS)
 
 $(BIN)/pip:
 	@$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'flawmap needs Python 3.11 or later: set PYTHON=')"

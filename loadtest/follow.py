@@ -11,8 +11,9 @@ import time
 from pathlib import Path
 
 import numpy as np
-from tests.hit_files import SPEED, write_sensors
-from tests.running import FLAWMAP, Process, Service, environment, eventually
+
+from support.hit_files import SPEED, write_sensors
+from support.running import FLAWMAP, Process, Service, environment, eventually
 
 FILES = "hits.pridb", "hits.DTA", "hits.txt", "events.csv"
 EVENTS = 100
@@ -36,7 +37,7 @@ def measure(folder: Path) -> dict[str, float]:
 def _delays(service: Service, path: Path, rig: tuple[object, ...]) -> list[float]:
     stream = path.suffix[1:].lower()
     sender = [*FLAWMAP, "send", path, "--follow", *rig, "--url", service.url, "--stream", stream]
-    writer = [sys.executable, "-m", "files.writer", str(path), "0", str(EVENTS), str(_PAUSE)]
+    writer = [sys.executable, "-m", "support.writer", str(path), "0", str(EVENTS), str(_PAUSE)]
     seen: list[float] = []
 
     def all_seen() -> bool:

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 import psutil
-from tests.running import Service
 
-from flawmap.model.arrays import Floats
+from flawmap.arrays import Floats
 from loadtest.sensors import TANK_EVENTS, TANK_FLAWS, Sensor, binary_frames, push, tank
+from support.running import Service
 
 IDLE_STREAMS = 100
 

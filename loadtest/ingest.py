@@ -11,10 +11,10 @@ from pathlib import Path
 
 import numpy as np
 from river.cluster import DBSTREAM
-from tests.running import Process, Service, eventually, free_port
 
 from loadtest.footprint import cpu_seconds
 from loadtest.sensors import TANK_EVENTS, Sensor, Watcher, binary_frames, json_frames, push, tank
+from support.running import Process, Service, eventually, free_port
 
 REPEATS = 3
 _START = TANK_EVENTS  # events that a stream holds before it is timed

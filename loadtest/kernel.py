@@ -13,9 +13,13 @@ from typing import Any
 import numba
 import numpy as np
 
-from flawmap.kernels.jit import inlined, kernel
-from flawmap.model.arrays import Floats
-from flawmap.model.bank import (
+from flawmap.arrays import Floats
+from flawmap.jit import inlined, kernel
+from flawmap.mixture.online.advance import advance
+from flawmap.mixture.online.terms import MAX_CORRELATION_SQUARED, MAX_RATE, MAX_STEP
+from flawmap.mixture.online.vector import advance_together
+from flawmap.results.frame import Frame
+from flawmap.results.model_set import (
     ANCHOR_X,
     ANCHOR_Y,
     COLUMNS,
@@ -31,13 +35,9 @@ from flawmap.model.bank import (
     SUM_Y,
     SUM_YY,
     WEIGHT,
-    Bank,
+    ModelSet,
 )
-from flawmap.model.frame import Frame
-from flawmap.model.settings import Settings
-from flawmap.online.advance import advance
-from flawmap.online.terms import MAX_CORRELATION_SQUARED, MAX_RATE, MAX_STEP
-from flawmap.online.vector import advance_together
+from flawmap.settings.clustering import Settings
 
 SHELL = (0.0, 0.0, 6000.0, 3000.0)
 LOG_AREA = math.log(SHELL[2] * SHELL[3])
@@ -58,15 +58,17 @@ def measure(events: int = 50_000, repeats: int = 15) -> dict[str, float]:
     `plain` evaluates the formulas as written. `cached` is the best scalar loop that we know: like
     the kernel, it keeps each inverse and logarithm until its component next wins.
     """
-    bank, xy = _tank(events)
+    model_set, xy = _tank(events)
     cylinder = replace(FRAME, circumference=SHELL[2])
     runs: dict[str, Callable[[], Floats]] = {
-        "kernel": lambda: _in_batches(bank, FRAME, xy, BATCH),
-        "plain": lambda: _per_k(_plain_loop, bank, xy),
-        "cached": lambda: _per_k(_cached_loop, bank, xy),
-        "cylinder": lambda: _in_batches(bank, cylinder, xy, BATCH),
-        "small": lambda: _in_batches(bank, FRAME, xy[:2000], 5),
-        "em": lambda: advance(bank, FRAME, replace(SETTINGS, online_rule="em"), xy[:2000]).rows,
+        "kernel": lambda: _in_batches(model_set, FRAME, xy, BATCH),
+        "plain": lambda: _per_k(_plain_loop, model_set, xy),
+        "cached": lambda: _per_k(_cached_loop, model_set, xy),
+        "cylinder": lambda: _in_batches(model_set, cylinder, xy, BATCH),
+        "small": lambda: _in_batches(model_set, FRAME, xy[:2000], 5),
+        "em": lambda: (
+            advance(model_set, FRAME, replace(SETTINGS, online_rule="em"), xy[:2000]).rows
+        ),
     }
     results = {name: run() for name, run in runs.items()}
     compared = [WEIGHT, *range(MEAN_X, SUM_YY + 1)]
@@ -103,7 +105,7 @@ def _cpu_seconds(run: Callable[[], Floats]) -> float:
     return time.process_time() - start
 
 
-def _tank(events: int) -> tuple[Bank, Floats]:
+def _tank(events: int) -> tuple[ModelSet, Floats]:
     """Eleven zones over 15 % background, and models that start with a component near each."""
     rng = np.random.default_rng(0)
     centres = np.c_[np.linspace(500, 5500, ZONES), rng.uniform(500, 2500, ZONES)]
@@ -118,19 +120,21 @@ def _tank(events: int) -> tuple[Bank, Floats]:
         rows[1:, [MEAN_X, MEAN_Y]] = rows[1:, [ANCHOR_X, ANCHOR_Y]] = means
         rows[1:, [COV_XX, COV_YY]] = 80**2, 20**2
         models.append(rows)
-    return Bank(tuple(SETTINGS.ks), np.concatenate(models), 2000), xy
+    return ModelSet(tuple(SETTINGS.ks), np.concatenate(models), 2000), xy
 
 
-def _in_batches(bank: Bank, frame: Frame, xy: Floats, size: int) -> Floats:
+def _in_batches(model_set: ModelSet, frame: Frame, xy: Floats, size: int) -> Floats:
     for start in range(0, len(xy), size):
-        bank = advance(bank, frame, SETTINGS, xy[start : start + size])
-    return bank.rows
+        model_set = advance(model_set, frame, SETTINGS, xy[start : start + size])
+    return model_set.rows
 
 
-def _per_k(loop: Callable[[Floats, Floats, int, float], None], bank: Bank, xy: Floats) -> Floats:
-    rows = bank.rows.copy()
-    for k in bank.ks:
-        loop(rows[bank.span(k)], xy, bank.n, SETTINGS.learning_rate)
+def _per_k(
+    loop: Callable[[Floats, Floats, int, float], None], model_set: ModelSet, xy: Floats
+) -> Floats:
+    rows = model_set.rows.copy()
+    for k in model_set.ks:
+        loop(rows[model_set.span(k)], xy, model_set.n, SETTINGS.learning_rate)
     return rows
 
 

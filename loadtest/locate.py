@@ -12,9 +12,9 @@ from pathlib import Path
 import numpy as np
 from scipy.optimize import least_squares
 
-from flawmap.locating.hits import Hits
-from flawmap.locating.locator import Locator
-from flawmap.model.arrays import Floats, Ints
+from flawmap.arrays import Floats, Ints
+from flawmap.events import Hits
+from flawmap.location.locator import Locator
 from loadtest.files import _FLAWMAP as FLAWMAP
 from loadtest.files import _run as run
 

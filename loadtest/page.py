@@ -7,6 +7,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 import psutil
+
 from evidence.page import prose
 
 

@@ -13,10 +13,10 @@ from pathlib import Path
 
 import httpx
 import redis
-from tests.running import Service, eventually
 
 from loadtest.footprint import cpu_seconds, resident_bytes
 from loadtest.sensors import Sensor, binary_frames, push, tank
+from support.running import Service, eventually
 
 RELEASE = "a19838e"
 STREAMS, EVENTS, RATE = 20, 20_000, 10  # single events a second in each

@@ -16,13 +16,13 @@ from sklearn.cluster import HDBSCAN
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import adjusted_rand_score
 from sklearn.mixture import GaussianMixture
-from tests import tanks
 from threadpoolctl import threadpool_limits
 
-from flawmap.model.arrays import Floats, Ints
-from flawmap.zoning.search import search
-from flawmap.zoning.summary import Summary
+from flawmap.arrays import Floats, Ints
+from flawmap.detection.search import search
+from flawmap.detection.summary import Summary
 from loadtest.sensors import TANK_EVENTS, TANK_FLAWS
+from support import tanks
 
 Result = TypeVar("Result")
 

@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 
 from evidence.page import grid, prose
-
 from loadtest import footprint, ingest, locate, plant, search, soak
 from loadtest.sensors import TANK_EVENTS, TANK_FLAWS
 

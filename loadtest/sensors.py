@@ -8,13 +8,13 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
-from tests.tanks import welded
 from websockets.client import ClientProtocol
 from websockets.frames import Frame, Opcode
 from websockets.uri import parse_uri
 
-from flawmap.model.arrays import Floats
-from flawmap_service.sensor import wire
+from flawmap.arrays import Floats
+from flawmap_service.client import wire
+from support.tanks import welded
 
 TANK_EVENTS, TANK_FLAWS = 18_843, 11
 _PATIENCE_SECONDS = 60

@@ -9,13 +9,13 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
-from tests.running import Service, eventually
-from tests.streams import stored_positions
 
-from flawmap.model.arrays import Floats
+from flawmap.arrays import Floats
 from flawmap_service import Client
 from loadtest.footprint import resident_bytes
 from loadtest.sensors import tank
+from support.running import Service, eventually
+from support.streams import stored_positions
 
 STREAMS, RATE = 4, 500  # events a second in each
 KILLS = {"the store": 100, "a worker": 70, "the API": 20, "everything": 10}

@@ -2,7 +2,7 @@ import uuid
 
 import pytest
 
-from running import Service
+from support.running import Service
 
 
 @pytest.fixture(scope="session")

@@ -4,11 +4,11 @@ import re
 
 import pytest
 
-from flawmap.model.grading import GradeRules
+from flawmap.settings.grading import GradeRules
+from flawmap.settings.stream import StreamSettings
 from flawmap_service.settings.service import Config
-from flawmap_service.settings.stream import StreamSettings
-from programs import ROOT
-from streams import tank
+from support.programs import ROOT
+from support.streams import tank
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

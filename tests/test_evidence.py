@@ -1,13 +1,9 @@
 """The code behind docs/evidence.md and docs/papers.md, on a sample or two."""
 
 import re
-import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
-
-sys.path.append(str(Path(__file__).parents[1]))  # evidence/ is not in the wheel
 
 from evidence import (
     alarm_tables,

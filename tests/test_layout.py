@@ -4,10 +4,25 @@ import ast
 
 import pytest
 
-from programs import ROOT
+from support.programs import ROOT
 
-SERVICE = ["cli api page", "runtime workers", "ingest store", "files", "sensor", "settings"]
-CORE = ["estimators", "tracking", "zoning", "detection", "locating", "online", "kernels model"]
+SERVICE = ["cli", "api", "workers", "health", "ingest store", "client", "settings"]
+CORE = [
+    "analysis simulation",
+    "estimators",
+    "stream_state",
+    "report",
+    "grading",
+    "tracking",
+    "detection",
+    "mixture",
+    "location",
+    "io",
+    "results",
+    "settings",
+    "events vessel",
+    "arrays errors jit",
+]
 PACKAGES = {"flawmap_service": ("service", SERVICE), "flawmap": ("core", CORE)}
 LAYERS = [
     [f"{package}.{folder}" for folder in layer.split()]
@@ -21,7 +36,8 @@ def imports_of(folder):
     """The other folders that it imports, even inside a function, each with a file that does."""
     package, name = folder.split(".")
     found = {}
-    for file in (ROOT / PACKAGES[package][0] / package / name).rglob("*.py"):
+    place = ROOT / PACKAGES[package][0] / package / name
+    for file in place.rglob("*.py") if place.is_dir() else [place.with_suffix(".py")]:
         for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Import | ast.ImportFrom):
                 assert not getattr(node, "level", 0), f"{file} has a relative import"
@@ -39,10 +55,8 @@ def test_no_folder_imports_one_above_it(folder):
     assert above == {}
 
 
-@pytest.mark.parametrize(
-    ("package", "loose"), [("flawmap_service", []), ("flawmap", ["simulation"])]
-)
-def test_every_module_is_in_a_listed_folder(package, loose):
+@pytest.mark.parametrize("package", PACKAGES)
+def test_every_module_is_in_a_listed_folder(package):
     top = ROOT / PACKAGES[package][0] / package
     parts = {file.relative_to(top).with_suffix("").parts[0] for file in top.rglob("*.py")}
-    assert [p for p in parts if f"{package}.{p}" not in DEPTH and not p.startswith("__")] == loose
+    assert [p for p in parts if f"{package}.{p}" not in DEPTH and not p.startswith("__")] == []

@@ -1,6 +1,6 @@
 """Model-based clustering of located events, in scikit-learn's conventions.
 
-Names load on first use, so that importing `flawmap.model` brings in neither Numba nor SciPy.
+Names load on first use, so that importing `flawmap.events` brings in neither Numba nor SciPy.
 """
 
 from importlib import import_module
@@ -21,8 +21,9 @@ if TYPE_CHECKING:
     from flawmap.estimators.poisson import PoissonEM
     from flawmap.estimators.selection import select_k
     from flawmap.estimators.sem import SEM
-    from flawmap.locating.hits import Hits, Located
-    from flawmap.locating.locator import Locator
+    from flawmap.events import Hits
+    from flawmap.location.located import Located
+    from flawmap.location.locator import Locator
 
 __version__ = "0.2.0"
 __all__ = [
@@ -54,10 +55,10 @@ _MODULES = {
     "EM": "estimators.em",
     "FlawMap": "estimators.flaw_map",
     "Hierarchical": "estimators.hierarchical",
-    "Hits": "locating.hits",
+    "Hits": "events",
     "KMeans": "estimators.kmeans",
-    "Located": "locating.hits",
-    "Locator": "locating.locator",
+    "Located": "location.located",
+    "Locator": "location.locator",
     "NotFittedError": "estimators.base",
     "OnlineCEM": "estimators.online",
     "OnlineEM": "estimators.online",

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flawmap.model.arrays import Floats
-from flawmap.model.events import Events, Loads
+from flawmap.arrays import Floats
+from flawmap.events import Events, Loads
 
 
 class Schedule:

@@ -11,9 +11,9 @@ import httpx
 import pytest
 import yaml
 
-from programs import ROOT, Redis, program
-from running import Process, Service, Worker, environment, eventually, free_port
-from streams import finds, tank
+from support.programs import ROOT, Redis, program
+from support.running import Process, Service, Worker, environment, eventually, free_port
+from support.streams import finds, tank
 
 CONFIG = ROOT / "config"
 DASHBOARD = json.loads((CONFIG / "grafana" / "dashboards" / "flawmap.json").read_text())

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 from websockets.exceptions import InvalidStatus
 
-from running import Service, flawmap
-from streams import finds, tank
+from support.running import Service, flawmap
+from support.streams import finds, tank
 
 TOKEN = "a-token-for-the-test"
 

@@ -6,9 +6,9 @@ import subprocess
 import sys
 import zipfile
 
-from programs import ROOT
-from running import Service
-from streams import tank
+from support.programs import ROOT
+from support.running import Service
+from support.streams import tank
 
 
 def test_the_wheel_holds_both_packages_and_serves(tmp_path):

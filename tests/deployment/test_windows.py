@@ -7,9 +7,9 @@ import tomllib
 import pytest
 from packaging.requirements import Requirement
 
-from hit_files import FORMS, SPEED, heard, on_plate, write_sensors
-from programs import ROOT
-from running import environment
+from support.hit_files import FORMS, SPEED, heard, on_plate, write_sensors
+from support.programs import ROOT
+from support.running import environment
 
 # NumPy and the standard library choose by the platform's name, so they load before the blocks.
 WITHOUT_POSIX = """

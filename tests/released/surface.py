@@ -19,7 +19,7 @@ import numpy as np
 import flawmap
 import flawmap_service
 from flawmap_service.cli.main import main
-from running import Service
+from support.running import Service
 
 REQUIRED = "required"
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from released import surface
-from running import environment
+from support.running import environment
 
 FOLDER = Path(__file__).parent
 RELEASED = json.loads((FOLDER / "0.1.0.json").read_text())

@@ -10,12 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flawmap.detection import chance
-from flawmap.detection.copies import usual_copies
-from flawmap.kernels.planar import EVENTS, XX, YY, X, Y
-from flawmap.kernels.sample import Sample
-from flawmap.model.arrays import Bools, Floats, Ints
-from flawmap.model.vessel import Vessel
+from flawmap.arrays import Bools, Floats, Ints
+from flawmap.detection import significance
+from flawmap.detection.duplicates import usual_copies
+from flawmap.mixture.planar import EVENTS, XX, YY, X, Y
+from flawmap.mixture.sample import Sample
+from flawmap.vessel import Vessel
 
 STRAYS = 0.01  # of the events may lie beyond any one side without being part of the structure
 RIPPLE = 1.25  # densities within this ratio count as even: no rig hears more evenly than that
@@ -169,7 +169,7 @@ def is_even(sample: Sample, outline: Outline, chosen: Bools) -> bool:
         expected *= max(seen.sum(), 1) / expected.sum()
         nearest = seen.clip(expected / RIPPLE, expected * RIPPLE)
         deviance = 2 * (seen * np.log(np.maximum(seen, 1e-300) / nearest) - seen + nearest).sum()
-        if deviance > chance.chi_square(len(seen), rate / len(divisions)):
+        if deviance > significance.chi_square(len(seen), rate / len(divisions)):
             return False
     return True
 

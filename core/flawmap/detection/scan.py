@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from flawmap.kernels.history_density import spread_boxes
-from flawmap.kernels.planar import EVENTS, XX, YY, X, Y, constrain
-from flawmap.kernels.sample import ELLIPSE, Sample
-from flawmap.model.arrays import Bools, Floats
-from flawmap.model.bank import COLUMNS, COUNT, COV_XX, COV_YY, MEAN_X, MEAN_Y
-from flawmap.model.ellipses import areas, distances
+from flawmap.arrays import Bools, Floats
+from flawmap.mixture.planar import EVENTS, XX, YY, X, Y, constrain
+from flawmap.mixture.raster import spread_boxes
+from flawmap.mixture.sample import ELLIPSE, Sample
+from flawmap.results.ellipses import areas, distances
+from flawmap.results.model_set import COLUMNS, COUNT, COV_XX, COV_YY, MEAN_X, MEAN_Y
 
 MOST_PIXELS = 16_384  # the summary has no more cells
 LEAST_RISE = 4.0  # standard errors; a box that rises less could not pass the test

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from flawmap.detection.copies import usual_copies
-from flawmap.detection.flanks import HILL
+from flawmap.arrays import Floats
+from flawmap.detection.duplicates import usual_copies
+from flawmap.detection.local_background import HILL
 from flawmap.detection.outline import Outline, standard_axes
-from flawmap.kernels.planar import EVENTS, X, Y
-from flawmap.kernels.sample import Sample
-from flawmap.model.arrays import Floats
+from flawmap.mixture.planar import EVENTS, X, Y
+from flawmap.mixture.sample import Sample
 
 WINDOW = 0.25  # of the cloud's deviations
 PROBES = 200  # twenty in the outer tenth, for a steady median

@@ -8,9 +8,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from flawmap.arrays import Floats, Ints
 from flawmap.estimators.checks import check_points, check_weights
 from flawmap.estimators.mixture import Mixture, Posterior, Sample
-from flawmap.model.arrays import Floats, Ints
 
 
 class NotFittedError(ValueError, AttributeError):

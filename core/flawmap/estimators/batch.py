@@ -7,6 +7,7 @@ from typing import NamedTuple, Self, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
+from flawmap.arrays import Floats
 from flawmap.estimators.base import GaussianEstimator
 from flawmap.estimators.checks import (
     RandomState,
@@ -21,8 +22,7 @@ from flawmap.estimators.mixture import Mixture, Sample
 from flawmap.estimators.scales import background_level, variance_floor
 from flawmap.estimators.starts import Init, starts
 from flawmap.estimators.steps import Family, Run
-from flawmap.model.arrays import Floats
-from flawmap.model.settings import CovarianceModel, free_parameters
+from flawmap.settings.clustering import CovarianceModel, free_parameters
 
 
 class Problem(NamedTuple):

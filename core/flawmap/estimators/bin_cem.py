@@ -7,11 +7,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
+from flawmap.arrays import Ints
 from flawmap.estimators.binned import BinnedEstimator
 from flawmap.estimators.mixture import Sample
 from flawmap.estimators.planar import PlanarCells
 from flawmap.estimators.steps import Step, classify
-from flawmap.model.arrays import Ints
 
 
 @dataclass(eq=False, repr=False, kw_only=True)

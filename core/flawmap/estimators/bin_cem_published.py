@@ -8,12 +8,12 @@ from functools import partial
 
 import numpy as np
 
+from flawmap.arrays import Floats
+from flawmap.estimators import batch_loops
 from flawmap.estimators.binned import BinnedEstimator
 from flawmap.estimators.mixture import Mixture, Sample
 from flawmap.estimators.steps import Step, Tally
-from flawmap.kernels import batch
-from flawmap.model.arrays import Floats
-from flawmap.model.settings import CovarianceModel
+from flawmap.settings.clustering import CovarianceModel
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -50,8 +50,8 @@ def classify_bins(cells: Sample, widths: Floats, mixture: Mixture) -> Tally:
         scores = np.empty((len(mixture.weights), len(block)))
         nearest = block.points.copy()
         boxes = block.points, half, block.periods, mixture.means
-        batch.score_boxes(*boxes, precisions, mixture.peaks, scores)
+        batch_loops.score_boxes(*boxes, precisions, mixture.peaks, scores)
         tally.criterion += float(block.weights @ tally.allot(scores, 0.0, rows)[0])
-        batch.approach(nearest, half, block.periods, mixture.means, tally.labels[rows])
+        batch_loops.approach(nearest, half, block.periods, mixture.means, tally.labels[rows])
         tally.add(Sample(nearest, block.weights, block.spreads, block.periods), scores)
     return tally

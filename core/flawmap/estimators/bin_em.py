@@ -10,10 +10,10 @@ from itertools import product
 
 import numpy as np
 
+from flawmap.arrays import Floats
 from flawmap.estimators.binned import BinnedEstimator
 from flawmap.estimators.mixture import BLOCK, Mixture, Sample
 from flawmap.estimators.steps import Step, Tally
-from flawmap.model.arrays import Floats
 
 MAX_NODES = 256  # per bin
 

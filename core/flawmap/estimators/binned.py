@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from flawmap.arrays import Floats, Ints
 from flawmap.estimators.batch import BatchEstimator, Problem
 from flawmap.estimators.checks import check_count, check_points
 from flawmap.estimators.grid import Grid
 from flawmap.estimators.mixture import Mixture, Sample
 from flawmap.estimators.scales import bulk_box
 from flawmap.estimators.steps import Family, Run, Step, climb
-from flawmap.model.arrays import Floats, Ints
 
 
 @dataclass(eq=False, repr=False, kw_only=True)

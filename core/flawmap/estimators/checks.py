@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from flawmap.model.arrays import Floats, Ints
+from flawmap.arrays import Floats, Ints
 
 RandomState = int | np.random.Generator | np.random.RandomState | None
 LARGEST = 1e50  # beyond this, squared distances over variances could overflow

@@ -6,6 +6,8 @@ from typing import Self, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
+from flawmap.arrays import Floats, Ints
+from flawmap.detection.summary import Summary
 from flawmap.estimators.base import Estimator
 from flawmap.estimators.checks import (
     check_between,
@@ -17,18 +19,16 @@ from flawmap.estimators.checks import (
 )
 from flawmap.estimators.methods import recluster
 from flawmap.estimators.mixture import BLOCK
-from flawmap.model.arrays import Floats, Ints
-from flawmap.model.events import MAX_COORDINATE
-from flawmap.model.fit import BACKGROUND
-from flawmap.model.partition import Partition
-from flawmap.model.settings import (
+from flawmap.events import MAX_COORDINATE
+from flawmap.results.fit import BACKGROUND
+from flawmap.results.partition import Partition
+from flawmap.settings.clustering import (
     MAX_BIN_THRESHOLD,
     MAX_K,
     CovarianceModel,
     ReclusterMethod,
     Settings,
 )
-from flawmap.zoning.summary import Summary
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -106,8 +106,8 @@ class FlawMap(Estimator):
         self.means_ = np.reshape([zone.mean for zone in zones], (-1, 2))
         self.covariances_ = np.reshape([zone.covariance for zone in zones], (-1, 2, 2))
         self.background_weight_ = max(1 - float(self.weights_.sum()), 0.0)
-        icl = fit.bank.icl(fit.frame, summary.settings).tolist()
-        self.icl_, self.warnings_ = dict(zip(fit.bank.ks, icl, strict=True)), fit.warnings
+        icl = fit.model_set.icl(fit.frame, summary.settings).tolist()
+        self.icl_, self.warnings_ = dict(zip(fit.model_set.ks, icl, strict=True)), fit.warnings
         self.verdict_, self.verdict_reason_ = fit.judgement.verdict, fit.judgement.reason
         self.suspects_, self.sensitivity_ = fit.judgement.suspects, fit.judgement.sensitivity
         self.n_samples_seen_, self.n_features_in_ = summary.n, 2

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from flawmap.arrays import Floats, Ints
 from flawmap.estimators.mixture import Sample
-from flawmap.model.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from typing import Literal, Self, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
+from flawmap.arrays import Floats, Ints
 from flawmap.estimators.base import Estimator
 from flawmap.estimators.checks import (
     RandomState,
@@ -20,7 +21,6 @@ from flawmap.estimators.checks import (
     check_repeats,
     check_weights,
 )
-from flawmap.model.arrays import Floats, Ints
 
 Linkage = Literal["single", "complete", "ward"]
 

@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from flawmap.arrays import Bools, Floats, Ints
+from flawmap.detection.summary import Summary
 from flawmap.estimators.method_models import Models, constrained, localise, models_by, summarise
 from flawmap.estimators.method_names import ONLINE_RULES
 from flawmap.estimators.selection import choose, stability, training_rows
 from flawmap.estimators.steps import impose
-from flawmap.model.arrays import Bools, Floats, Ints
-from flawmap.model.bank import ANCHOR, COUNT, MEAN, PRODUCTS, SUMS
-from flawmap.model.fit import BACKGROUND, Fit
-from flawmap.model.settings import Settings, free_parameters
-from flawmap.zoning.summary import Summary
+from flawmap.results.fit import BACKGROUND, Fit
+from flawmap.results.model_set import ANCHOR, COUNT, MEAN, PRODUCTS, SUMS
+from flawmap.settings.clustering import Settings, free_parameters
 
 SPLITS = 5  # folds, or subsamples
 
@@ -25,7 +25,7 @@ def cluster_events(
     trainings = training_rows(criterion, len(xy), SPLITS, np.random.default_rng(0))
     models = models_by(method, view, xy)
     fit, warnings = _conclude(models, view, xy, method), []
-    best_k = icl_k = fit.bank.best_k(fit.frame, settings)
+    best_k = icl_k = fit.model_set.best_k(fit.frame, settings)
     if trainings:
         best_k = choose(_resampled(models, xy, settings, method, criterion, trainings), criterion)
     elif criterion == "bic":
@@ -44,7 +44,9 @@ def cluster_events(
             f"{method} starts from the first {settings.warmup} events and can miss a zone that "
             "has few of them; use a larger warmup, or the method auto"
         )
-    zones = fit.row_zones[fit.bank.span(best_k)][models.cuts[best_k] + 1] if models.cuts else None
+    zones = (
+        fit.row_zones[fit.model_set.span(best_k)][models.cuts[best_k] + 1] if models.cuts else None
+    )
     return replace(fit, warnings=fit.warnings + warnings), zones
 
 
@@ -110,8 +112,8 @@ def _tally_cuts(fit: Fit, models: Models, xy: Floats) -> None:
     for k, mixture in models.mixtures.items():
         tally, rows = (
             impose(sample, mixture, models.cuts[k][covered]),
-            fit.bank.rows[fit.bank.span(k)],
+            fit.model_set.rows[fit.model_set.span(k)],
         )
         rows[:, COUNT], rows[1:, ANCHOR] = tally.counts, rows[1:, MEAN]
-        rows[0, COUNT] = len(xy) - fit.bank.outside - tally.counts[1:].sum()
+        rows[0, COUNT] = len(xy) - fit.model_set.outside - tally.counts[1:].sum()
         rows[1:, SUMS], rows[1:, PRODUCTS] = tally.sums, tally.products

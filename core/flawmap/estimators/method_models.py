@@ -11,6 +11,9 @@ from typing import cast
 
 import numpy as np
 
+from flawmap.arrays import Floats, Ints
+from flawmap.detection.search import fit_from_models, frame_of, search
+from flawmap.detection.summary import Summary
 from flawmap.estimators.bin_cem_published import classify_bins
 from flawmap.estimators.bin_em import expect_bins
 from flawmap.estimators.caem import anneal
@@ -21,16 +24,13 @@ from flawmap.estimators.mixture import Mixture, Sample
 from flawmap.estimators.planar import from_rows, to_rows
 from flawmap.estimators.sem import wander
 from flawmap.estimators.steps import Family, Step, classify, climb, expect, impose
-from flawmap.kernels.planar import LEAST_BACKGROUND
-from flawmap.model.arrays import Floats, Ints
-from flawmap.model.bank import MEAN, WEIGHT, Bank
-from flawmap.model.fit import BACKGROUND, Cells, Fit
-from flawmap.model.frame import Frame
-from flawmap.model.partition import Partition
-from flawmap.model.settings import Settings
-from flawmap.online.advance import advance
-from flawmap.zoning.search import fit_from_models, frame_of, search
-from flawmap.zoning.summary import Summary
+from flawmap.mixture.online.advance import advance
+from flawmap.mixture.planar import LEAST_BACKGROUND
+from flawmap.results.fit import BACKGROUND, Cells, Fit
+from flawmap.results.frame import Frame
+from flawmap.results.model_set import MEAN, WEIGHT, ModelSet
+from flawmap.results.partition import Partition
+from flawmap.settings.clustering import Settings
 
 # The starts are good and there is one for every K, so the effort is less than the library's.
 ITERATIONS, TOLERANCE = 50, 1e-4
@@ -47,9 +47,11 @@ class Models:
     cuts: dict[int, Ints] = field(default_factory=dict)  # from a tree: each event's class, by K
 
     @staticmethod
-    def of(bank: Bank, frame: Frame, settings: Settings) -> "Models":
+    def of(model_set: ModelSet, frame: Frame, settings: Settings) -> "Models":
         level = _background_level(frame, settings)
-        return Models(frame, {k: from_rows(bank.rows[bank.span(k)], level) for k in bank.ks})
+        return Models(
+            frame, {k: from_rows(model_set.rows[model_set.span(k)], level) for k in model_set.ks}
+        )
 
     def conclude(self, summary: Summary, method: str, best_k: int | None = None) -> Fit:
         models = [to_rows(mixture) for mixture in self.mixtures.values()]
@@ -57,8 +59,8 @@ class Models:
             for rows in models:
                 rows[0, WEIGHT] = max(rows[0, WEIGHT], LEAST_BACKGROUND / summary.n)
                 rows[:, WEIGHT] /= rows[:, WEIGHT].sum()
-        bank = Bank(tuple(self.mixtures), np.concatenate(models), summary.n)
-        return fit_from_models(summary, self.frame, bank, method, best_k)
+        model_set = ModelSet(tuple(self.mixtures), np.concatenate(models), summary.n)
+        return fit_from_models(summary, self.frame, model_set, method, best_k)
 
 
 def models_by(method: str, summary: Summary, xy: Floats) -> Models:
@@ -99,7 +101,7 @@ def refine(summary: Summary, cells: Cells, method: str) -> Models:
     """Run a method on `cells` from each of the search's models. A run that collapses is undone."""
     summary = constrained(summary, method)
     fit, settings = search(summary), summary.settings
-    found = Models.of(fit.bank, fit.frame, settings)
+    found = Models.of(fit.model_set, fit.frame, settings)
     sample, family = _covered(cells, fit.frame), _family(fit.frame, settings)
     if method == "auto" or not len(sample):
         return found
@@ -146,10 +148,10 @@ def _one_pass(summary: Summary, xy: Floats, method: str) -> Models:
     settings = replace(summary.settings, online_rule=ONLINE_RULES[method])
     frame, first = frame_of(summary), summarise(xy[: settings.warmup], settings)
     start = search(first)
-    rows = start.bank.rows.copy()
+    rows = start.model_set.rows.copy()
     rows[:, MEAN] += np.subtract(start.frame.origin, frame.origin)
-    moved = fit_from_models(first, frame, replace(start.bank, rows=rows), method)
-    return Models.of(advance(moved.bank, frame, settings, xy[first.n :]), frame, settings)
+    moved = fit_from_models(first, frame, replace(start.model_set, rows=rows), method)
+    return Models.of(advance(moved.model_set, frame, settings, xy[first.n :]), frame, settings)
 
 
 def _tree_cuts(summary: Summary, xy: Floats, linkage: Linkage) -> Models:
@@ -157,12 +159,14 @@ def _tree_cuts(summary: Summary, xy: Floats, linkage: Linkage) -> Models:
     fit, settings = search(summary), summary.settings
     frame, members = fit.frame, fit.frame.covers(xy)
     if settings.background:
-        members &= Partition.of(fit.bank, fit.best_k, frame, fit.row_zones).label(xy) != BACKGROUND
+        members &= (
+            Partition.of(fit.model_set, fit.best_k, frame, fit.row_zones).label(xy) != BACKGROUND
+        )
     sample, covered = localise(xy, frame), frame.covers(xy)
     family, level = _family(frame, settings), _background_level(frame, settings)
     if not members.any():
-        found = Models.of(fit.bank.only(fit.bank.ks[:1]), frame, settings)
-        return replace(found, cuts={fit.bank.ks[0]: np.full(len(xy), BACKGROUND)})
+        found = Models.of(fit.model_set.only(fit.model_set.ks[:1]), frame, settings)
+        return replace(found, cuts={fit.model_set.ks[0]: np.full(len(xy), BACKGROUND)})
     points = _rolled_up(sample.points[members], frame.circumference)
     tree = Hierarchical(linkage=linkage, random_state=0).fit(points)
     mixtures, cuts = {}, {}

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from flawmap.model.settings import CovarianceModel, OnlineRule, Settings
+from flawmap.settings.clustering import CovarianceModel, OnlineRule, Settings
 
 ONLINE_RULES: dict[str, OnlineRule] = {
     "online-cem": "natural",

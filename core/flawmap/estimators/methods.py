@@ -1,11 +1,11 @@
 """Zones by the method that a user names. The estimators load only when one is asked for."""
 
+from flawmap.arrays import Floats, Ints
+from flawmap.detection.refit import refit
+from flawmap.detection.search import search
+from flawmap.detection.summary import Summary
 from flawmap.estimators.method_names import CRITERIA, METHODS
-from flawmap.model.arrays import Floats, Ints
-from flawmap.model.fit import Fit
-from flawmap.zoning.renewal import renew
-from flawmap.zoning.search import search
-from flawmap.zoning.summary import Summary
+from flawmap.results.fit import Fit
 
 __all__ = ["CRITERIA", "METHODS", "Reclusterer", "cluster_with", "recluster"]
 
@@ -40,13 +40,13 @@ class Reclusterer:
         conditions = settings, summary.news, summary.n > settings.bin_threshold
         if (
             searched is not None
-            and summary.n > searched.bank.n
+            and summary.n > searched.model_set.n
             and not afresh
             and conditions == self._conditions
             and settings.recluster_method == "auto"
-            and summary.n <= (1 + MOST_GROWTH) * searched.bank.n
+            and summary.n <= (1 + MOST_GROWTH) * searched.model_set.n
             and self._renewals < MOST_RENEWALS
-            and (renewed := renew(searched, summary)) is not None
+            and (renewed := refit(searched, summary)) is not None
         ):
             self._renewals += 1
             return renewed

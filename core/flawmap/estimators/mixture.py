@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flawmap.kernels import batch
-from flawmap.model.arrays import Bools, Floats, Ints
+from flawmap.arrays import Bools, Floats, Ints
+from flawmap.estimators import batch_loops
 
 BLOCK = 2048  # points at a time: their scores stay in cache, and memory does not grow with n·K
 
@@ -71,7 +71,7 @@ class Mixture:
         """(K + 1, m): log(weight · density)."""
         scores = np.empty((len(self.weights), len(block)))
         geometry = block.points, block.spreads, block.periods
-        batch.score(*geometry, self.means, self.whiteners, self.peaks, scores)
+        batch_loops.score(*geometry, self.means, self.whiteners, self.peaks, scores)
         return scores
 
     def posterior(self, sample: Sample, shares: bool = False) -> Posterior:
@@ -80,7 +80,7 @@ class Mixture:
         kept = np.empty((n if shares else 0, classes))
         for rows, block in sample.blocks():
             scores = self.scores(block)
-            batch.allot(scores, 1.0, labels[rows], best[rows], total[rows])
+            batch_loops.allot(scores, 1.0, labels[rows], best[rows], total[rows])
             if shares:
                 kept[rows] = np.roll(scores, -1, axis=0)[:classes].T
         return Posterior(labels - 1, best, total, kept)

@@ -21,7 +21,7 @@ from flawmap.estimators.checks import (
     check_weights,
 )
 from flawmap.estimators.online_run import OnlineRun, Plan
-from flawmap.model.settings import CovarianceModel, OnlineRule, Settings
+from flawmap.settings.clustering import CovarianceModel, OnlineRule, Settings
 
 
 @dataclass(eq=False, repr=False)

@@ -5,17 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from flawmap.arrays import Floats
 from flawmap.estimators.cem import CEM
 from flawmap.estimators.checks import LARGEST
 from flawmap.estimators.mixture import Mixture
 from flawmap.estimators.scales import background_level, bulk_box, variance_floor
-from flawmap.model import bank as columns
-from flawmap.model.arrays import Floats
-from flawmap.model.bank import Bank
-from flawmap.model.frame import Frame
-from flawmap.model.settings import Settings, free_parameters
-from flawmap.online.advance import advance_rows
-from flawmap.online.terms import LEAST_WEIGHT
+from flawmap.mixture.online.advance import advance_rows
+from flawmap.mixture.online.terms import LEAST_WEIGHT
+from flawmap.results import model_set as columns
+from flawmap.results.frame import Frame
+from flawmap.results.model_set import ModelSet
+from flawmap.settings.clustering import Settings, free_parameters
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class OnlineRun:
     """Until the warm-up is full, each batch refits CEM to all the points so far."""
 
     frame: Frame
-    bank: Bank  # its `n` is not kept up, as weights make it fractional
+    model_set: ModelSet  # its `n` is not kept up, as weights make it fractional
     n: float
 
     def __init__(self, plan: Plan) -> None:
@@ -51,19 +51,19 @@ class OnlineRun:
             self._warm_up(first, np.ones(len(first)) if weights is None else weights[:room])
             weights = None if weights is None else weights[room:]
         if len(points):
-            rows, ks, settings = self.bank.rows, self.plan.ks, self.plan.settings
+            rows, ks, settings = self.model_set.rows, self.plan.ks, self.plan.settings
             fixed = self.plan.fixed_variance is not None
             _, self.n = advance_rows(rows, ks, self.n, self.frame, settings, points, weights, fixed)
 
     def icl(self) -> dict[int, float]:
-        log_likelihoods = self.bank.log_likelihoods(self.frame).tolist()
+        log_likelihoods = self.model_set.log_likelihoods(self.frame).tolist()
         return {
             k: log_likelihood - self.plan.parameters(k) / 2 * math.log(self.n)
             for k, log_likelihood in zip(self.plan.ks, log_likelihoods, strict=True)
         }
 
     def mixture(self, k: int) -> Mixture:
-        rows = self.bank.rows[self.bank.span(k)]
+        rows = self.model_set.rows[self.model_set.span(k)]
         means = np.ascontiguousarray(rows[1:, columns.MEAN] + self.frame.origin)
         level = -self.frame.log_area if self.plan.settings.background else None
         return Mixture(rows[:, columns.WEIGHT].copy(), means, rows[1:, columns.COVARIANCE], level)
@@ -74,7 +74,10 @@ class OnlineRun:
         frame = _frame_of(points)
         models = [_start(k, points, weights, frame, self.plan) for k in self.plan.ks]
         self._first_points, self._first_weights, self.frame = points, weights, frame
-        self.bank, self.n = Bank(self.plan.ks, np.concatenate(models), 0), float(weights.sum())
+        self.model_set, self.n = (
+            ModelSet(self.plan.ks, np.concatenate(models), 0),
+            float(weights.sum()),
+        )
 
 
 def _frame_of(points: Floats) -> Frame:

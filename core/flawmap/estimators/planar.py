@@ -2,21 +2,21 @@
 
 import numpy as np
 
+from flawmap.arrays import Floats
 from flawmap.estimators.mixture import Mixture, Sample
 from flawmap.estimators.steps import Tally
-from flawmap.kernels import planar
-from flawmap.kernels.sample import block_boxes
-from flawmap.model import bank
-from flawmap.model.arrays import Floats
-from flawmap.model.bank import ANCHOR, COVARIANCE, MEAN, PRODUCTS, SUMS
+from flawmap.mixture import planar
+from flawmap.mixture.sample import block_boxes
+from flawmap.results import model_set
+from flawmap.results.model_set import ANCHOR, COVARIANCE, MEAN, PRODUCTS, SUMS
 
 
 def to_rows(mixture: Mixture) -> Floats:
     """With empty tallies."""
-    rows = np.zeros((len(mixture.weights), bank.COLUMNS))
-    rows[:, bank.WEIGHT] = mixture.weights
+    rows = np.zeros((len(mixture.weights), model_set.COLUMNS))
+    rows[:, model_set.WEIGHT] = mixture.weights
     with np.errstate(divide="ignore"):
-        rows[:, bank.LOGIT] = np.log(mixture.weights)
+        rows[:, model_set.LOGIT] = np.log(mixture.weights)
     rows[1:, MEAN] = rows[1:, ANCHOR] = mixture.means
     rows[1:, COVARIANCE] = mixture.covariances
     return rows
@@ -24,7 +24,7 @@ def to_rows(mixture: Mixture) -> Floats:
 
 def from_rows(rows: Floats, background: float | None) -> Mixture:
     means = np.ascontiguousarray(rows[1:, MEAN])
-    return Mixture(rows[:, bank.WEIGHT].copy(), means, rows[1:, COVARIANCE], background)
+    return Mixture(rows[:, model_set.WEIGHT].copy(), means, rows[1:, COVARIANCE], background)
 
 
 class PlanarCells:
@@ -44,6 +44,6 @@ class PlanarCells:
         self.rules[planar.LOG_AREA] = -(mixture.background or 0.0)
         planar.assign(self.table, self.boxes, self.rules, rows, scores, tally.labels)
         planar.tally(self.table, self.rules, tally.labels, rows)
-        tally.counts, tally.criterion = rows[:, bank.COUNT], float(events @ scores)
+        tally.counts, tally.criterion = rows[:, model_set.COUNT], float(events @ scores)
         tally.sums, tally.products = rows[1:, SUMS], rows[1:, PRODUCTS]
         return tally

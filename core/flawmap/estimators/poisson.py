@@ -10,6 +10,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from flawmap.arrays import Floats
+from flawmap.estimators import batch_loops
 from flawmap.estimators.base import MixtureEstimator
 from flawmap.estimators.checks import (
     RandomState,
@@ -21,8 +23,6 @@ from flawmap.estimators.checks import (
 )
 from flawmap.estimators.mixture import Posterior, Sample
 from flawmap.estimators.starts import spread_seeds
-from flawmap.kernels import batch
-from flawmap.model.arrays import Floats
 
 TINY = np.finfo(float).tiny
 
@@ -98,7 +98,7 @@ def _expect(counts: Floats, weights: Floats, rates: Floats) -> Posterior:
     scores = np.log(np.maximum(rates, TINY)) @ counts.T - gammaln(counts + 1).sum(axis=1)
     scores += (np.log(np.maximum(weights, TINY)) - rates.sum(axis=1))[:, None]
     labels, (best, total) = np.empty(len(counts), dtype=np.int64), np.empty((2, len(counts)))
-    batch.allot(scores, 1.0, labels, best, total)
+    batch_loops.allot(scores, 1.0, labels, best, total)
     return Posterior(labels, best, total, scores.T)
 
 

@@ -5,8 +5,8 @@ All of it looks at distinct values, so a pile of equal points weighs no more tha
 
 import numpy as np
 
+from flawmap.arrays import Floats
 from flawmap.estimators.checks import LARGEST
-from flawmap.model.arrays import Floats
 
 LEAST_SHARE = 1e-5  # of an axis's spread: no component is narrower
 TAIL = 0.02  # the share of values at each end that may be wild

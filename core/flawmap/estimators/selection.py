@@ -14,6 +14,7 @@ from typing import Generic, Literal, TypeVar, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
+from flawmap.arrays import Bools, Floats, Ints
 from flawmap.estimators.base import Estimator, MixtureEstimator
 from flawmap.estimators.checks import (
     RandomState,
@@ -23,7 +24,6 @@ from flawmap.estimators.checks import (
     check_points,
     check_weights,
 )
-from flawmap.model.arrays import Bools, Floats, Ints
 
 Criterion = Literal["icl", "bic", "cv", "stability"]
 Fitted = TypeVar("Fitted", bound=Estimator)

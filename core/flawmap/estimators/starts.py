@@ -7,10 +7,10 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from flawmap.arrays import Bools, Floats, Ints
 from flawmap.estimators.checks import check_choice, check_points
 from flawmap.estimators.mixture import Mixture, Sample
 from flawmap.estimators.steps import Family, impose
-from flawmap.model.arrays import Bools, Floats, Ints
 
 Init = Literal["k-means++", "random"] | ArrayLike
 NEIGHBOURS = 10  # that measure the density at a point

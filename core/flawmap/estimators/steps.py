@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from flawmap.arrays import Floats, Ints
+from flawmap.estimators import batch_loops
 from flawmap.estimators.mixture import Mixture, Sample
-from flawmap.kernels import batch
-from flawmap.model.arrays import Floats, Ints
-from flawmap.model.settings import CovarianceModel
+from flawmap.settings.clustering import CovarianceModel
 
 MAX_CONDITION = 1e12  # of a covariance, in units of the floor; Cholesky is safe below it
 
@@ -27,12 +27,12 @@ class Tally:
     def allot(self, scores: Floats, temperature: float, rows: slice) -> tuple[Floats, Floats]:
         """Turn scores into shares in place. Gives each column's best score and log of the sum."""
         best, total = np.empty((2, scores.shape[1]))
-        batch.allot(scores, temperature, self.labels[rows], best, total)
+        batch_loops.allot(scores, temperature, self.labels[rows], best, total)
         return best, total
 
     def add(self, block: Sample, shares: Floats) -> None:
         geometry = block.points, block.spreads, block.periods, self.mixture.means
-        batch.tally(*geometry, block.weights, shares, self.counts, self.sums, self.products)
+        batch_loops.tally(*geometry, block.weights, shares, self.counts, self.sums, self.products)
 
 
 Step = Callable[[Mixture], Tally]
@@ -63,7 +63,7 @@ def classify(
         shares = mixture.scores(block)
         tally.criterion += float(block.weights @ tally.allot(shares, temperature, rows)[0])
         if rng is not None:
-            batch.draw(shares, rng.random(len(block)), tally.labels[rows])
+            batch_loops.draw(shares, rng.random(len(block)), tally.labels[rows])
         tally.add(block, shares)
     return tally
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from functools import partial
 
-from flawmap.model.review import Alert, ZoneRecord
+from flawmap.results.reclustering import Alert, ZoneRecord
 from flawmap.tracking.identity import LANDMARKS, Known, Match, Register
 from flawmap.tracking.thresholds import PART, PLAIN
 

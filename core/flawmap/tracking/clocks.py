@@ -8,10 +8,10 @@ from bisect import bisect_right
 
 import numpy as np
 
-from flawmap.kernels.history import HIGH, LOW, SIZE, TICKS
-from flawmap.model.arrays import Floats
-from flawmap.tracking.mending import NO_TIME
+from flawmap.arrays import Floats
+from flawmap.tracking.history_loops import HIGH, LOW, SIZE, TICKS
 from flawmap.tracking.thresholds import CHANCE, CONTRAST, ENOUGH, FEW, PART
+from flawmap.tracking.timestamps import NO_TIME
 
 # Quartile ranges beyond which an exponential gap lies as seldom as a false alarm.
 _FENCE = math.log(1 / (4 * CHANCE), 3)

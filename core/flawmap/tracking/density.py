@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from flawmap.kernels.history_density import spread_boxes
-from flawmap.model.arrays import Floats
-from flawmap.model.bank import COV_XX, COV_YY, MEAN_X, MEAN_Y
-from flawmap.model.fit import BACKGROUND, Cells
-from flawmap.model.partition import Partition
-from flawmap.model.review import Density
+from flawmap.arrays import Floats
+from flawmap.mixture.raster import spread_boxes
+from flawmap.results.fit import BACKGROUND, Cells
+from flawmap.results.model_set import COV_XX, COV_YY, MEAN_X, MEAN_Y
+from flawmap.results.partition import Partition
+from flawmap.results.reclustering import Density
 from flawmap.tracking.thresholds import PLAIN
 
 LEAST_PIXELS, MOST_PIXELS = 24, 256  # along the longer side; in between, about one for an event

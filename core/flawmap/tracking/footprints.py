@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from flawmap.kernels.history import SIZE
-from flawmap.model.arrays import Floats, Ints
-from flawmap.model.bank import COUNT, COV_XX, COV_XY, COV_YY, MEAN_X, MEAN_Y, WEIGHT
-from flawmap.model.fit import BACKGROUND, Cells
-from flawmap.model.partition import Partition
+from flawmap.arrays import Floats, Ints
+from flawmap.results.fit import BACKGROUND, Cells
+from flawmap.results.model_set import COUNT, COV_XX, COV_XY, COV_YY, MEAN_X, MEAN_Y, WEIGHT
+from flawmap.results.partition import Partition
+from flawmap.tracking.history_loops import SIZE
 from flawmap.tracking.timeline import Timeline
 
 

@@ -6,12 +6,12 @@ with age, so a zone has its whole past however late it is found.
 
 import numpy as np
 
-from flawmap.kernels.history import BUCKETS, HIGH, LABEL, LOW, PREVIOUS_T, USED, place
-from flawmap.model.arrays import Floats, Ints, NamedArrays
-from flawmap.model.events import Events
-from flawmap.tracking.mending import MAX_TIME, NO_TIME, Mender, in_seconds
+from flawmap.arrays import Floats, Ints, NamedArrays
+from flawmap.events import Events
+from flawmap.tracking.history_loops import BUCKETS, HIGH, LABEL, LOW, PREVIOUS_T, USED, place
 from flawmap.tracking.tallies import Tallies
 from flawmap.tracking.thresholds import FEW
+from flawmap.tracking.timestamps import MAX_TIME, NO_TIME, TimestampCorrector, in_seconds
 
 TAIL = 8192  # events kept one by one: most tests whole, in 300 kB
 OPENING = 2 * FEW + 1  # the first times, whose median tells the start though a few are wild
@@ -30,7 +30,7 @@ class History:
         self.opening: Floats = np.empty(0)
         self.loads: Floats = np.empty((0, 3))  # an even sample of (event number, t, load)
         self.tallies = Tallies(BUCKETS, 0)  # a bucket's LABEL is its row
-        self.mender = Mender()
+        self.corrector = TimestampCorrector()
         self._loaded = 0  # events that had a load
         self._buckets = np.zeros((BUCKETS + 1, 5))
         self._cursor = np.zeros(5)
@@ -66,7 +66,7 @@ class History:
             if name in self.tail:
                 columns[name] = np.full(len(events), np.nan) if values is None else values
         t = np.where(np.abs(columns["t"]) < _LEAST_TIME, 0, columns["t"])
-        mended = self.mender.mend(t, events.xy)
+        mended = self.corrector.mend(t, events.xy)
         if mended.shifts.any():
             self._shift(mended.shifts)
         return columns | {"t": mended.t}
@@ -155,7 +155,7 @@ class History:
             "cells": self.tail_cells.astype(np.int32),
             **prefixed("tail", dict(self.tail)),
             **prefixed("tallies", tallies.to_arrays()),
-            **prefixed("mender", self.mender.to_arrays()),
+            **prefixed("mender", self.corrector.to_arrays()),
         }
 
     @staticmethod
@@ -169,7 +169,7 @@ class History:
         history.tail = {name: column.copy() for name, column in section("tail", arrays).items()}
         history.tallies = Tallies.from_arrays(section("tallies", arrays))
         if stored := section("mender", arrays):
-            history.mender = Mender.from_arrays(stored)
+            history.corrector = TimestampCorrector.from_arrays(stored)
         else:
             history._adopt_raw_times()
         return history
@@ -180,7 +180,7 @@ class History:
         extremes = self.tallies["first"][0], self.tallies["last"][0]
         for times in (self.tail["t"], self.opening, *columns, *extremes):
             times[:] = in_seconds(times)
-        self.mender = Mender.following(self.tail["t"])
+        self.corrector = TimestampCorrector.following(self.tail["t"])
 
 
 def prefixed(prefix: str, arrays: NamedArrays) -> NamedArrays:

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from flawmap.model.arrays import Floats, Ints
-from flawmap.model.fit import BACKGROUND, Cells
-from flawmap.model.partition import Partition
-from flawmap.model.review import Grade
-from flawmap.model.settings import MAX_K
+from flawmap.arrays import Floats, Ints
+from flawmap.results.fit import BACKGROUND, Cells
+from flawmap.results.partition import Partition
+from flawmap.results.reclustering import Grade
+from flawmap.settings.clustering import MAX_K
 from flawmap.tracking.thresholds import CONTRAST, PART
 
 LANDMARKS = 24  # they give the share of a zone that went to another to within a tenth

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from flawmap.model.arrays import Bools, Floats, Ints
+from flawmap.arrays import Bools, Floats, Ints
 from flawmap.tracking.rows import Rows
 from flawmap.tracking.thresholds import CHANCE, CONTRAST, ENOUGH, FEW, PLAIN, STRAY_MARGIN
 

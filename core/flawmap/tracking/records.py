@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from flawmap.kernels.history import HIGH, HISTOGRAM_BINS, HISTOGRAM_STEP, LEVEL_STEP, LOW
-from flawmap.model.arrays import Floats
-from flawmap.tracking.course import Course
+from flawmap.arrays import Floats
+from flawmap.tracking.history_loops import HIGH, HISTOGRAM_BINS, HISTOGRAM_STEP, LEVEL_STEP, LOW
 from flawmap.tracking.thresholds import ENOUGH, PART
+from flawmap.tracking.time_series import TimeSeries
 from flawmap.tracking.timeline import Timeline
 
 RECENT = 400  # events give the recent rate to within 5 %; over a hundredth to a tenth of a life
@@ -16,16 +16,16 @@ _EARLIER = 1 - PART  # trends set the rest of a life against this share of it
 _BIN_WIDTH = HISTOGRAM_STEP * LEVEL_STEP  # dB
 
 
-def describe(timeline: Timeline, courses: list[Course]) -> list[dict[str, Any]]:
+def describe(timeline: Timeline, all_series: list[TimeSeries]) -> list[dict[str, Any]]:
     """Fields of each zone's `ZoneRecord`."""
-    if not courses:
+    if not all_series:
         return []
     tables = timeline.tallies.tables
     counts = tables["count"].sum(axis=0).tolist()
     zones: list[dict[str, Any]] = []
-    for count, times, course in zip(counts, _extremes(timeline), courses, strict=False):
-        features = {"log_count": math.log10(max(count, 1)), "rate_trend": _rate_trend(course)}
-        zones.append({**_times(times, course), "features": features | _level_trends(course)})
+    for count, times, series in zip(counts, _extremes(timeline), all_series, strict=False):
+        features = {"log_count": math.log10(max(count, 1)), "rate_trend": _rate_trend(series)}
+        zones.append({**_times(times, series), "features": features | _level_trends(series)})
     if "amplitude_sum" in tables:
         marked, means, _ = timeline.levels("amplitude")
         slopes = b_values(tables["amplitude_histogram"][:, :-1].T.astype(np.float64), means)
@@ -56,30 +56,30 @@ def _extremes(timeline: Timeline) -> list[list[float] | None]:
     return [pair if found else None for pair, found in zip(pairs, filled.sum(axis=0), strict=True)]
 
 
-def _times(extremes: list[float] | None, course: Course) -> dict[str, float]:
-    if course.onset_t is None or extremes is None:
+def _times(extremes: list[float] | None, series: TimeSeries) -> dict[str, float]:
+    if series.onset_t is None or extremes is None:
         return {}
     first, last = extremes
-    if course.first_t is not None:
-        first = min(max(course.first_t, first), last)
-    times = {"first_t": first, "last_t": last, "onset_t": min(max(course.onset_t, first), last)}
-    counts, age = course.counts, course.age
+    if series.first_t is not None:
+        first = min(max(series.first_t, first), last)
+    times = {"first_t": first, "last_t": last, "onset_t": min(max(series.onset_t, first), last)}
+    counts, age = series.counts, series.age
     total, life = float(counts[-1]), float(age[-1])
-    if not course.ordered and life > 0:
+    if not series.ordered and life > 0:
         start = min(max(float(np.interp(total - RECENT, counts, age)), 0.9 * life), 0.99 * life)
         if start < life:
             times["recent_rate"] = (total - float(np.interp(start, age, counts))) / (life - start)
     return times
 
 
-def _rate_trend(course: Course) -> float:
-    earlier = float(np.interp(_EARLIER * course.paces[-1], course.paces, course.counts))
-    return math.log10((course.counts[-1] - earlier + 1) / (earlier * PART / _EARLIER + 1))
+def _rate_trend(series: TimeSeries) -> float:
+    earlier = float(np.interp(_EARLIER * series.paces[-1], series.paces, series.counts))
+    return math.log10((series.counts[-1] - earlier + 1) / (earlier * PART / _EARLIER + 1))
 
 
-def _level_trends(course: Course) -> dict[str, float]:
+def _level_trends(series: TimeSeries) -> dict[str, float]:
     trends = {}
-    for mark, levels in course.levels.items():
+    for mark, levels in series.levels.items():
         total = float(levels.counts[-1])
         earlier = float(np.interp(_EARLIER * total, levels.counts, levels.sums))
         rise = (float(levels.sums[-1]) - earlier) / (PART * total)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from flawmap.model.arrays import Floats, Ints
+from flawmap.arrays import Floats, Ints
 
 
 class Rows:

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from flawmap.kernels.history import (
+from flawmap.arrays import Floats, Ints, NamedArrays
+from flawmap.tracking.history_loops import (
     HISTOGRAM_BINS,
     QUIETEST,
     find_moves,
@@ -14,7 +15,6 @@ from flawmap.kernels.history import (
     tally_levels,
     tally_times,
 )
-from flawmap.model.arrays import Floats, Ints, NamedArrays
 
 MARKS = ("amplitude", "energy")
 

@@ -5,8 +5,8 @@ Other thresholds follow from these, or are facts about gauges and clocks that sa
 
 from statistics import NormalDist
 
-from flawmap.model.grading import GradeRules
-from flawmap.model.settings import Settings
+from flawmap.settings.clustering import Settings
+from flawmap.settings.grading import GradeRules
 
 # Standard deviations for a fact that raises no alarm by itself: the default false-alarm rate's.
 CHANCE = Settings.false_alarm_rate

@@ -4,13 +4,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from flawmap.kernels.history import BUCKETS, HIGH, LABEL, LEVEL_STEP, LOW, SIZE, TICKS
-from flawmap.model.arrays import Bools, Floats, Ints
+from flawmap.arrays import Bools, Floats, Ints
 from flawmap.tracking.clocks import arrival_limits, edge_readings, trusted_slots
 from flawmap.tracking.history import TAIL, History
-from flawmap.tracking.mending import NO_TIME
+from flawmap.tracking.history_loops import BUCKETS, HIGH, LABEL, LEVEL_STEP, LOW, SIZE, TICKS
 from flawmap.tracking.tallies import Tallies
 from flawmap.tracking.thresholds import FEW, PART
+from flawmap.tracking.timestamps import NO_TIME
 
 LUMP = 1.5  # with more events per time than this, most share a time: it may be that of a batch
 ACTIVITY_BINS = 60  # bars of the page's chart

@@ -6,12 +6,14 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query, Response, WebSocket, WebSocketDisconnect
 
-from flawmap.model.grading import GradedExample, train_grader
-from flawmap.model.review import Alert
-from flawmap_service.api import schemas, tables, views
+from flawmap.errors import UserError
+from flawmap.grading.classifier import GradedExample, train_grader
+from flawmap.results import views
+from flawmap.results.reclustering import Alert
+from flawmap_service.api import schemas, tables
 from flawmap_service.api.context import Service, StreamName, as_json
 from flawmap_service.api.guard import Refused
-from flawmap_service.settings.errors import StoreUnavailable, UnknownStream, UserError
+from flawmap_service.settings.errors import StoreUnavailable, UnknownStream
 from flawmap_service.settings.limits import MAX_EXAMPLES, MAX_PAGE
 from flawmap_service.store import codec, notebook, results, streams
 from flawmap_service.store.streams import State
@@ -126,7 +128,9 @@ async def put_examples(service: Service, stream: StreamName, body: schemas.Examp
     if len(body.examples) > MAX_EXAMPLES:
         raise UserError(f"a stream takes at most {MAX_EXAMPLES} examples")
     shown = await service.snapshots.read(stream)
-    features = {zone.id: zone.features for zone in shown.review.zones} if shown.review else {}
+    features = (
+        {zone.id: zone.features for zone in shown.reclustering.zones} if shown.reclustering else {}
+    )
     try:
         examples = [
             GradedExample(

@@ -7,6 +7,8 @@ from starlette.exceptions import HTTPException
 from starlette.requests import HTTPConnection
 
 import flawmap
+from flawmap.errors import UserError
+from flawmap.settings.stream import describe_one
 from flawmap_service.api import (
     alerts,
     clusters,
@@ -21,8 +23,6 @@ from flawmap_service.api import (
 )
 from flawmap_service.api.context import PROBLEMS, Context
 from flawmap_service.api.guard import Guard, Refused, problem
-from flawmap_service.settings.errors import UserError
-from flawmap_service.settings.stream import describe_one
 
 
 def create_app(context: Context) -> FastAPI:

@@ -6,14 +6,15 @@ import time
 import numpy as np
 from fastapi import APIRouter, Response
 
-from flawmap.model.arrays import Ints
-from flawmap.model.fit import BACKGROUND
-from flawmap.model.partition import Partition
-from flawmap_service.api import notes, schemas, tables, views
+from flawmap.arrays import Ints
+from flawmap.results import views
+from flawmap.results.fit import BACKGROUND
+from flawmap.results.partition import Partition
+from flawmap.settings.globe import on_plane
+from flawmap_service.api import notes, schemas, tables
 from flawmap_service.api.context import Service, StreamName, as_json
 from flawmap_service.api.guard import Refused
 from flawmap_service.api.scenes import Shown, read_scene
-from flawmap_service.settings.globe import on_plane
 from flawmap_service.store import notebook, streams
 from flawmap_service.store.snapshots import Snapshot
 
@@ -23,9 +24,9 @@ _RECLUSTER_SECONDS = 20
 
 
 def partition_of(shown: Snapshot) -> Partition | None:
-    if shown.review is None or shown.bank is None:
+    if shown.reclustering is None or shown.model_set is None:
         return None
-    return views.select(shown.state.settings, shown.review, shown.bank)
+    return views.select(shown.state.settings, shown.reclustering, shown.model_set)
 
 
 def cluster_ids(zones: Ints) -> list[int | None]:
@@ -51,7 +52,7 @@ async def label_cluster(
         raise Refused(404, f"stream {stream!r} has no zone {id}")
     changes = {key: getattr(label, key) or None for key in label.model_fields_set}
     # What it had from zones that merged into it is rewritten too.
-    guests = set(notes.bearers(shown.now, shown.review, listed)[id]) - {id}
+    guests = set(notes.bearers(shown.now, shown.reclustering, listed)[id]) - {id}
     if changes:
         await notebook.set_note(service.store, stream, shown.now.state.uid, id, changes)
         for guest in guests:
@@ -63,25 +64,27 @@ async def label_cluster(
 @router.get("/icl", response_model=schemas.IclTable)
 async def get_icl(shown: Shown) -> Response:
     """Every K at the same n. icl = log_likelihood - parameters / 2 * ln n; higher is better."""
-    return as_json(views.icl_view(shown.settings, shown.review, shown.bank))
+    return as_json(views.icl_view(shown.settings, shown.reclustering, shown.model_set))
 
 
 @router.get("/activity", response_model=schemas.Activity)
 async def get_activity(shown: Shown) -> Response:
     """Each zone's events over time, as of the last reclustering."""
-    return as_json(views.activity_view(shown.review))
+    return as_json(views.activity_view(shown.reclustering))
 
 
 @router.get("/load", response_model=schemas.Load)
 async def get_load(shown: Shown) -> Response:
     """The load at bounded size, its phases, and the zones against it."""
-    return as_json(views.load_view(shown.load, shown.review) | {"samples": shown.now.state.loads})
+    return as_json(
+        views.load_view(shown.load, shown.reclustering) | {"samples": shown.now.state.loads}
+    )
 
 
 @router.get("/density", response_model=schemas.DensityMap)
 async def get_density(shown: Shown) -> Response:
     """Events per square of a raster of bounded size, as of the last reclustering."""
-    return as_json(views.density_view(shown.settings, shown.review))
+    return as_json(views.density_view(shown.settings, shown.reclustering))
 
 
 @router.post("/classify", response_model=schemas.Labels)

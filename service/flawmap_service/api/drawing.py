@@ -5,9 +5,9 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Request, Response
 
+from flawmap.report.drawing import MEDIA_TYPES, checked_drawing
 from flawmap_service.api.context import Service, StreamName
 from flawmap_service.api.guard import Refused
-from flawmap_service.page.drawing import MEDIA_TYPES, checked_drawing
 from flawmap_service.store import notebook, streams
 
 router = APIRouter()

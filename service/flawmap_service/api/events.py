@@ -10,15 +10,15 @@ import numpy as np
 from fastapi import APIRouter, Header, Query, Response
 from fastapi.responses import StreamingResponse
 
-from flawmap.model.events import OPTIONAL_COLUMNS
-from flawmap.model.partition import Partition
+from flawmap.errors import UserError
+from flawmap.events import OPTIONAL_COLUMNS
+from flawmap.results.partition import Partition
+from flawmap.settings.globe import on_plane
+from flawmap.settings.structure import Surface
 from flawmap_service.api import schemas
 from flawmap_service.api.clusters import cluster_ids, partition_of
 from flawmap_service.api.context import Service, StreamName, as_json
-from flawmap_service.settings.errors import UserError
-from flawmap_service.settings.globe import on_plane
 from flawmap_service.settings.limits import MAX_PAGE
-from flawmap_service.settings.structure import Surface
 from flawmap_service.store import log
 from flawmap_service.store.streams import State
 

@@ -11,9 +11,10 @@ from starlette.datastructures import Headers
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from flawmap.errors import UserError
 from flawmap_service.ingest.messages import check_nesting
 from flawmap_service.ingest.meters import Meters
-from flawmap_service.settings.errors import TooLarge, UserError
+from flawmap_service.settings.errors import TooLarge
 from flawmap_service.settings.limits import MAX_DRAWING_BYTES, MAX_MESSAGE_BYTES, MAX_UPLOAD_BYTES
 from flawmap_service.settings.service import Config, is_loopback
 

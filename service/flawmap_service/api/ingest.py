@@ -6,12 +6,13 @@ from fastapi import APIRouter, Query, Request, Response, WebSocket
 
 from flawmap_service.api import schemas
 from flawmap_service.api.context import Service, StreamName, as_json
+from flawmap_service.client import wire
+from flawmap_service.health import outages
 from flawmap_service.ingest.messages import BadMessage
 from flawmap_service.ingest.session import Session
 from flawmap_service.ingest.writer import Sender
-from flawmap_service.sensor import wire
 from flawmap_service.settings.limits import MAX_SEQ
-from flawmap_service.store import appending, keys, outages, streams
+from flawmap_service.store import appending, keys, streams
 
 router = APIRouter()
 

@@ -11,12 +11,13 @@ from functools import lru_cache
 
 from prometheus_client import generate_latest
 
+from flawmap_service.health import staleness, status
 from flawmap_service.ingest.meters import Meters
 from flawmap_service.settings.errors import StoreUnavailable
-from flawmap_service.store import freshness, health, overview, scripts
+from flawmap_service.store import overview, scripts
 from flawmap_service.store.connection import Store
 from flawmap_service.store.overview import Overview
-from flawmap_service.workers.shares import ks_of_band
+from flawmap_service.workers.shares import ks_of_shard
 
 READINGS = {
     "store_up": "1 if the store answers",
@@ -57,14 +58,14 @@ async def exposition(meters: Meters, store: Store) -> bytes:
     if (room := store.condition.disk_room()) is not None:
         lines["store_disk_free_bytes"].append(f" {room}")
     with contextlib.suppress(StoreUnavailable):
-        lines["workers"].append(f" {await health.live_workers(store)}")
-        if memory := await health.memory(store):
+        lines["workers"].append(f" {await status.live_workers(store)}")
+        if memory := await status.memory(store):
             lines["store_memory_bytes"].append(f" {memory[0]}")
             lines["store_memory_limit_bytes"].append(f" {memory[1]}")
         for stream in await overview.read_all(store):
             _add_stream(lines, stream)
         up = True
-        await health.check_writable(store)
+        await status.check_writable(store)
         writable = not store.condition.recent_refusal
     lines["store_up"].append(f" {up:d}")
     lines["store_writable"].append(f" {writable:d}")
@@ -84,7 +85,7 @@ def _add_stream(lines: Lines, stream: Overview) -> None:
     for name, value in _plain_readings(stream).items():
         if value is not None:
             lines[name].append(f"{{{own}}} {value}")
-    for kind in freshness.notices(stream.state):
+    for kind in staleness.notices(stream.state):
         lines["outage"].append(f'{{kind="{kind}",{own}}} 1')
     for kind, count in zip(overview.ALERT_KINDS, stream.alert_counts, strict=True):
         lines["alerts_total"].append(f'{{kind="{kind}",{own}}} {count}')
@@ -104,10 +105,10 @@ def _plain_readings(stream: Overview) -> dict[str, float | None]:
     readings: dict[str, float | None] = {
         "events_stored_total": state.n,
         "loads_stored_total": state.loads,
-        "lag_seconds": freshness.lag(state),
-        "stale": int(freshness.why_stale(state) is not None),
+        "lag_seconds": staleness.lag(state),
+        "stale": int(staleness.why_stale(state) is not None),
         "last_heard_seconds": stream.last_heard_seconds,
-        "silent": int(freshness.is_silent(state)),
+        "silent": int(staleness.is_silent(state)),
         "webhook_failing": int(bool(state.webhook_fault)),
         "reclusterings_total": state.epoch,
         "alarms_unacknowledged": state.unacknowledged,
@@ -123,10 +124,10 @@ def _add_models(lines: Lines, stream: Overview, own: str) -> None:
     state, (ks, best_k, samples) = stream.state, _icl_lines(stream.packed_icl, own)
     lines["best_k"].append(f"{{{own}}} {best_k}")
     lines["icl"] += samples
-    for band in range(scripts.BANDS):
+    for band in range(scripts.SHARDS):
         reached = state.target if state.target and state.has_finished(band) else state.shown
         rest = f'",{own}}} {state.n - reached}'
-        lines["lag_events"] += [f'{{k="{k}{rest}' for k in ks_of_band(ks, band)]
+        lines["lag_events"] += [f'{{k="{k}{rest}' for k in ks_of_shard(ks, band)]
 
 
 @lru_cache(maxsize=1024)

@@ -3,18 +3,18 @@
 from collections import defaultdict
 from collections.abc import Collection
 
-from flawmap.model.review import Review
-from flawmap_service.api.views import View, fields_of
+from flawmap.results.reclustering import Reclustering
+from flawmap.results.views import View, fields_of
 from flawmap_service.store.snapshots import Snapshot
 
 _JOINTS = {"name": " + ", "note": "\n\n"}
 
 
 def bearers(
-    now: Snapshot, review: Review | None, listed: Collection[int]
+    now: Snapshot, reclustering: Reclustering | None, listed: Collection[int]
 ) -> dict[int | None, list[int]]:
     """The written-on zones that each listed one stands for, itself first. None has the rest."""
-    heirs = now.heirs | (review.hosts if review else {})
+    heirs = now.heirs | (reclustering.hosts if reclustering else {})
     found: dict[int | None, list[int]] = defaultdict(list)
     for written_on in sorted(now.notes, key=lambda zone: (zone not in listed, zone)):
         zone, passed = written_on, set()
@@ -25,10 +25,10 @@ def bearers(
     return found
 
 
-def add_to(clusters: View, now: Snapshot, review: Review | None) -> None:
+def add_to(clusters: View, now: Snapshot, reclustering: Reclustering | None) -> None:
     if not now.notes:
         return
-    borne = bearers(now, review, {zone["id"] for zone in clusters["clusters"]})
+    borne = bearers(now, reclustering, {zone["id"] for zone in clusters["clusters"]})
     for zone in clusters["clusters"]:
         for key, joint in _JOINTS.items():
             texts = dict.fromkeys(getattr(now.notes[each], key) for each in borne[zone["id"]])

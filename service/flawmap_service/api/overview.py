@@ -2,10 +2,11 @@
 
 from fastapi import APIRouter, Response
 
+from flawmap.results.views import View
 from flawmap_service.api import schemas
 from flawmap_service.api.context import Service, StreamName, as_json
-from flawmap_service.api.views import View
-from flawmap_service.store import outages, overview, past, streams
+from flawmap_service.health import outages
+from flawmap_service.store import overview, past, streams
 
 router = APIRouter()
 

@@ -8,16 +8,16 @@ from fastapi import APIRouter, Response
 from fastapi.openapi.docs import get_swagger_ui_html
 from fastapi.responses import FileResponse, HTMLResponse
 
-from flawmap_service import page
 from flawmap_service.api.alerts import alerts_of, open_alarms
 from flawmap_service.api.context import Service, StreamName
 from flawmap_service.api.scenes import read_scene
+from flawmap_service.health import outages
 from flawmap_service.settings.limits import MAX_PAGE
-from flawmap_service.store import notebook, outages, results, streams
+from flawmap_service.store import notebook, results, streams
 
 router = APIRouter()
 
-STATIC = Path(page.__file__).parent / "static"
+STATIC = Path(__file__).parent / "static"
 DOCS_VIEWER = Path(str(files("fastapi_offline"))) / "static"
 _POLICY = "default-src 'self'; img-src 'self' data: blob:; frame-ancestors 'none'"
 _PAGE_HEADERS = {"Content-Security-Policy": _POLICY, "Cache-Control": "no-cache"}
@@ -44,7 +44,7 @@ async def api_docs() -> Response:
 @router.get("/report", response_class=HTMLResponse)
 async def get_report(service: Service, stream: StreamName) -> Response:
     """A self-contained record of the stream as it stands."""
-    from flawmap_service.page.report import Record, render_report
+    from flawmap.report.html import Record, render_report
 
     shown = await read_scene(service, stream)
     state, (examples,) = await streams.read(service.store, stream, "examples")
@@ -58,5 +58,5 @@ async def get_report(service: Service, stream: StreamName) -> Response:
         by_examples=bool(results.unpack_examples(examples)),
         alerts_left_out=skipped - len(older),
     )
-    parts = record, shown.settings, shown.review, shown.bank
+    parts = record, shown.settings, shown.reclustering, shown.model_set
     return HTMLResponse(await asyncio.to_thread(render_report, *parts))

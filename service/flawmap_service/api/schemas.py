@@ -4,10 +4,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, Field, StringConstraints, model_validator
 
-from flawmap.model.judgement import Finder, Verdict
-from flawmap.model.review import AlertKind, Grade, PhaseKind
-from flawmap_service.settings.stream import StreamSettings
-from flawmap_service.settings.structure import Checked, Coordinate, Line, Prose
+from flawmap.results.judgement import Finder, Verdict
+from flawmap.results.reclustering import AlertKind, Grade, PhaseKind
+from flawmap.settings.stream import StreamSettings
+from flawmap.settings.structure import Checked, Coordinate, Line, Prose
 
 Point = tuple[float, float]
 

@@ -8,8 +8,8 @@ import flawmap
 from flawmap_service.api import metrics
 from flawmap_service.api.context import Service, as_json
 from flawmap_service.api.schemas import Health, Readiness
+from flawmap_service.health import status
 from flawmap_service.settings.errors import StoreUnavailable
-from flawmap_service.store import health
 
 router = APIRouter()
 
@@ -25,9 +25,9 @@ async def readyz(service: Service) -> Response:
     """The store takes writes, and the workers that this process started are at work."""
     reasons, warnings = service.missing_children(), []
     try:
-        await health.check_writable(service.store)
-        warnings = await health.warnings(service.store)
-        if not reasons and not await health.live_workers(service.store):
+        await status.check_writable(service.store)
+        warnings = await status.warnings(service.store)
+        if not reasons and not await status.live_workers(service.store):
             warnings.append("no worker is running: events are stored, but not clustered")
         if refusal := service.store.condition.recent_refusal:
             reasons.append(refusal)

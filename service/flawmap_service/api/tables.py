@@ -7,8 +7,8 @@ from typing import Any, Literal
 
 from fastapi import Response
 
+from flawmap.results.views import View
 from flawmap_service.api import schemas
-from flawmap_service.api.views import View
 
 Format = Literal["json", "csv"]
 AS_CSV: dict[int | str, dict[str, Any]] = {200: {"content": {"text/csv": {}}}}

@@ -9,22 +9,22 @@ from typing import TYPE_CHECKING, Annotated
 import numpy as np
 from fastapi import APIRouter, Query, Request
 
+from flawmap.io.hits.options import HitOptions
+from flawmap.io.options import Limits, ReadOptions
+from flawmap.settings.stream import StreamSettings
+from flawmap.settings.structure import MAX_PROSE
 from flawmap_service.api import schemas
 from flawmap_service.api.context import Service, StreamName
 from flawmap_service.api.streams import change_settings
-from flawmap_service.files.hits.options import HitOptions
-from flawmap_service.files.options import Limits, ReadOptions
+from flawmap_service.client import wire
 from flawmap_service.ingest.delivery import Delivery, LoadDelivery, first_after
 from flawmap_service.ingest.writer import Reply, Sender
-from flawmap_service.sensor import wire
 from flawmap_service.settings.errors import Conflict, UnknownStream
 from flawmap_service.settings.limits import MAX_UPLOAD_BYTES
-from flawmap_service.settings.stream import StreamSettings
-from flawmap_service.settings.structure import MAX_PROSE
 from flawmap_service.store import appending, streams
 
 if TYPE_CHECKING:
-    from flawmap_service.files.reader import EventFile
+    from flawmap.io.reader import EventFile
 
 router = APIRouter()
 
@@ -90,7 +90,10 @@ async def post_file(
 def _read(
     content: bytes, options: ReadOptions, settings: StreamSettings, rest: HitOptions, name: str
 ) -> "EventFile":
-    from flawmap_service.files.any_file import read_any, rig_of  # pandas is slow to import
+    from flawmap.location.recording.read import (
+        read_any,  # pandas is slow to import
+        rig_of,  # pandas is slow to import
+    )
 
     return read_any(io.BytesIO(content), options, rig_of(settings, rest), name, limits=_LIMITS)
 
@@ -108,7 +111,7 @@ async def _describe_stream(
     service: Service, stream: str, file: "EventFile"
 ) -> tuple[list[str], list[str]]:
     """Give an empty stream the units and the surface that the file implies."""
-    from flawmap_service.files.any_file import implied_settings, remarks_on_degrees
+    from flawmap.location.recording.read import implied_settings, remarks_on_degrees
 
     settings, size = await _standing(service, stream)
     if not size and (implied := implied_settings(file, settings)):

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from flawmap.errors import UserError
 from flawmap.estimators.method_names import CRITERIA, METHODS
 from flawmap_service.cli.entries import add_entry_options, drawing_of
 from flawmap_service.cli.file_options import (
@@ -22,7 +23,6 @@ from flawmap_service.cli.file_options import (
 )
 from flawmap_service.cli.hit_options import add_hit_options, hit_options
 from flawmap_service.cli.stream_options import add_stream_options, stream_settings
-from flawmap_service.settings.errors import UserError
 
 _PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 
@@ -57,16 +57,16 @@ def run(args: argparse.Namespace) -> int:
     _check_outputs(args)
     drawing = drawing_of(args)
 
-    from flawmap_service.files.any_file import implied_settings, remarks_on_degrees, rig_of
+    from flawmap.location.recording.read import implied_settings, remarks_on_degrees, rig_of
 
     found = read_file(args, rig_of(settings, rig))
     settings = settings.model_validate(settings.model_dump() | implied_settings(found, settings))
     notes, doubts = remarks_on_degrees(found, settings)
     say_all(notes, doubts)
 
-    from flawmap_service.cli.analysis import analyse
-    from flawmap_service.cli.labels import write_labels
-    from flawmap_service.cli.table import zone_table
+    from flawmap.analysis import analyse
+    from flawmap.report.labels import write_labels
+    from flawmap.report.table import zone_table
 
     with progress_bar("finding zones") as show:
         result = analyse(
@@ -92,18 +92,18 @@ def run(args: argparse.Namespace) -> int:
         ):
             write_labels(out, found.events, found.lines, result.zones, show)
     if args.plot:
-        from flawmap_service.cli.plot import save_plot
+        from flawmap.report.plot import save_plot
 
         with _writing(args.plot), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
-            frame = result.review.frame
+            frame = result.reclustering.frame
             save_plot(
                 args.plot, found.events.xy, result.zones, view, frame, found.axis_names, settings
             )
     if args.report:
-        from flawmap_service.page.report import file_report
+        from flawmap.report.html import file_report
 
-        report = file_report(view, settings, result.review, drawing)
+        report = file_report(view, settings, result.reclustering, drawing)
         with _writing(args.report):
             args.report.write_text(report, encoding="utf-8")
     return 0

@@ -9,8 +9,8 @@ import time
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from flawmap.errors import UserError
 from flawmap_service.cli import service
-from flawmap_service.settings.errors import UserError
 
 if TYPE_CHECKING:
     from flawmap_service.settings.service import Config
@@ -63,7 +63,7 @@ def _play(url: str, stream: str, config: "Config", seconds: float, seed: int) ->
     import numpy as np
 
     from flawmap.simulation import DURATION, pressure_gauge, pressure_test
-    from flawmap_service.sensor.client import Client
+    from flawmap_service.client.client import Client
 
     events, gauge = pressure_test(seed), pressure_gauge(seed)
     assert events.t is not None

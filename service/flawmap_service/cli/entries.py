@@ -4,10 +4,10 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from flawmap_service.settings.errors import UserError
+from flawmap.errors import UserError
 
 if TYPE_CHECKING:
-    from flawmap_service.store.notebook import Drawing
+    from flawmap.report.drawing import Drawing
 
 _AREA = "NAME=X,Y,X,Y..."
 
@@ -48,7 +48,7 @@ def _area(text: str) -> dict[str, Any]:
 def drawing_of(args: argparse.Namespace) -> "Drawing | None":
     if args.drawing is None:
         return None
-    from flawmap_service.page.drawing import checked_drawing
+    from flawmap.report.drawing import checked_drawing
 
     file, _, extent = args.drawing.rpartition("=")
     if not file:

@@ -11,7 +11,8 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
-from flawmap_service.files.options import (
+from flawmap.errors import UserError
+from flawmap.io.options import (
     DATE_ORDERS,
     DECIMAL_MARKS,
     NO_LIMITS,
@@ -19,11 +20,10 @@ from flawmap_service.files.options import (
     TIME_UNITS,
     ReadOptions,
 )
-from flawmap_service.settings.errors import UserError
 
 if TYPE_CHECKING:
-    from flawmap_service.files.hits.options import HitOptions
-    from flawmap_service.files.reader import EventFile
+    from flawmap.io.hits.options import HitOptions
+    from flawmap.io.reader import EventFile
 
 STANDARD_INPUT = "-"
 
@@ -87,8 +87,8 @@ def load_file_options(args: argparse.Namespace) -> ReadOptions:
 
 def read_file(args: argparse.Namespace, rig: "HitOptions") -> "EventFile":
     """Read the command's files, and say on standard error how."""
-    from flawmap_service.files.any_file import read_any
-    from flawmap_service.files.table import counted
+    from flawmap.io.table import counted
+    from flawmap.location.recording.read import read_any
 
     name = file_name(args) if args.file == STANDARD_INPUT else args.file
     with _source(args.file) as source, progress_bar("reading") as show:
@@ -119,9 +119,9 @@ def _source(name: str) -> Iterator[Path | BinaryIO]:
 
 
 def _with_load_file(file: "EventFile", args: argparse.Namespace, rig: "HitOptions") -> "EventFile":
-    from flawmap_service.files.any_file import is_scaled, scaled
-    from flawmap_service.files.gauge import clock_mismatch, read_loads
-    from flawmap_service.files.table import counted
+    from flawmap.io.gauge import clock_mismatch, read_loads
+    from flawmap.io.table import counted
+    from flawmap.location.recording.read import is_scaled, scaled
 
     if file.events.t is None:
         raise UserError("--load-file needs the events' times, but none was read; give --t")

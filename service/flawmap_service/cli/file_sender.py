@@ -3,11 +3,11 @@
 from functools import partial
 from typing import Generic, TypeVar
 
-from flawmap_service.files.table import counted
+from flawmap.io.table import counted
+from flawmap_service.client import wire
+from flawmap_service.client.link import Link
+from flawmap_service.client.sender import EVENTS, LOADS, Channel, Kind
 from flawmap_service.ingest.delivery import Delivery, LoadDelivery, first_after
-from flawmap_service.sensor import wire
-from flawmap_service.sensor.channel import EVENTS, LOADS, Channel, Kind
-from flawmap_service.sensor.link import Link
 
 _BATCH = 8192
 _LISTED = 10  # rejections

@@ -15,15 +15,15 @@ from pathlib import Path
 
 import numpy as np
 
-from flawmap.model.events import Loads
+from flawmap.events import Loads
+from flawmap.io.gauge import clock_mismatch
+from flawmap.io.hits.options import HitOptions
+from flawmap.io.reader import EventFile
+from flawmap.location.recording.following import FollowedEvents, FollowedLoads
 from flawmap_service.cli.file_options import load_file_options, read_options, say, say_all
 from flawmap_service.cli.file_sender import FileSender
 from flawmap_service.cli.remote_settings import RemoteSettings
 from flawmap_service.cli.rig_faults import RigFaults
-from flawmap_service.files.following import FollowedEvents, FollowedLoads
-from flawmap_service.files.gauge import clock_mismatch
-from flawmap_service.files.hits.options import HitOptions
-from flawmap_service.files.reader import EventFile
 from flawmap_service.ingest.delivery import Delivery, LoadDelivery
 
 _POLL_SECONDS = 0.1
@@ -40,10 +40,10 @@ def follow(
     if args.load_file:
         gauge = FollowedLoads(Path(args.load_file), load_file_options(args), rig, args.load_shift)
     if args.sensors and rig.wave_speed:
-        from flawmap_service.files.rehearsal import rehearse  # Numba is slow to import
+        from flawmap.location.recording.dry_run import dry_run  # Numba is slow to import
 
         say("preparing the locator, which takes a while the first time")
-        rehearse(rig)
+        dry_run(rig)
     remote.apply()
     heard_at, clocks, faults = 0.0, _Clocks(), RigFaults(sender.link, sender.stream)
     with _stop_requests() as asked:

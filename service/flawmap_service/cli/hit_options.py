@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 from typing import Literal
 
-from flawmap_service.files.hits.options import HitOptions
+from flawmap.io.hits.options import HitOptions
 
 
 def add_hit_options(parser: argparse.ArgumentParser) -> None:
@@ -32,7 +32,7 @@ def add_hit_options(parser: argparse.ArgumentParser) -> None:
 
 def hit_options(args: argparse.Namespace) -> HitOptions:
     """Reads the file of sensors."""
-    from flawmap_service.files.hits.sensors import read_sensors
+    from flawmap.io.hits.sensors import read_sensors
 
     unit = args.unit or HitOptions.unit
     return HitOptions(

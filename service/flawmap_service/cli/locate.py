@@ -9,6 +9,8 @@ from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, TextIO
 
+from flawmap.errors import UserError
+from flawmap.io.options import NO_LIMITS, ReadOptions
 from flawmap_service.cli.file_options import (
     STANDARD_INPUT,
     add_file_options,
@@ -17,11 +19,9 @@ from flawmap_service.cli.file_options import (
     say,
 )
 from flawmap_service.cli.hit_options import add_hit_options, hit_options
-from flawmap_service.files.options import NO_LIMITS, ReadOptions
-from flawmap_service.settings.errors import UserError
 
 if TYPE_CHECKING:
-    from flawmap.locating.hits import Located
+    from flawmap.location.located import Located
 
 _HEADER = "t,x,y,amplitude,energy,load,hits,residual,error\n"
 _ROW = "{:.7f},{:.9g},{:.9g},{:.4g},{:.6g},{:.7g},{},{:.3g},{:.3g}\n"
@@ -36,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from flawmap_service.files.hits.whole import HitFile
+    from flawmap.location.recording.whole import HitFile
 
     piped = args.file == STANDARD_INPUT
     if piped and sys.stdin.isatty():

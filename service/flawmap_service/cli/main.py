@@ -6,8 +6,8 @@ import sys
 from collections.abc import Sequence
 
 import flawmap
+from flawmap.errors import UserError
 from flawmap_service.cli import cluster, demo, locate, send, service
-from flawmap_service.settings.errors import UserError
 
 _COMMANDS = {
     "demo": ("serve a simulated tank test", demo.add_arguments, demo.run),

@@ -5,11 +5,11 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from flawmap.io.reader import EventFile
+from flawmap.location.recording.read import implied_settings, remarks_on_degrees
+from flawmap.settings.stream import StreamSettings
 from flawmap_service.cli.file_options import say_all
-from flawmap_service.files.any_file import implied_settings, remarks_on_degrees
-from flawmap_service.files.reader import EventFile
-from flawmap_service.sensor.link import DeliveryError, Link
-from flawmap_service.settings.stream import StreamSettings
+from flawmap_service.client.link import DeliveryError, Link
 
 _FORBIDDEN = 401, 403
 _NOT_FOUND, _CONFLICT = 404, 409

@@ -4,8 +4,8 @@ import math
 import time
 from collections.abc import Callable
 
-from flawmap_service.sensor.link import DeliveryError, Link
-from flawmap_service.settings.structure import MAX_PROSE
+from flawmap.settings.structure import MAX_PROSE
+from flawmap_service.client.link import DeliveryError, Link
 
 _RENEW_SECONDS = 1800.0  # half the time for which the service shows a fault
 

@@ -9,6 +9,7 @@ from contextlib import closing
 from datetime import timedelta
 from typing import TYPE_CHECKING
 
+from flawmap.errors import UserError
 from flawmap_service.cli.file_options import (
     STANDARD_INPUT,
     add_file_options,
@@ -19,12 +20,12 @@ from flawmap_service.cli.file_options import (
 )
 from flawmap_service.cli.hit_options import add_hit_options, hit_options
 from flawmap_service.cli.stream_options import add_stream_options, stream_settings
-from flawmap_service.settings.errors import Conflict, UserError
+from flawmap_service.settings.errors import Conflict
 
 if TYPE_CHECKING:
-    from flawmap.model.arrays import Floats
+    from flawmap.arrays import Floats
+    from flawmap.io.reader import EventFile
     from flawmap_service.cli.file_sender import FileSender
-    from flawmap_service.files.reader import EventFile
 
 _BATCH = 8192
 _LONGEST_NAP = 0.25  # s; a replay's idle stretches still notice a failure
@@ -51,11 +52,11 @@ def run(args: argparse.Namespace) -> int:
     rig = hit_options(args)
     flags = stream_settings(args, rig.sensors)
 
+    from flawmap.location.recording.read import rig_of
     from flawmap_service.cli.file_sender import FileSender
     from flawmap_service.cli.follow import follow
     from flawmap_service.cli.remote_settings import RemoteSettings
-    from flawmap_service.files.any_file import rig_of
-    from flawmap_service.sensor.link import Link
+    from flawmap_service.client.link import Link
 
     token = args.token or os.environ.get("FLAWMAP_TOKEN")
     link = Link(args.url, token, args.ca_file, None if args.follow else _PATIENCE, _warn)
@@ -101,8 +102,8 @@ def _warn(text: str) -> None:
 
 def _send_whole(sender: "FileSender", file: "EventFile", args: argparse.Namespace) -> None:
     from flawmap_service.cli.rig_faults import RigFaults
+    from flawmap_service.client.link import DeliveryError
     from flawmap_service.ingest.delivery import Delivery, LoadDelivery
-    from flawmap_service.sensor.link import DeliveryError
 
     events = Delivery(file, args.as_new)
     source = [] if args.load_file else file.first_row

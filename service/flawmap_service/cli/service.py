@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from flawmap_service.settings.errors import UserError
+from flawmap.errors import UserError
 
 if TYPE_CHECKING:
     from flawmap_service.settings.service import Config
@@ -91,7 +91,7 @@ def serve(args: argparse.Namespace) -> int:
 
 def worker(args: argparse.Namespace) -> int:
     config = config_from(args)
-    from flawmap_service.runtime.worker import run_worker
+    from flawmap_service.workers.main import run_worker
 
     run_worker(config)
     return 0
@@ -105,8 +105,8 @@ def _is_external(args: argparse.Namespace, config: "Config") -> bool:
 
 def backup(args: argparse.Namespace) -> int:
     config = config_from(args)
-    from flawmap_service.runtime.process import run
     from flawmap_service.store.backup import back_up, back_up_external
+    from flawmap_service.workers.process import run
 
     if _is_external(args, config):
         run(back_up_external(config, args.file))
@@ -118,8 +118,8 @@ def backup(args: argparse.Namespace) -> int:
 
 def restore(args: argparse.Namespace) -> int:
     config = config_from(args)
-    from flawmap_service.runtime.process import run
     from flawmap_service.store.backup import restore, restore_external
+    from flawmap_service.workers.process import run
 
     if _is_external(args, config):
         run(restore_external(args.file, config))

@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING
 
 import uvicorn
 
-from flawmap_service.runtime.children import Children
-from flawmap_service.runtime.process import logger, prepare_process, run
-from flawmap_service.settings.errors import UserError
+from flawmap.errors import UserError
 from flawmap_service.settings.limits import MAX_MESSAGE_BYTES
 from flawmap_service.settings.service import Config
+from flawmap_service.workers.children import Children
+from flawmap_service.workers.process import logger, prepare_process, run
 
 if TYPE_CHECKING:
     from fastapi import FastAPI
@@ -69,18 +69,19 @@ async def _run_api(
     # Imported only now, so that the children start up meanwhile.
     from flawmap_service.api.app import create_app
     from flawmap_service.api.context import Context
+    from flawmap_service.health import status
+    from flawmap_service.health.monitor import Monitor
     from flawmap_service.ingest.meters import Meters
     from flawmap_service.ingest.writer import Writer
-    from flawmap_service.store import health, migration
+    from flawmap_service.store import migration
     from flawmap_service.store.connection import Store
     from flawmap_service.store.snapshots import Snapshots
-    from flawmap_service.workers.monitor import Monitor
 
     config, meters = children.config, Meters()
     await children.wait_for_store()
     async with Store(config, children.store_folder) as store:
         await migration.migrate(store)
-        for warning in await health.warnings(store):
+        for warning in await status.warnings(store):
             logger.warning("%s", warning)
         writer = Writer(store, config, meters)
         app = create_app(Context(config, store, Snapshots(store), writer, meters, children.missing))

@@ -3,11 +3,11 @@
 import argparse
 from typing import TYPE_CHECKING, Any, get_args
 
-from flawmap.model.settings import CovarianceModel, OnlineRule, ReclusterMethod, Settings
-from flawmap_service.settings.errors import UserError
+from flawmap.errors import UserError
+from flawmap.settings.clustering import CovarianceModel, OnlineRule, ReclusterMethod, Settings
 
 if TYPE_CHECKING:
-    from flawmap_service.settings.stream import StreamSettings
+    from flawmap.settings.stream import StreamSettings
 
 
 def add_stream_options(parser: argparse.ArgumentParser) -> None:
@@ -56,7 +56,7 @@ def stream_settings(
 ) -> "StreamSettings":
     from pydantic import ValidationError
 
-    from flawmap_service.settings.stream import StreamSettings, describe
+    from flawmap.settings.stream import StreamSettings, describe
 
     given = {key: getattr(args, key, None) for key in StreamSettings.model_fields}
     given["sensors"] = sensors and [

@@ -20,13 +20,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from flawmap.model.arrays import Ints
-from flawmap.model.events import Events, Loads
-from flawmap_service.files.order import in_time_order, picked
+from flawmap.arrays import Ints
+from flawmap.events import Events, Loads
+from flawmap.io.order import in_time_order, picked
 from flawmap_service.settings.errors import Conflict
 
 if TYPE_CHECKING:
-    from flawmap_service.files.reader import EventFile
+    from flawmap.io.reader import EventFile
 
 _CHECKSUM_BITS = 32
 _CHECKSUM_MASK = (1 << _CHECKSUM_BITS) - 1

@@ -15,10 +15,10 @@ from typing import Annotated, Any, NamedTuple
 import msgspec
 import numpy as np
 
-from flawmap.model.arrays import Floats
-from flawmap.model.events import MAX_COORDINATE, OPTIONAL_COLUMNS
-from flawmap_service.sensor import wire
-from flawmap_service.settings.errors import UserError
+from flawmap.arrays import Floats
+from flawmap.errors import UserError
+from flawmap.events import MAX_COORDINATE, OPTIONAL_COLUMNS
+from flawmap_service.client import wire
 from flawmap_service.settings.limits import MAX_LISTED_REJECTIONS, MAX_NESTING, MAX_SEQ
 
 FIELDS = wire.COLUMNS_OF_MASK[wire.FULL_MASK]

@@ -3,7 +3,7 @@
 It may be a resend cut into other batches, or one from before receipts were kept.
 """
 
-from flawmap_service.sensor import wire
+from flawmap_service.client import wire
 from flawmap_service.store import log, streams
 from flawmap_service.store.appending import Append
 from flawmap_service.store.connection import Store

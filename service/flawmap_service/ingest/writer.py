@@ -7,18 +7,19 @@ from collections import deque
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from flawmap_service.ingest.incidents import Incidents
+from flawmap.errors import UserError
+from flawmap.settings.stream import StreamSettings
+from flawmap_service.health.incidents import Incidents
 from flawmap_service.ingest.messages import BadMessage, Batch, read_message
 from flawmap_service.ingest.meters import Meters
 from flawmap_service.ingest.resends import place_in_log
-from flawmap_service.settings.errors import Conflict, DiskFull, StoreUnavailable, UserError
+from flawmap_service.settings.errors import Conflict, DiskFull, StoreUnavailable
 from flawmap_service.settings.service import Config
-from flawmap_service.settings.stream import StreamSettings
 from flawmap_service.store import appending, streams
 from flawmap_service.store.appending import Append, Appended, Outcome
 from flawmap_service.store.connection import Store
 from flawmap_service.store.log import MissingEvents
-from flawmap_service.store.shuttle import SHUTTLE_SECONDS
+from flawmap_service.store.write_batcher import BATCH_SECONDS
 
 Reply = dict[str, Any]
 
@@ -150,7 +151,7 @@ class Writer:
             raise DiskFull
         most, count = self._config.max_producers, len(messages)
         # A stream that writes seldom loses nothing by waiting for others. A busy one would.
-        slow = time.monotonic() - self._acknowledged.get(stream, _Written()).at > SHUTTLE_SECONDS
+        slow = time.monotonic() - self._acknowledged.get(stream, _Written()).at > BATCH_SECONDS
         while (done := await appending.append(self._store, stream, messages, most, slow)) is None:
             if not any(message.events or message.loads for message in messages):
                 return Appended("", 0, 0, [0] * count, [Outcome.STORED] * count)

@@ -1,10 +1,6 @@
-"""Failures that a user can act on. Each message names the cause, in one line."""
+"""The failures that only a service has, each with its HTTP status."""
 
-
-class UserError(Exception):
-    """The command line prints it without a traceback; the API answers with `status`."""
-
-    status = 400
+from flawmap.errors import UserError
 
 
 class UnknownStream(UserError):

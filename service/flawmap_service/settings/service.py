@@ -11,9 +11,9 @@ from urllib.parse import urlsplit
 from pydantic import ByteSize, Field, SecretStr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, EnvSettingsSource, NoDecode, SettingsConfigDict
 
-from flawmap.model.settings import MAX_K
-from flawmap_service.settings.errors import UserError
-from flawmap_service.settings.stream import describe
+from flawmap.errors import UserError
+from flawmap.settings.clustering import MAX_K
+from flawmap.settings.stream import describe
 
 _LEAST_TOKEN_LENGTH = 16
 

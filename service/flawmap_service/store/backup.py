@@ -13,7 +13,7 @@ from typing import Any
 import redis
 from pydantic import SecretStr
 
-from flawmap_service.settings.errors import UserError
+from flawmap.errors import UserError
 from flawmap_service.settings.service import Config
 from flawmap_service.store import keys
 from flawmap_service.store.connection import Store

@@ -6,9 +6,9 @@ from typing import Any, TypeVar
 import msgspec
 import numpy as np
 
-from flawmap.model.arrays import NamedArrays
-from flawmap.model.bank import Bank
-from flawmap.model.review import Review
+from flawmap.arrays import NamedArrays
+from flawmap.results.model_set import ModelSet
+from flawmap.results.reclustering import Reclustering
 
 FORMAT_VERSION = 2
 _ARRAY = 1  # the MessagePack extension that holds (dtype, shape, bytes)
@@ -31,16 +31,16 @@ def _decode_array(code: int, data: memoryview) -> Any:
 
 
 _encode = msgspec.msgpack.Encoder(enc_hook=_encode_numpy).encode
-_decode_bank = msgspec.msgpack.Decoder(Bank, ext_hook=_decode_array).decode
+_decode_model_set = msgspec.msgpack.Decoder(ModelSet, ext_hook=_decode_array).decode
 to_json = msgspec.json.Encoder(enc_hook=_encode_numpy).encode
 
 
-def pack_bank(bank: Bank) -> bytes:
-    return _encode(bank)
+def pack_model_set(model_set: ModelSet) -> bytes:
+    return _encode(model_set)
 
 
-def unpack_bank(data: bytes) -> Bank:
-    return _decode_bank(data)
+def unpack_model_set(data: bytes) -> ModelSet:
+    return _decode_model_set(data)
 
 
 def pack(value: object) -> bytes:
@@ -51,8 +51,8 @@ def unpack(data: bytes, kind: type[Value]) -> Value:
     return msgspec.msgpack.decode(zlib.decompress(data), type=kind, ext_hook=_decode_array)
 
 
-def unpack_review(data: bytes) -> Review:
-    return unpack(data, Review)
+def unpack_reclustering(data: bytes) -> Reclustering:
+    return unpack(data, Reclustering)
 
 
 def unpack_arrays(data: bytes) -> NamedArrays:

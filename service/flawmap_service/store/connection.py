@@ -13,19 +13,14 @@ from redis.asyncio import Redis, RedisCluster
 from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
 
-from flawmap_service.settings.errors import (
-    DiskFull,
-    Forbidden,
-    StoreReadOnly,
-    StoreUnavailable,
-    UserError,
-)
+from flawmap.errors import UserError
+from flawmap_service.health.condition import Condition
+from flawmap_service.settings.errors import DiskFull, Forbidden, StoreReadOnly, StoreUnavailable
 from flawmap_service.settings.service import Config
 from flawmap_service.store import keys
 from flawmap_service.store.codec import FORMAT_VERSION
-from flawmap_service.store.condition import Condition
 from flawmap_service.store.scripts import Script
-from flawmap_service.store.shuttle import Command, Shuttle
+from flawmap_service.store.write_batcher import Command, WriteBatcher
 
 _FAILURES = (exceptions.RedisError, exceptions.RedisClusterException, OSError)
 _MOST_COMMANDS = 32  # at once; more wait their turn rather than exhaust the pool
@@ -63,7 +58,7 @@ class Store:
         self._turns = asyncio.Semaphore(_MOST_COMMANDS)
         self._subscriptions = itertools.count()
         self._drops = 0
-        self._shuttle = Shuttle(self._execute_together)
+        self._shuttle = WriteBatcher(self._execute_together)
         self.condition = Condition(embedded_in)
 
     async def __aenter__(self) -> Self:

@@ -18,7 +18,7 @@ import redis
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
-from flawmap_service.settings.errors import UserError
+from flawmap.errors import UserError
 
 LOG_FOLDER = "appendonlydir"
 _LONGEST_SOCKET_PATH = 100

@@ -4,7 +4,7 @@ from functools import lru_cache
 from typing import NamedTuple
 from urllib.parse import quote
 
-from flawmap_service.settings.errors import UserError
+from flawmap.errors import UserError
 from flawmap_service.settings.limits import MAX_NAME_LENGTH
 
 FORMAT = "flawmap:format"

@@ -6,9 +6,9 @@ from itertools import groupby
 
 import numpy as np
 
-from flawmap.model.arrays import Floats
-from flawmap.model.events import OPTIONAL_COLUMNS, Events, Loads
-from flawmap_service.sensor import wire
+from flawmap.arrays import Floats
+from flawmap.events import OPTIONAL_COLUMNS, Events, Loads
+from flawmap_service.client import wire
 from flawmap_service.settings.errors import Conflict
 from flawmap_service.store import keys
 from flawmap_service.store.connection import Store

@@ -16,19 +16,19 @@ async def migrate(store: Store) -> None:
 
 
 async def _fields_of_format_2(store: Store, name: str) -> dict[str, str | bytes | int]:
-    own, slots = keys.of_stream(name), map(snapshots.review_field, (0, 1))
+    own, slots = keys.of_stream(name), map(snapshots.reclustering_field, (0, 1))
     state, values = await streams.read(store, name, *slots, *snapshots.SHOWN_BANDS)
     fields: dict[str, str | bytes | int] = {"saved": state.reviewed, "finished": 0}
     for _, entry in await store.call("XREVRANGE", own.log, "+", "-", "COUNT", 1):
         fields["last_event_at"] = entry[b"at"]
     if packed := values[state.shown_epoch % 2]:
-        review = codec.unpack_review(packed)
-        bank = snapshots.shown_bank(review, values[2:])
-        fields["digest"] = overview.pack_digest(review, None)
-        fields["icl:0"] = overview.pack_icl(bank, review.frame, state.core)
-        if review.activity_edges:
-            t, member = review.activity_edges[-1], f"0 {review.bank.n}"
-            await store.call("HSET", own.past, member, past.pack(t, review, ()))
+        reclustering = codec.unpack_reclustering(packed)
+        model_set = snapshots.shown_bank(reclustering, values[2:])
+        fields["digest"] = overview.pack_digest(reclustering, None)
+        fields["icl:0"] = overview.pack_icl(model_set, reclustering.frame, state.core)
+        if reclustering.activity_edges:
+            t, member = reclustering.activity_edges[-1], f"0 {reclustering.model_set.n}"
+            await store.call("HSET", own.past, member, past.pack(t, reclustering, ()))
             await store.call("ZADD", own.moments, t, member)
     return fields
 

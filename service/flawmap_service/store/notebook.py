@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import msgspec
 
+from flawmap.report.drawing import Drawing
 from flawmap_service.settings.errors import UnknownStream
 from flawmap_service.store import keys, scripts
 from flawmap_service.store.connection import Store
@@ -21,13 +22,6 @@ class Acknowledgement:
     by: str
     note: str | None
     at: float  # s since 1970, by the store's clock
-
-
-@dataclass(frozen=True)
-class Drawing:
-    content: bytes
-    media_type: str
-    extent: tuple[float, float, float, float]  # x_min, y_min, x_max, y_max
 
 
 @dataclass(frozen=True)

@@ -6,18 +6,19 @@ from typing import get_args
 
 import msgspec
 
-from flawmap.model.bank import Bank
-from flawmap.model.frame import Frame
-from flawmap.model.judgement import Judgement
-from flawmap.model.review import AlertKind, Grade, LoadCurve, Review
-from flawmap.model.settings import Settings
-from flawmap_service.store import codec, freshness, scripts, streams
+from flawmap.results.frame import Frame
+from flawmap.results.judgement import Judgement
+from flawmap.results.model_set import ModelSet
+from flawmap.results.reclustering import AlertKind, Grade, LoadCurve, Reclustering
+from flawmap.settings.clustering import Settings
+from flawmap_service.health import staleness
+from flawmap_service.store import codec, scripts, streams
 from flawmap_service.store.connection import Store
 from flawmap_service.store.state import State
 
 GRADES: tuple[Grade, ...] = get_args(Grade)  # rising
 ALERT_KINDS: tuple[AlertKind, ...] = get_args(AlertKind)
-_ICL_FIELDS = [f"icl:{band}" for band in range(scripts.BANDS)]
+_ICL_FIELDS = [f"icl:{band}" for band in range(scripts.SHARDS)]
 _COUNT_FIELDS = [f"alerts:{kind}" for kind in ALERT_KINDS]
 
 
@@ -46,12 +47,12 @@ class Overview:
 
     @property
     def last_heard_seconds(self) -> float | None:
-        return freshness.last_heard_seconds(self.state)
+        return staleness.last_heard_seconds(self.state)
 
 
-def pack_digest(review: Review | None, load: LoadCurve | None) -> bytes:
-    grades = [zone.grade for zone in review.zones] if review else []
-    judged = review.judgement if review else Judgement()
+def pack_digest(reclustering: Reclustering | None, load: LoadCurve | None) -> bytes:
+    grades = [zone.grade for zone in reclustering.zones] if reclustering else []
+    judged = reclustering.judgement if reclustering else Judgement()
     digest = Digest(
         {grade: grades.count(grade) for grade in GRADES},
         judged.verdict,
@@ -62,9 +63,9 @@ def pack_digest(review: Review | None, load: LoadCurve | None) -> bytes:
     return codec.to_json(digest)
 
 
-def pack_icl(bank: Bank, frame: Frame, settings: Settings) -> bytes:
-    values = bank.icl(frame, settings).tolist() if bank.ks else []
-    return msgspec.msgpack.encode(dict(zip(bank.ks, values, strict=True)))
+def pack_icl(model_set: ModelSet, frame: Frame, settings: Settings) -> bytes:
+    values = model_set.icl(frame, settings).tolist() if model_set.ks else []
+    return msgspec.msgpack.encode(dict(zip(model_set.ks, values, strict=True)))
 
 
 def unpack_icl(bands: tuple[bytes | None, ...]) -> dict[int, float]:
@@ -82,9 +83,9 @@ async def read_all(store: Store) -> list[Overview]:
             name,
             state,
             _unpack_digest(digest) if digest else None,
-            freshness.warnings(state, store.condition),
-            tuple(values[: scripts.BANDS]),
-            [int(count or 0) for count in values[scripts.BANDS :]],
+            staleness.warnings(state, store.condition),
+            tuple(values[: scripts.SHARDS]),
+            [int(count or 0) for count in values[scripts.SHARDS :]],
         )
         for name, (state, (digest, *values)) in found.items()
     ]

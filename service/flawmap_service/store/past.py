@@ -1,9 +1,12 @@
 """Past reviews, by event time: a bounded number, spread evenly over the test."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-from flawmap.model.review import Review
-from flawmap_service.settings.structure import Area
+import msgspec
+from msgspec.structs import replace
+
+from flawmap.results.reclustering import Reclustering
+from flawmap.settings.structure import Area
 from flawmap_service.store import codec, keys, scripts
 from flawmap_service.store.connection import Store
 
@@ -17,21 +20,20 @@ class Moment:
 @dataclass(frozen=True)
 class Past:
     t: float
-    review: Review  # of its best K alone, and without memory or alerts
+    reclustering: Reclustering  # of its best K alone, and without memory or alerts
     excluded: tuple[Area, ...]
 
 
-@dataclass(frozen=True)
-class _Stored:
+class _Stored(msgspec.Struct, frozen=True, rename={"reclustering": "review"}):
     t: float
-    review: Review
+    reclustering: Reclustering
     excluded: list[str]
 
 
-def pack(t: float, review: Review, excluded: tuple[Area, ...]) -> bytes:
-    k, bank = review.best_k, review.bank
-    ids = review.row_ids[bank.span(k)]
-    slim = replace(review, bank=bank.only([k]), row_ids=ids, alerts=[], memory={})
+def pack(t: float, reclustering: Reclustering, excluded: tuple[Area, ...]) -> bytes:
+    k, model_set = reclustering.best_k, reclustering.model_set
+    ids = reclustering.row_ids[model_set.span(k)]
+    slim = replace(reclustering, model_set=model_set.only([k]), row_ids=ids, alerts=[], memory={})
     return codec.pack(_Stored(t, slim, [area.model_dump_json() for area in excluded]))
 
 
@@ -48,4 +50,6 @@ async def at(store: Store, name: str, t: float) -> Past | None:
     if packed is None:
         return None
     stored = codec.unpack(packed, _Stored)
-    return Past(stored.t, stored.review, tuple(map(Area.model_validate_json, stored.excluded)))
+    return Past(
+        stored.t, stored.reclustering, tuple(map(Area.model_validate_json, stored.excluded))
+    )

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from flawmap.model.bank import Bank
-from flawmap.model.frame import Frame
-from flawmap.model.grading import GradedExample
-from flawmap.model.partition import Partition
-from flawmap.model.review import Alert, LoadCurve, Review
+from flawmap.grading.classifier import GradedExample
+from flawmap.results.frame import Frame
+from flawmap.results.model_set import ModelSet
+from flawmap.results.partition import Partition
+from flawmap.results.reclustering import Alert, LoadCurve, Reclustering
+from flawmap.settings.globe import off_plane
 from flawmap_service.settings.errors import UnknownStream
-from flawmap_service.settings.globe import off_plane
 from flawmap_service.store import codec, keys, log, overview, past, scripts, streams
 from flawmap_service.store.connection import Store
 from flawmap_service.store.state import State
@@ -38,38 +38,44 @@ class WarmUp(NamedTuple):
 
 
 @dataclass(frozen=True)
-class PackedReview:
+class PackedReclustering:
     n: int
     t: float | None
-    review: bytes
+    reclustering: bytes
     digest: bytes
     icl: bytes
     moment: bytes
     alerts: list[bytes]  # each, then its place
 
     @staticmethod
-    def of(review: Review, previous: Review | None, state: State) -> "PackedReview":
-        places = _places(previous, state) | _places(review, state) if review.alerts else {}
-        t = review.t
-        return PackedReview(
-            review.bank.n,
+    def of(
+        reclustering: Reclustering, previous: Reclustering | None, state: State
+    ) -> "PackedReclustering":
+        places = (
+            _places(previous, state) | _places(reclustering, state) if reclustering.alerts else {}
+        )
+        t = reclustering.t
+        return PackedReclustering(
+            reclustering.model_set.n,
             t,
-            codec.pack(review),
-            overview.pack_digest(review, review.load),
-            overview.pack_icl(review.bank, review.frame, state.core),
-            b"" if t is None else past.pack(t, review, state.settings.excluded),
+            codec.pack(reclustering),
+            overview.pack_digest(reclustering, reclustering.load),
+            overview.pack_icl(reclustering.model_set, reclustering.frame, state.core),
+            b"" if t is None else past.pack(t, reclustering, state.settings.excluded),
             [
                 part
-                for a in review.alerts
+                for a in reclustering.alerts
                 for part in (codec.to_json(a), places.get(a.cluster, b""))
             ],
         )
 
 
-def _places(review: Review | None, state: State) -> dict[int | None, bytes]:
-    if review is None:
+def _places(reclustering: Reclustering | None, state: State) -> dict[int | None, bytes]:
+    if reclustering is None:
         return {}
-    partition = Partition.of(review.bank, review.best_k, review.frame, review.row_ids)
+    partition = Partition.of(
+        reclustering.model_set, reclustering.best_k, reclustering.frame, reclustering.row_ids
+    )
     means = {zone: partition.shape(rows).mean for zone, rows in partition.members().items()}
     return {
         zone: codec.to_json(off_plane(state.settings.surface, {"mean": mean.tolist()})["mean"])
@@ -91,12 +97,12 @@ async def commit_round(
     state: State,
     frame: Frame,
     bands: Sequence[int],
-    bank: Bank,
+    model_set: ModelSet,
     arrival: float | None,
 ) -> bool:
     """False if the round that `state` describes is over. The first band holds all of `bank`."""
-    args: list[object] = [state.round, arrival or "", bands[0], codec.pack_bank(bank)]
-    args.append(overview.pack_icl(bank, frame, state.core))
+    args: list[object] = [state.round, arrival or "", bands[0], codec.pack_model_set(model_set)]
+    args.append(overview.pack_icl(model_set, frame, state.core))
     for band in bands[1:]:
         args += band, "", ""
     return bool(await store.run_on(name, scripts.COMMIT_ROUND, *args))
@@ -111,12 +117,12 @@ async def claim_review(store: Store, name: str) -> Claim:
 
 
 async def commit_review(
-    store: Store, name: str, state: State, packed: PackedReview, seconds: float, sync: bool
+    store: Store, name: str, state: State, packed: PackedReclustering, seconds: float, sync: bool
 ) -> bool:
     """False if the claim in `state` has lapsed. One with alerts is always synced."""
     t = "" if packed.t is None else packed.t
     args = state.claim, int(sync or bool(packed.alerts)), packed.n, state.loads, state.asked
-    parts = packed.review, packed.digest, packed.icl, packed.moment, *packed.alerts
+    parts = packed.reclustering, packed.digest, packed.icl, packed.moment, *packed.alerts
     return bool(await store.run_on(name, scripts.COMMIT_REVIEW, *args, seconds, t, *parts))
 
 

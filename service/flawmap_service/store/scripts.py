@@ -7,7 +7,7 @@ from importlib.resources import files
 from flawmap_service.store.keys import WAKE_CHANNEL
 from flawmap_service.store.state import State
 
-BANDS = 2  # the ranges of K that different workers can take
+SHARDS = 2  # the ranges of K that different workers can take
 ROUND_EVENTS = 131_072  # the most that one round adds, so that streams take turns
 SHORT_ROUND_EVENTS = 4096  # fewer cost less to compute than to hand around, so they wait for a read
 MOST_MOMENTS = 128  # past reviews kept
@@ -15,7 +15,7 @@ MOST_OUTAGES = 1000
 
 _CONSTANTS = {
     "WAKE_CHANNEL": repr(WAKE_CHANNEL),
-    "BANDS": BANDS,
+    "BANDS": SHARDS,
     "ROUND_EVENTS": ROUND_EVENTS,
     "SHORT_ROUND_EVENTS": SHORT_ROUND_EVENTS,
     "MOST_MOMENTS": MOST_MOMENTS,

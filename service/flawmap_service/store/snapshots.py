@@ -6,28 +6,29 @@ import time
 from collections import OrderedDict
 from dataclasses import dataclass, field
 
-from flawmap.model.bank import Bank
-from flawmap.model.review import LoadCurve, Review
+from flawmap.results.model_set import ModelSet
+from flawmap.results.reclustering import LoadCurve, Reclustering
+from flawmap_service.health import staleness
 from flawmap_service.settings.errors import StoreUnavailable
-from flawmap_service.store import codec, freshness, keys, notebook, scripts, streams
+from flawmap_service.store import codec, keys, notebook, scripts, streams
 from flawmap_service.store.connection import Store
 from flawmap_service.store.state import State
 
-SHOWN_BANDS = [f"band:{band}" for band in range(scripts.BANDS)]
+SHOWN_BANDS = [f"band:{band}" for band in range(scripts.SHARDS)]
 _CACHED_STREAMS = 256
 _PATIENCE_SECONDS = 0.05  # for a round that a read has asked for
 _POLL_SECONDS = 0.001
 
 
-def review_field(epoch: int) -> str:
+def reclustering_field(epoch: int) -> str:
     return f"review:{epoch % 2}"
 
 
-def shown_bank(review: Review, bands: list[bytes | None]) -> Bank:
+def shown_bank(reclustering: Reclustering, bands: list[bytes | None]) -> ModelSet:
     """What rounds have made of the review's models, or those themselves."""
     if not any(bands):
-        return review.bank
-    return Bank.join(codec.unpack_bank(packed) for packed in bands if packed)
+        return reclustering.model_set
+    return ModelSet.join(codec.unpack_model_set(packed) for packed in bands if packed)
 
 
 @dataclass(frozen=True)
@@ -35,8 +36,8 @@ class Snapshot:
     """A stream at one instant: every K at the same n, and the review they started from."""
 
     state: State
-    review: Review | None
-    bank: Bank | None
+    reclustering: Reclustering | None
+    model_set: ModelSet | None
     warnings: list[str] = field(default_factory=list)  # the service's, not the review's
     notes: dict[int, notebook.Note] = field(default_factory=dict)
     heirs: dict[int, int] = field(default_factory=dict)
@@ -44,7 +45,7 @@ class Snapshot:
 
     @property
     def last_heard_seconds(self) -> float | None:
-        return freshness.last_heard_seconds(self.state)
+        return staleness.last_heard_seconds(self.state)
 
 
 @dataclass
@@ -52,7 +53,7 @@ class _Cached:
     """What is large and seldom changes."""
 
     review_version: object = None
-    review: Review | None = None
+    reclustering: Reclustering | None = None
     zones_version: object = None
     zones: notebook.Zones = field(default_factory=notebook.Zones)
 
@@ -66,19 +67,21 @@ class Snapshots:
         """With the newest events, if the workers can add them at once."""
         state, bands = await self._current(name)
         cached = self._cached(name)
-        review = cached.review
+        reclustering = cached.reclustering
         if cached.review_version != _review_version(state):
-            slots = review_field(0), review_field(1)
+            slots = reclustering_field(0), reclustering_field(1)
             state, values = await streams.read(self._store, name, *SHOWN_BANDS, *slots)
-            bands, packed = values[: scripts.BANDS], values[scripts.BANDS + state.shown_epoch % 2]
-            review = codec.unpack_review(packed) if packed else None
-            cached.review_version, cached.review = _review_version(state), review
+            bands, packed = values[: scripts.SHARDS], values[scripts.SHARDS + state.shown_epoch % 2]
+            reclustering = codec.unpack_reclustering(packed) if packed else None
+            cached.review_version, cached.reclustering = _review_version(state), reclustering
         if cached.zones_version != (version := (state.uid, state.notebook)):
             cached.zones, cached.zones_version = await notebook.zones(self._store, name), version
-        bank = None if review is None else shown_bank(review, bands)
-        warnings = freshness.warnings(state, self._store.condition)
-        load = review.load if review else await self._early_load(name)
-        return Snapshot(state, review, bank, warnings, cached.zones.notes, cached.zones.heirs, load)
+        model_set = None if reclustering is None else shown_bank(reclustering, bands)
+        warnings = staleness.warnings(state, self._store.condition)
+        load = reclustering.load if reclustering else await self._early_load(name)
+        return Snapshot(
+            state, reclustering, model_set, warnings, cached.zones.notes, cached.zones.heirs, load
+        )
 
     async def _early_load(self, name: str) -> LoadCurve | None:
         packed = await self._store.call("HGET", keys.of_stream(name).state, "early_load")

@@ -4,8 +4,8 @@ from functools import lru_cache
 
 import msgspec
 
-from flawmap.model.settings import Settings
-from flawmap_service.settings.stream import StreamSettings
+from flawmap.settings.clustering import Settings
+from flawmap.settings.stream import StreamSettings
 
 
 class State(msgspec.Struct, frozen=True, gc=False):

@@ -9,8 +9,8 @@ from typing import Any
 
 import msgspec
 
+from flawmap.settings.stream import StreamSettings
 from flawmap_service.settings.errors import Conflict, UnknownStream
-from flawmap_service.settings.stream import StreamSettings
 from flawmap_service.store import keys, scripts
 from flawmap_service.store.connection import Store
 from flawmap_service.store.state import State as State

@@ -2,14 +2,14 @@
 
 import numpy as np
 
+from flawmap.detection.summary import FIRST_CHANGE_TEST
 from flawmap.estimators.methods import Reclusterer
-from flawmap.model.bank import COLUMNS, COV_XX, COV_YY, WEIGHT, Bank
-from flawmap.model.events import Events
-from flawmap.model.frame import Frame
-from flawmap.model.settings import Settings
-from flawmap.online.advance import advance
-from flawmap.tracking.survey import Survey
-from flawmap.zoning.summary import FIRST_WATCH
+from flawmap.events import Events
+from flawmap.mixture.online.advance import advance
+from flawmap.results.frame import Frame
+from flawmap.results.model_set import COLUMNS, COV_XX, COV_YY, WEIGHT, ModelSet
+from flawmap.settings.clustering import Settings
+from flawmap.stream_state import StreamState
 
 _SETTINGS = Settings(k_max=3, bin_threshold=300)
 
@@ -23,22 +23,22 @@ def compile_kernels(worker: int = 0) -> None:
     if worker % 2:
         _follow(events)
     else:
-        _review(events[: FIRST_WATCH - 1])  # too few for the other half's kernels
+        _review(events[: FIRST_CHANGE_TEST - 1])  # too few for the other half's kernels
     _review(events[:300], events[300:])  # on events, then on bins
     _follow(events)
 
 
 def _review(*parts: Events) -> None:
-    survey, reclusterer = Survey(_SETTINGS), Reclusterer()
+    stream_state, reclusterer = StreamState(_SETTINGS), Reclusterer()
     for part in parts:
-        survey.add(part)
-        survey.review(fit=reclusterer.fit(survey.summary))
+        stream_state.add(part)
+        stream_state.recluster(fit=reclusterer.fit(stream_state.summary))
 
 
 def _follow(events: Events) -> None:
     """What takes each event as it comes: the watch, the bins and the online models."""
-    Survey(_SETTINGS).add(events)
+    StreamState(_SETTINGS).add(events)
     rows, box = np.zeros((2, COLUMNS)), (-9.0, -9.0, 9.0, 9.0)
     rows[:, WEIGHT], rows[1, [COV_XX, COV_YY]] = 0.5, 1
     frame = Frame((0.0, 0.0), box, np.log(18**2), box, (1e-6, 1e-6))
-    advance(Bank((1,), rows, 10), frame, _SETTINGS, events.xy)
+    advance(ModelSet((1,), rows, 10), frame, _SETTINGS, events.xy)

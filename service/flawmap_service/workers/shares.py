@@ -6,7 +6,7 @@ A wrong answer costs only time: each commit is a compare-and-set.
 import hashlib
 from dataclasses import dataclass
 
-from flawmap_service.store.scripts import BANDS
+from flawmap_service.store.scripts import SHARDS
 
 _LANES = 8  # the online kernel advances models in blocks of this many
 
@@ -19,7 +19,7 @@ class Share:
     @property
     def short_rounds(self) -> bool:
         """A reader waits for these, so they go to a worker that is not busy with the review."""
-        return BANDS - 1 in self.bands
+        return SHARDS - 1 in self.bands
 
 
 def share_of(worker: str, stream: str, roster: list[str]) -> Share:
@@ -27,11 +27,11 @@ def share_of(worker: str, stream: str, roster: list[str]) -> Share:
     if worker not in roster:
         return Share()
     ranked = sorted(roster, key=lambda name: hashlib.sha256(f"{name} {stream}".encode()).digest())
-    bands = tuple(band for band in range(BANDS) if ranked[band % len(ranked)] == worker)
-    return Share(bands, reviews=ranked[BANDS % len(ranked)] == worker)
+    bands = tuple(band for band in range(SHARDS) if ranked[band % len(ranked)] == worker)
+    return Share(bands, reviews=ranked[SHARDS % len(ranked)] == worker)
 
 
-def ks_of_band(ks: tuple[int, ...], band: int) -> tuple[int, ...]:
+def ks_of_shard(ks: tuple[int, ...], band: int) -> tuple[int, ...]:
     """Work grows with K, so the top third of the models is about half of it."""
     top = _LANES * max(1, round(len(ks) / 3 / _LANES))
     return ks[-top:] if band else ks[:-top]

@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 import httpx
 
-from flawmap.model.review import Alert
+from flawmap.results.reclustering import Alert
+from flawmap_service.health import outages
 from flawmap_service.ingest.meters import Meters
-from flawmap_service.store import codec, notebook, outages, results, streams
+from flawmap_service.store import codec, notebook, results, streams
 from flawmap_service.store.connection import Store
 from flawmap_service.store.state import State
-from flawmap_service.workers.chores import Chores, Step, repeat
+from flawmap_service.workers.background_tasks import BackgroundTasks, Step, repeat
 
 _CONNECT_SECONDS = 5
 _ANSWER_SECONDS = 30
@@ -38,7 +39,7 @@ class Webhook:
     def __init__(self, store: Store, url: str, meters: Meters) -> None:
         self._store, self._url, self._meters = store, url, meters
         self._claimant = uuid.uuid4().hex
-        self._chores = Chores(self._step, idle_seconds=1)
+        self._chores = BackgroundTasks(self._step, idle_seconds=1)
         self._turns = asyncio.Semaphore(_POSTS_AT_ONCE)
         # It follows no redirect, and sends a URL's user and password as Basic credentials.
         self._http = httpx.AsyncClient(

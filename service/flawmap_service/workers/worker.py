@@ -5,17 +5,18 @@ import contextlib
 from collections.abc import Callable
 from functools import lru_cache, partial
 
+from flawmap_service.health import status
+from flawmap_service.health.silence import watch_silence
 from flawmap_service.settings.errors import StoreUnavailable
-from flawmap_service.store import health, streams
+from flawmap_service.store import streams
 from flawmap_service.store.connection import Store
 from flawmap_service.store.log import MissingEvents
 from flawmap_service.store.snapshots import Snapshots
-from flawmap_service.workers.chores import Chores, Step, repeat
-from flawmap_service.workers.compute import Lane
-from flawmap_service.workers.reviews import LOOK_SECONDS, Reviews
-from flawmap_service.workers.rounds import Rounds
+from flawmap_service.workers.background_tasks import BackgroundTasks, Step, repeat
+from flawmap_service.workers.executor import Executor
+from flawmap_service.workers.online_updates import OnlineUpdateJob
+from flawmap_service.workers.reclustering import LOOK_SECONDS, ReclusteringJob
 from flawmap_service.workers.shares import Share, share_of
-from flawmap_service.workers.silence import watch_silence
 
 _BEAT_SECONDS = 1.0
 _SILENT_SECONDS = 5.0  # then the others take over
@@ -31,10 +32,10 @@ class Worker:
         self._roster_may_have_changed = asyncio.Event()
         self._sweep_due = asyncio.Event()
         self._snapshots = Snapshots(store)
-        self._online_lane, self._review_lane = Lane("online", 4), Lane("review", 2)
-        self._rounds = Chores(self._round_step, _KEEP_SECONDS, self._report)
-        self._reviews = Chores(self._review_step, _KEEP_SECONDS, self._report)
-        self._silences = Chores(lambda stream: partial(watch_silence, store, stream), 0)
+        self._online_lane, self._review_lane = Executor("online", 4), Executor("review", 2)
+        self._rounds = BackgroundTasks(self._round_step, _KEEP_SECONDS, self._report)
+        self._reviews = BackgroundTasks(self._review_step, _KEEP_SECONDS, self._report)
+        self._silences = BackgroundTasks(lambda stream: partial(watch_silence, store, stream), 0)
 
     async def run(self, on_ready: Callable[[], object]) -> None:
         """Work until cancelled, then hand over at once."""
@@ -50,10 +51,10 @@ class Worker:
             for chores in self._rounds, self._reviews, self._silences:
                 chores.close()
             with contextlib.suppress(StoreUnavailable, TimeoutError):
-                await asyncio.wait_for(health.heartbeat(self._store, self._name, 0), 1)
+                await asyncio.wait_for(status.heartbeat(self._store, self._name, 0), 1)
 
     async def _beat(self) -> None:
-        roster = await health.heartbeat(self._store, self._name, _SILENT_SECONDS)
+        roster = await status.heartbeat(self._store, self._name, _SILENT_SECONDS)
         if roster != self._roster:
             self._roster = roster
             self._share = lru_cache(4096)(lambda stream: share_of(self._name, stream, roster))
@@ -90,7 +91,7 @@ class Worker:
                 self._silences.wake(stream)
 
     def _round_step(self, stream: str) -> Step:
-        rounds = Rounds(self._store, stream, self._online_lane)
+        rounds = OnlineUpdateJob(self._store, stream, self._online_lane)
 
         async def step() -> float | None:
             try:
@@ -103,7 +104,7 @@ class Worker:
         return step
 
     def _review_step(self, stream: str) -> Step:
-        return Reviews(self._store, stream, self._review_lane, self._snapshots).attend
+        return ReclusteringJob(self._store, stream, self._review_lane, self._snapshots).attend
 
     async def _report(self, stream: str, error: Exception) -> None:
         uid = (await streams.state_of(self._store, stream)).uid

@@ -1,0 +1,1 @@
+"""How grave a series of emissions is, judged by rules against time and load."""

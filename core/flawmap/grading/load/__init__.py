@@ -1,0 +1,1 @@
+"""The load curve and its phases: rises, holds, falls and reloads."""

@@ -1,0 +1,1 @@
+"""The grading rules, one in each file."""

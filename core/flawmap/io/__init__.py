@@ -1,0 +1,1 @@
+"""File readers: one module for each format, behind one registry."""

@@ -1,0 +1,1 @@
+"""Readers of the hits that instruments record."""

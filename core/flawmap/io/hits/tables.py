@@ -1,0 +1,147 @@
+"""Hits in any table that has a time and a channel."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from flawmap.arrays import Floats
+from flawmap.events import Hits
+from flawmap.io import names
+from flawmap.io.columns import Columns
+from flawmap.io.hits.options import HitOptions
+from flawmap.io.hits.rows import is_unread, with_samples
+from flawmap.io.numbers import NumberParser, is_number
+from flawmap.io.options import ReadOptions
+from flawmap.io.reader import in_decibels
+from flawmap.io.stamps import DAY
+from flawmap.io.table import Chunk, Table
+from flawmap.io.times import TimeReader
+
+_NUMBER = "(?:id|no|nr|num|number|nummer)?"
+_NAMES = {  # as in `names`: without unit, spaces and punctuation, and the likeliest first
+    "channel": (
+        f"(?:ae)?(?:ch|chn|chan|channel|kanal|canal|canale|voie|канал|通道){_NUMBER}",
+        f"(?:sensor|capteur|transducer){_NUMBER}",
+    ),
+    "rise-time": ("rise|riset|risetime|rt|anstiegszeit|上升时间", "r"),
+    "duration": ("dur|duration|dauer|duree|持续时间", "d"),
+}
+_PREFIX = re.compile(r"^\s*[^\W\d]+[\s#._-]*")  # of "CH 3" or "S3"
+_LONGEST_HIT = 0.1  # s; bare rise times and durations that are all below it are in seconds
+
+
+def named_like(columns: Sequence[str], role: str) -> list[int]:
+    stems = [names.stem_of(name) for name in columns]
+    found = ([i for i, s in enumerate(stems) if re.fullmatch(p, s)] for p in _NAMES[role])
+    return next(filter(None, found), [])
+
+
+def channel_numbers(cells: list[str]) -> Floats:
+    try:
+        return np.fromiter(map(float, cells), float, len(cells))
+    except ValueError:
+        bare = [_PREFIX.sub("", cell).replace(",", ".") for cell in cells]
+        return NumberParser("the channel", "point")(bare)
+
+
+class HitColumns(Columns):
+    """The channel stands where a table of events has its position."""
+
+    def __init__(self, table: Table, options: ReadOptions, hit_options: HitOptions) -> None:
+        self._channel = hit_options.channel
+        super().__init__(table, options)
+        if not self.time:
+            raise self._choose("no column is named like the hits' time", "--t")
+        spans = {"rise-time": hit_options.rise_time, "duration": None}
+        found = {role: self._span(role, given) for role, given in spans.items()}
+        self.spans = {role: column for role, column in found.items() if column is not None}
+        self.used = list(dict.fromkeys([*self.used, *self.spans.values()]))
+        self._marks |= {column: [] for column in self.used if column not in self._marks}
+
+    def _position(self) -> tuple[int, int]:
+        given, table = self._channel, self._table
+        found = [self._given("channel", given)] if given else named_like(table.names, "channel")
+        if len(found) != 1:
+            cause = f"{'more than one' if found else 'no'} column is named like the channel"
+            raise self._choose(table.mismatch or cause, "--channel", found)
+        return found[0], found[0]
+
+    def _span(self, role: str, given: str | None) -> int | None:
+        if given:
+            return None if is_unread(given) else self._given(role, given)
+        return next((c for c in named_like(self._table.names, role) if c not in self.used), None)
+
+
+class TableParser:
+    """Takes one table, or the parts of one as it grows."""
+
+    def __init__(self, options: ReadOptions, hit_options: HitOptions) -> None:
+        self._options, self._hit_options = options, hit_options
+        self._latest = 0.0
+
+    def rows(self, table: Table, after: int = 0) -> Iterator[tuple[Hits, list[int]]]:
+        """The rows below line `after`, with their lines."""
+        columns = HitColumns(table, self._options, self._hit_options)
+        used = {"channel": columns.x, **columns.measures, **columns.spans}
+        labels = [f"t = {' + '.join(map(table.label, columns.time.values()))}"]
+        labels += [f"{role} = {table.label(column)}" for role, column in used.items()]
+        table.remarks.notes.insert(0, f"columns: {', '.join(labels)}")
+        parsers = {column: columns.parser(column) for column in columns.used}
+        units = {role: _seconds_in(table, columns, c) for role, c in columns.spans.items()}
+        for whole in table.chunks(columns.used):
+            old = int(np.searchsorted(whole.lines, after, "right"))
+            chunk = Chunk(whole.lines[old:], {c: cells[old:] for c, cells in whole.cells.items()})
+            if not chunk.lines:
+                continue
+            with np.errstate(all="ignore"):
+                read = {
+                    role: parsers[c](chunk.cells[c]) for role, c in used.items() if c != columns.x
+                }
+                spans = {r.replace("-", "_"): read.pop(r) * unit for r, unit in units.items()}
+                if "amplitude" in read:
+                    decibels = in_decibels(read.pop("amplitude"), table, columns)
+                    read |= {} if decibels is None else {"amplitude": decibels}
+                t = self._seconds(table, columns, chunk)
+            channels = chunk.cells[columns.x]
+            hits = Hits.of(t, channel_numbers(channels), **read, **spans)
+            samples = hits.channel < 0  # whether or not the load is read, so that marks stay put
+            samples[samples] = [not channels[row].strip() for row in np.flatnonzero(samples)]
+            yield with_samples(hits, samples), chunk.lines
+
+    def _seconds(self, table: Table, columns: HitColumns, chunk: Chunk) -> Floats:
+        first, *others = columns.time.values()
+        if not others and _is_running_clock(table, columns, first):
+            # A part of a test may look like spreadsheet dates or years, which no hit is timed in.
+            columns.options = replace(columns.options, time_unit="s")
+        reader = TimeReader(table, columns)
+        reader.add(chunk.cells)
+        t = reader.seconds()
+        known = t[np.isfinite(t)]
+        if len(known) and (others or not all(map(is_number, table.values(first)[:10]))):
+            # Times of day start again at midnight, and each chunk is read on its own.
+            days = round((self._latest - known[0]) / DAY) if known[0] < DAY else 0
+            t += max(days, 0) * DAY
+            self._latest = float(known[-1]) + max(days, 0) * DAY
+        return t
+
+
+def _is_running_clock(table: Table, columns: HitColumns, column: int) -> bool:
+    """Bare numbers, too small to be milliseconds since 1970."""
+    name = names.folded(table.names[column])
+    if columns.options.time_unit or columns.unit(column) or "hhmm" in name:
+        return False
+    cells = table.values(column)[:10]
+    values = columns.parser(column)([cell for cell in cells if is_number(cell)])
+    return bool(len(values) > len(cells) / 2 and np.median(values) < 1e10)
+
+
+def _seconds_in(table: Table, columns: HitColumns, column: int) -> float:
+    """Instruments list rise times and durations in microseconds, and programs in seconds."""
+    if unit := names.SECONDS_IN.get(columns.unit(column)):
+        return unit
+    values = columns.parser(column)(table.values(column))
+    in_seconds = 0 < values[np.isfinite(values)].max(initial=0) < _LONGEST_HIT
+    table.remarks.notes.append(f"{table.label(column)} was read as {'s' if in_seconds else 'µs'}")
+    return 1.0 if in_seconds else 1e-6

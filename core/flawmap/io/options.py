@@ -1,0 +1,67 @@
+"""What a user can say about a file, and how a file is refused. Light enough for `--help`."""
+
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from flawmap.errors import UserError
+
+DECIMAL_MARKS = ("point", "comma")
+DATE_ORDERS = ("dmy", "mdy", "ymd")
+TIME_UNITS = ("s", "ms", "us", "ns", "min", "h", "d", "excel", "matlab", "year", "hhmmss")
+SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
+
+
+class FileError(UserError):
+    """Names the cause and the remedy. `candidates` are column names, when the user must choose."""
+
+    def __init__(self, message: str, candidates: Sequence[str] = ()) -> None:
+        super().__init__(message)
+        self.candidates = list(candidates)
+
+
+@dataclass(frozen=True)
+class Limits:
+    """What one file may cost. The defaults are for files from strangers."""
+
+    unpacked_bytes: int = 256 << 20  # of a workbook or a compressed file
+    rows: int = 5_000_000
+
+    def check_rows(self, count: int) -> None:
+        if count > self.rows:
+            raise FileError(f"has more than {self.rows:,} rows; use `flawmap send`, or split it")
+
+
+NO_LIMITS = Limits(sys.maxsize, sys.maxsize)
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """None leaves a choice to the reader.
+
+    A column is given by name or by number, from 1; "none" leaves an optional one unread.
+    """
+
+    x: str | None = None
+    y: str | None = None
+    t: str | None = None  # several columns are joined by +, as in "Date+Time"
+    amplitude: str | None = None
+    energy: str | None = None
+    load: str | None = None
+    sheet: str | None = None
+    group: str | None = None  # an AEwin location group
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+    time_unit: str | None = None
+
+    def __post_init__(self) -> None:
+        for flag, value, allowed in (
+            ("--separator", self.separator, tuple(SEPARATORS)),
+            ("--decimal", self.decimal, DECIMAL_MARKS),
+            ("--date-order", self.date_order, DATE_ORDERS),
+            ("--time-unit", self.time_unit, TIME_UNITS),
+        ):
+            if value is not None and value not in allowed:
+                raise FileError(f"{flag} is one of {', '.join(allowed)}, not {value!r}")

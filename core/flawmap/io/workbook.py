@@ -1,0 +1,96 @@
+"""Excel workbooks (.xlsx, .xlsm): the choice of sheet, and its cells as text."""
+
+import datetime
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import islice
+from typing import Any, BinaryIO
+
+from flawmap.io import aewin, layout, names
+from flawmap.io.grid import Dialect, grid_table
+from flawmap.io.numbers import as_cell
+from flawmap.io.options import FileError, ReadOptions
+from flawmap.io.source import unpacked_limit
+from flawmap.io.table import MAX_COLUMNS, SAMPLE_ROWS, Row, Table, listed, shown
+from flawmap.io.text import text_table
+from flawmap.io.zip_limits import MAX_ROWS, TOO_MUCH, open_workbook
+
+
+def workbook_table(stream: BinaryIO, options: ReadOptions, max_bytes: int) -> Table:
+    with _damage_explained():
+        book = open_workbook(stream, unpacked_limit(stream, max_bytes))
+        sheet = _choose_sheet(book.worksheets, options)
+    head = _head(sheet)
+    width = max((len(cells) for _, cells in head), default=0)
+    # A text that the spreadsheet did not split, or a listing that it did.
+    if width == 1 or any(aewin.is_event(" ".join(cells)) for _, cells in head):
+        lines = (" ".join(cells) + "\n" for _, cells in _rows(sheet, width))
+        table = text_table(lines, lambda _: False, options)
+    else:
+        rest = islice(_rows(sheet, width), len(head), None)
+        table = grid_table(head, rest, Dialect(), options)
+    if len(book.worksheets) > 1:
+        table.remarks.notes.append(f"read the sheet {shown(sheet.title)}")
+    return table
+
+
+@contextmanager
+def _damage_explained() -> Iterator[None]:
+    """zipfile and openpyxl raise whatever a damaged part happens to lead to."""
+    try:
+        yield
+    except FileError:
+        raise
+    except Exception as error:
+        raise FileError(
+            f"is a damaged workbook ({shown(str(error))}); save it again as .xlsx or CSV"
+        ) from error
+
+
+def _choose_sheet(sheets: list[Any], options: ReadOptions) -> Any:
+    titles = [sheet.title for sheet in sheets]
+    if options.sheet is not None:
+        found = names.called(titles, options.sheet)
+        found = found or [i for i in range(len(sheets)) if str(i + 1) == options.sheet]
+        if not found:
+            choices = listed(map(shown, titles))
+            raise FileError(f"has no sheet {shown(options.sheet)}; give --sheet one of {choices}")
+        return sheets[found[0]]
+    if len(sheets) == 1:
+        return sheets[0]
+    merits = [_merit(sheet, options) for sheet in sheets]
+    best = [sheet for sheet, merit in zip(sheets, merits, strict=True) if merit == max(merits)]
+    if len(best) > 1 and max(merits)[0]:
+        choices = listed(shown(sheet.title) for sheet in best)
+        raise FileError(f"more than one sheet could hold the events; give --sheet one of {choices}")
+    return best[0]
+
+
+def _merit(sheet: Any, options: ReadOptions) -> tuple[bool, bool, bool]:
+    rows = [cells for _, cells in _head(sheet, 100)]
+    has_data = any(map(layout.is_data, rows))
+    has_header = any(names.name_a_position(cells, options) for cells in rows)
+    return has_data, has_header, sheet.sheet_state == "visible"
+
+
+def _head(sheet: Any, count: int = SAMPLE_ROWS) -> list[Row]:
+    return [(n, layout.trimmed(cells)) for n, cells in islice(_rows(sheet, MAX_COLUMNS), count)]
+
+
+def _rows(sheet: Any, width: int) -> Iterator[Row]:
+    sheet.reset_dimensions()  # some programs write wrong ones, which would cut the table short
+    with _damage_explained():
+        for number, values in enumerate(sheet.iter_rows(max_col=width, values_only=True), 1):
+            if number > MAX_ROWS:
+                raise FileError(TOO_MUCH)
+            empty = values.count(None) == len(values)
+            yield number, [] if empty else ["" if v is None else _text(v) for v in values]
+
+
+def _text(value: object) -> str:
+    if isinstance(value, datetime.timedelta):
+        minutes, seconds = divmod(value.total_seconds(), 60)
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
+    if isinstance(value, datetime.datetime) and value.time() == datetime.time():
+        return value.date().isoformat()  # so that a column of times of day can follow it
+    return as_cell(value)

@@ -1,1 +1,0 @@
-"""Compiled inner loops, shared by the estimators and the service."""

@@ -1,1 +1,0 @@
-"""Hits in, events out: groups the hits of an instrument and finds where each event was."""

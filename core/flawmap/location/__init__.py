@@ -1,0 +1,1 @@
+"""Source location: hits in, events out."""

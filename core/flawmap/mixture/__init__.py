@@ -1,0 +1,1 @@
+"""Gaussian mixtures of positions: binning, the search over K, and online CEM."""

@@ -1,0 +1,1 @@
+"""Online CEM: each event updates one model for every K."""

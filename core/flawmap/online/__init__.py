@@ -1,1 +1,0 @@
-"""The per-K online models: a bank of mixtures carried forward, event by event."""

@@ -1,0 +1,1 @@
+"""A result as a table, a plot and an HTML report."""

@@ -1,0 +1,160 @@
+"""Verdicts, numbers and times as a report writes them. static/wording.js does so for the page."""
+
+import math
+from datetime import UTC, datetime
+from decimal import ROUND_HALF_UP, Context, Decimal
+
+from flawmap.results.views import View
+
+GRADES = ("critical", "active", "minor")  # gravest first
+# So that no meaning rests on colour.
+MARKS = {"critical": "▲", "active": "●", "minor": "○", "doubtful": "?"}
+FOUND_BY = {
+    "mixture": "Its events are far denser than those around them.",
+    "scan": "It is denser than both its flanks, beyond chance.",
+    "watch": "It became busier than it had been, beyond chance.",
+}
+_DATES = 1e8, 1e11  # other times count from the start of a test
+_LONGEST_TAG = 24
+
+
+def number(value: float | None, figures: int = 3) -> str:
+    """Whole from 1,000 up, and with a power of ten only where digits would be unreadable."""
+    if value is None:
+        return ""
+    if abs(value) >= 1e15 or 0 < abs(value) < 1e-9:
+        digits, power = f"{value:.2e}".split("e")
+        return f"{digits} × 10^{int(power)}"
+    whole = len(str(int(abs(value))))
+    rounded = Context(max(figures, whole), ROUND_HALF_UP).normalize(Decimal(repr(float(value))))
+    return f"{rounded:z,f}"
+
+
+def exact(value: float) -> str:
+    """For what a user typed."""
+    return number(value, 10)
+
+
+def point(x: float, y: float) -> str:
+    """With a semicolon, since commas group the digits."""
+    return f"({exact(x)};\u00a0{exact(y)})"
+
+
+def length(value: float, finest: float) -> str:
+    """With the decimals that give two figures of `finest`."""
+    return f"{value:z,.{max(0, 1 - math.floor(math.log10(finest)))}f}"
+
+
+def counted(value: float, noun: str) -> str:
+    return f"{value:,.0f} {noun}{'' if value == 1 else 's'}"
+
+
+def measured(text: str, unit: str | None) -> str:
+    return f"{text}{' ' * (unit != '°')}{unit}" if unit else text
+
+
+def headed(name: str, unit: str | None) -> str:
+    return f"{name} ({unit})" if unit else name
+
+
+def length_unit(settings: View) -> str | None:
+    unit: str | None = "°" if settings["surface"]["kind"] == "globe" else settings["unit"]
+    return unit
+
+
+def axis_names(settings: View) -> list[str]:
+    surface = settings["surface"]
+    names = ["longitude", "latitude"] if surface["kind"] == "globe" else ["x", "y"]
+    return [headed(name, length_unit(settings)) for name in names][
+        :: -1 if surface.get("swapped") else 1
+    ]
+
+
+def is_date(t: float) -> bool:
+    return _DATES[0] < t < _DATES[1]
+
+
+def clock(seconds: float) -> str:
+    minutes, rest = divmod(int(abs(seconds)), 60)
+    return f"{'-' * (seconds < 0)}{minutes // 60}:{minutes % 60:02}:{rest:02}"
+
+
+def moment(t: float | None) -> str:
+    if t is None:
+        return ""
+    if is_date(t):
+        return f"{datetime.fromtimestamp(t, UTC):%Y-%m-%d %H:%M:%S} UTC"
+    return clock(t) if 60 <= t < _DATES[1] else f"{number(t)} s"
+
+
+def shorten(text: str) -> str:
+    return f"{text[: _LONGEST_TAG - 1]}…" if len(text) > _LONGEST_TAG else text
+
+
+def plain(text: str) -> str:
+    """Messages put the names of settings in backticks."""
+    return text.replace("`", "")
+
+
+def alert_text(alert: View, clusters: View) -> str:
+    zones = *clusters["clusters"], *clusters["former_clusters"]
+    name = next((zone["name"] for zone in zones if zone["id"] == alert["cluster"]), None)
+    return f"{name}: {alert['message']}" if name else str(alert["message"])
+
+
+def zone_title(zone: View) -> str:
+    return f"Zone {zone['id']}" + (f": {zone['name']}" if zone["name"] else "")
+
+
+def zone_tag(zone: View) -> str:
+    return f"{MARKS[zone['grade']]} {zone['id']} {shorten(zone['name'] or '')}".rstrip()
+
+
+def grade_text(zone: View) -> str:
+    worse = zone["worst_grade"] not in (None, zone["grade"])
+    return f"{MARKS[zone['grade']]} {zone['grade']}" + f", was {zone['worst_grade']}" * worse
+
+
+def finding(clusters: View) -> tuple[str, str]:
+    """The verdict's kind, which gives its colour, and its headline."""
+    grades = [zone["grade"] for zone in clusters["clusters"]]
+    if tallies := [f"{grades.count(grade)} {grade}" for grade in GRADES if grade in grades]:
+        return min(grades, key=GRADES.index), f"Flaw zones found: {', '.join(tallies)}"
+    if clusters["verdict"] == "doubtful":
+        return "doubtful", "Doubtful: this is not an all-clear"
+    if clusters["verdict"] == "even":
+        areas = len(clusters["excluded"]["areas"])
+        where = f" outside {counted(areas, 'excluded area')}" if areas else ""
+        return "unknown" if clusters["troubles"] else "even", f"No flaw found{where}"
+    return "unknown", "No verdict: this is not an all-clear"
+
+
+def spreads(shape: View) -> tuple[float, float]:
+    return math.sqrt(shape["covariance"][0][0]), math.sqrt(shape["covariance"][1][1])
+
+
+def placement(shape: View, among: list[View], settings: View) -> dict[str, str]:
+    """A zone's or a suspect's position and size, by heading. All `among` get the same decimals."""
+    finest = min(min(spreads(other)) for other in among)
+    place = zip(axis_names(settings), shape["mean"], strict=True)
+    spread = " × ".join(length(value, finest) for value in spreads(shape))
+    return {name: length(value, finest) for name, value in place} | {
+        headed("Spread", length_unit(settings)): spread
+    }
+
+
+def zone_facts(zone: View, among: list[View], settings: View) -> dict[str, str]:
+    facts = {
+        "Events": number(zone["count"]),
+        **placement(zone, among, settings),
+        "First": moment(zone["first_t"]),
+        "Last": moment(zone["last_t"]),
+        "Mean amplitude (dB)": number(zone["amplitude_mean"]),
+        "Loudest (dB)": number(zone["amplitude_max"]),
+        "Energy (as sent)": number(zone["energy"]),
+        headed("Load at onset", settings["load_unit"]): number(zone["onset_load"]),
+        "Events in holds": number(zone["hold_events"]),
+        "Felicity ratio": number(zone["felicity_ratio"]),
+        "b-value": number(zone["b_value"]),
+    }
+    return {name: text for name, text in facts.items() if text}

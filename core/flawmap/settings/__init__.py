@@ -1,0 +1,1 @@
+"""What users choose. Each setting is declared once, here."""

@@ -1,0 +1,150 @@
+"""A stream's settings as users write them, checked once at the boundary."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, ValidationError, model_validator
+
+from flawmap.errors import UserError
+from flawmap.settings.clustering import (
+    MAX_BIN_THRESHOLD,
+    MAX_K,
+    USUAL_K,
+    CovarianceModel,
+    OnlineRule,
+    ReclusterMethod,
+    Settings,
+)
+from flawmap.settings.globe import box_on_plane, on_plane
+from flawmap.settings.grading import GradeRules
+from flawmap.settings.locating import LocatingSettings
+from flawmap.settings.structure import (
+    Areas,
+    Coordinate,
+    Line,
+    Plane,
+    Prose,
+    Surface,
+    Unit,
+)
+from flawmap.settings.time_spans import TimeSpans
+
+Period = Annotated[float, Field(gt=0, le=1e9, description="Seconds between reclusterings")]
+Retention = Annotated[
+    int | None,
+    Field(ge=1, le=10**15, description="Trim the log to this many events; null keeps them all"),
+]
+
+
+class LiveSettings(LocatingSettings):
+    """The settings that can change once a stream has events."""
+
+    recluster_seconds: Period = 2.0
+    retain_events: Retention = None
+    grading: GradeRules = GradeRules()
+    silence_seconds: float | None = Field(
+        None, gt=0, le=1e9, description="A longer silence raises an alert"
+    )
+    excluded: Areas = Field((), description="Events in these areas join no zone")
+    excluded_times: TimeSpans = Field((), description="Hits and events then are not judged")
+
+    unit: Unit | None = Field(None, description="Of all lengths, such as mm")
+    load_unit: Unit | None = Field(None, description="Of the load, such as bar")
+    title: Line | None = Field(None, description="The test's name")
+    asset: Line | None = None
+    client: Line | None = None
+    inspector: Line | None = None
+    remarks: Prose | None = Field(None, description="On the whole test, for the report")
+
+
+class SettingsChange(LiveSettings):
+    """With the structure's outline, and its surface, which can change until it has events."""
+
+    surface: Surface = Plane()
+    bounds: tuple[Coordinate, Coordinate, Coordinate, Coordinate] | None = Field(
+        None, description="x_min, y_min, x_max, y_max; events outside are background"
+    )
+
+    @model_validator(mode="after")
+    def _bounds_are_not_empty(self) -> Self:
+        if self.bounds and not (
+            self.bounds[0] < self.bounds[2] and self.bounds[1] < self.bounds[3]
+        ):
+            raise ValueError("bounds must be [x_min, y_min, x_max, y_max], each min below its max")
+        return self
+
+
+class StreamSettings(SettingsChange):
+    k_min: int = Field(Settings.k_min, ge=0, le=MAX_K, description="Fewest components")
+    k_max: int = Field(USUAL_K, ge=1, le=MAX_K, description="Every K up to this is compared")
+    k_ceiling: int | None = Field(
+        None, ge=1, le=MAX_K, description="K may grow to this. Set unless k_max is given"
+    )
+    false_alarm_rate: float = Field(
+        Settings.false_alarm_rate,
+        ge=1e-9,
+        le=0.1,
+        description="The chance that a sound structure raises any zone in a test",
+    )
+    model: CovarianceModel = Field(Settings.model, description="Covariance model")
+    equal_weights: bool = Field(Settings.equal_weights, description="Components share one weight")
+    background: bool = Field(Settings.background, description="Model scattered events as uniform")
+    warmup: int = Field(Settings.warmup, ge=1, le=10**6, description="Events before the first fit")
+    learning_rate: float = Field(
+        Settings.learning_rate, ge=1e-6, le=1e6, description="c in the step size 1/(c n)"
+    )
+    bin_threshold: int = Field(
+        Settings.bin_threshold, ge=0, le=MAX_BIN_THRESHOLD, description="Use bins beyond this n"
+    )
+    online_rule: OnlineRule = Field(Settings.online_rule, description="The online update")
+    recluster_method: ReclusterMethod = Field(
+        Settings.recluster_method, description="How reclustering refines its models"
+    )
+
+    @model_validator(mode="after")
+    def _k_grows_unless_fixed(self) -> Self:
+        """Stored settings always name `k_max`, so those from before `k_ceiling` keep theirs."""
+        if "k_max" not in self.model_fields_set:
+            ceiling = self.k_ceiling if "k_ceiling" in self.model_fields_set else MAX_K
+            k_max = min(max(USUAL_K, self.k_min), ceiling or MAX_K)
+            vars(self).update(k_max=k_max, k_ceiling=ceiling)  # which still count as not given
+        return self
+
+    @model_validator(mode="after")
+    def _ranges_are_not_empty(self) -> Self:
+        if self.k_ceiling and self.k_max > self.k_ceiling:
+            raise ValueError(f"k_max ({self.k_max}) is above k_ceiling ({self.k_ceiling})")
+        if self.k_min > self.k_max:
+            raise ValueError(f"k_min ({self.k_min}) is above k_max ({self.k_max})")
+        return self
+
+    def within(self, most_k: int) -> Self:
+        """With the range of K cut to a site's limit, as far as the user left it open."""
+        ranges = {"k_max": self.k_max, "k_ceiling": self.k_ceiling}
+        given = [self.k_min, *(k for key, k in ranges.items() if key in self.model_fields_set)]
+        if any(k and k > most_k for k in given):
+            raise UserError(f"this service allows K up to {most_k}")
+        return self.model_copy(update={key: k and min(k, most_k) for key, k in ranges.items()})
+
+    def core(self) -> Settings:
+        shared = self.__dict__.keys() & Settings.__dataclass_fields__.keys()
+        given = {key: self.__dict__[key] for key in shared}
+        outlines = (on_plane(self.surface, area.polygon).tolist() for area in self.excluded)
+        given["excluded"] = tuple(tuple(map(tuple, corners)) for corners in outlines)
+        given["excluded_times"] = tuple(span.core() for span in self.excluded_times)
+        given["bounds"] = self.bounds and box_on_plane(self.surface, self.bounds)
+        if self.surface.kind == "cylinder" or self.surface.kind == "vessel":
+            given["circumference"] = self.surface.circumference
+        if self.surface.kind == "vessel":
+            given["vessel"] = self.surface.length, self.surface.head_depth
+        return Settings(**given)
+
+
+def describe(error: ValidationError) -> str:
+    """Pydantic's findings as one line, without the values, which may be secrets."""
+    return "; ".join(describe_one(found["loc"], found["msg"]) for found in error.errors()[:5])
+
+
+def describe_one(place: tuple[int | str, ...], message: str) -> str:
+    where = ".".join(str(part)[:60] for part in place if part != "body")
+    message = message.removeprefix("Value error, ")
+    return f"{where}: {message}" if where else message

@@ -1,1 +1,0 @@
-"""The load: its samples, its phases, and how each zone answers it."""

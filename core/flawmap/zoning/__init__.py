@@ -1,1 +1,0 @@
-"""From a stream of positions to its zones: the summary, the search over K, the grouping."""

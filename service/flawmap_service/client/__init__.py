@@ -1,0 +1,1 @@
+"""The Client, and the wire format that it shares with the service."""

@@ -1,1 +1,0 @@
-"""Files of hits, as instruments write them: read in pieces, and located on the way."""

@@ -1,0 +1,1 @@
+"""Outages, staleness, silence and a sender's faults."""

@@ -1,1 +1,0 @@
-"""The operator page and the HTML report."""

@@ -1,1 +1,0 @@
-"""The Client and the wire format: all that a sensor's computer needs."""

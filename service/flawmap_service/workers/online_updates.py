@@ -1,0 +1,79 @@
+"""The online job: advance some bands of K to the open round's target, and commit them."""
+
+from typing import NamedTuple
+
+from flawmap.mixture.online.advance import advance
+from flawmap.results.frame import Frame
+from flawmap.results.model_set import ModelSet
+from flawmap.settings.globe import on_plane
+from flawmap_service.store import codec, log, results, snapshots, streams
+from flawmap_service.store.connection import Store
+from flawmap_service.store.scripts import SHARDS
+from flawmap_service.store.state import State
+from flawmap_service.workers.executor import Executor
+from flawmap_service.workers.shares import Share, ks_of_shard
+
+_LEAST_UPDATES_FOR_A_THREAD = 50_000  # events times rows; fewer are done before it would wake
+
+
+class _Models(NamedTuple):
+    round: str  # that made them
+    bands: tuple[int, ...]
+    frame: Frame
+    model_set: ModelSet
+
+
+class OnlineUpdateJob:
+    """Keeps its last result only to save a read. The store's copy is the one that counts."""
+
+    def __init__(self, store: Store, name: str, lane: Executor) -> None:
+        self._store, self._name, self._lane = store, name, lane
+        self._last: _Models | None = None
+
+    async def play(self, share: Share) -> None:
+        async with self._lane.turn:
+            (state, few), bands = await results.read_round(self._store, self._name), share.bands
+            if state.short:
+                bands = tuple(range(SHARDS)) if share.short_rounds else ()
+            if state.target is None or all(map(state.has_finished, bands)):
+                return
+            start = await self._starting_point(state, bands)
+            if start is None:
+                return
+            model_set, arrival = start.model_set, None
+            while model_set.n < state.target:
+                if few and few.start == model_set.n:
+                    chunk = few
+                else:
+                    chunk = await anext(
+                        log.read(self._store, self._name, model_set.n, state.target)
+                    )
+                xy = on_plane(state.settings.surface, chunk.positions())
+                # The first goes to the thread in any case, since it may have to compile.
+                if self._last and len(xy) * len(model_set.rows) < _LEAST_UPDATES_FOR_A_THREAD:
+                    model_set = advance(model_set, start.frame, state.core, xy)
+                else:
+                    model_set = await self._lane.run(
+                        advance, model_set, start.frame, state.core, xy
+                    )
+                arrival = chunk.entries[-1].arrival
+            self._last = start._replace(round=state.round, model_set=model_set)
+            made = start.frame, bands, model_set, arrival
+            await results.commit_round(self._store, self._name, state, *made)
+
+    async def _starting_point(self, state: State, bands: tuple[int, ...]) -> _Models | None:
+        """A new review's models if there is one, else the published ones. None if too late."""
+        adopting, last = state.epoch != state.shown_epoch, self._last
+        if last and not adopting and (last.round, last.bands) == (state.shown_round, bands):
+            return last
+        fields = snapshots.reclustering_field(state.epoch), *snapshots.SHOWN_BANDS
+        now, (packed, *shown) = await streams.read(self._store, self._name, *fields)
+        if (now.round, now.target) != (state.round, state.target):
+            return None
+        assert packed is not None
+        reclustering = codec.unpack_reclustering(packed)
+        model_set = (
+            reclustering.model_set if adopting else snapshots.shown_bank(reclustering, shown)
+        )
+        mine = [k for band in bands for k in ks_of_shard(model_set.ks, band)]
+        return _Models("", bands, reclustering.frame, model_set.only(mine))

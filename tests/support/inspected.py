@@ -1,0 +1,45 @@
+"""Streams as an inspector meets them, for the tests of the page, the report and their routes."""
+
+import io
+
+import numpy as np
+from PIL import Image
+
+from support.streams import CENTRES, tank
+
+CRACK, PUMP, _ = CENTRES
+MARKUP = "<img src=x onerror=alert(1)>"
+SENSORS = [{"channel": 1, "x": 0, "y": 0}, {"channel": 2, "x": 3000, "y": 3000}]
+
+
+def square(centre, half=250):
+    return (centre + half * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])).tolist()
+
+
+def zone_at(view, place):
+    return next((z for z in view["clusters"] if np.allclose(z["mean"], place, atol=60)), None)
+
+
+def send_alarming(service, stream, n=1500):
+    """Three zones, of which the one at CRACK grows louder, and so is critical."""
+    xy, t = tank(n), np.linspace(0, 600, n)
+    louder = 30 * (t / 600) ** 2 * (np.hypot(*(xy - CRACK).T) < 200)
+    amplitude = 50 + louder + np.random.default_rng(0).normal(0, 2, n)
+    service.send(stream, xy, t=t, amplitude=amplitude, energy=np.full(n, 2e5))
+    view = service.settled(stream)
+    assert zone_at(view, CRACK)["grade"] == "critical"
+    return view
+
+
+def send_stepped(service, stream, n=1500):
+    """Up to 50 and to 100, with a hold at each."""
+    t = np.linspace(0, 800, n)
+    load = np.interp(t, [0, 200, 400, 600, 800], [0, 50, 50, 100, 100])
+    service.send(stream, tank(n), t=t, load=load, amplitude=50 + load / 10)
+    return service.settled(stream)
+
+
+def picture(kind="PNG"):
+    content = io.BytesIO()
+    Image.linear_gradient("L").save(content, kind)
+    return content.getvalue()

@@ -1,0 +1,67 @@
+"""A store that uses every kind of stored value, kept for later releases to open.
+
+Run this file once for each new format version. Never rewrite the files of a released one.
+"""
+
+import json
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from flawmap_service.store.codec import FORMAT_VERSION
+from support.running import Service, eventually, flawmap, timeless
+from support.streams import binary, tank
+
+FOLDER = Path(__file__).parents[1] / "released" / "formats"
+EVENTS, SEQ = 600, 7
+STREAMS = {
+    "whole": {},
+    "trimmed": {"retain_events": 50},
+    "binned {ü}": {
+        "retain_events": 50,
+        "bin_threshold": 300,
+        "surface": {"kind": "cylinder", "circumference": 6000},
+    },
+}
+
+
+def answers(service):
+    routes = "/clusters", "/icl", "/alerts", "/examples", "/activity", "/load", "/history"
+    found = {
+        f"{r} {name}": timeless(service.get(r, stream=name)) for name in STREAMS for r in routes
+    }
+    tails = {name: service.get("/events", stream=name, offset=-3) for name in STREAMS}
+    return found | tails | service.get("/streams")
+
+
+def messages():
+    marks = np.random.default_rng(0).uniform(40, 80, (EVENTS, 3))
+    rows = np.column_stack([tank(EVENTS), np.arange(EVENTS), marks])
+    return [binary(part, seq, 15) for seq, part in enumerate(np.split(rows, 6), SEQ - 5)]
+
+
+def _fill(service, name, settings):
+    service.create(name, k_max=5, **settings)
+    samples = [{"t": t, "load": min(t, 300) / 4} for t in range(0, EVENTS, 10)]
+    service.exchange([{"loads": samples}], stream=name)
+    for message in messages():
+        service.exchange([message], stream=name, producer="rig")
+    service.settled(name)
+    if settings:
+        eventually(lambda: service.get("/events", stream=name)["first"] == 500)
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch, Service(Path(scratch)) as service:
+        for name, settings in STREAMS.items():
+            _fill(service, name, settings)
+        graded = enumerate(["minor", "minor", "active", "active"])
+        examples = [{"features": {"log_count": i}, "grade": grade} for i, grade in graded]
+        service.http.put("/examples?stream=whole", json={"examples": examples}).raise_for_status()
+        service.http.post("/recluster?stream=whole")
+        service.http.patch("/clusters/1?stream=whole", json={"name": "weld"}).raise_for_status()
+        service.http.post("/alerts/1/acknowledge?stream=whole", json={"by": "a"}).raise_for_status()
+        with (FOLDER / f"{FORMAT_VERSION}.json").open("x") as out:
+            print(json.dumps(answers(service)), file=out)
+        flawmap("backup", FOLDER / f"{FORMAT_VERSION}.rdb", "--data-dir", service.data, check=True)
