@@ -1,5 +1,5 @@
 # (umask 077; docker/make-env > .env) && docker compose up --build
-# docs/deployment.md explains it.
+# docs/how-to/deployment.md explains it.
 name: flawmap
 
 x-flawmap: &flawmap

@@ -1,4 +1,4 @@
-"""`python -m loadtest`: run the benchmarks, and write their sections of docs/performance.md."""
+"""`python -m loadtest`: run the benchmarks, and write their sections of docs/reference/performance.md."""
 
 import argparse
 import sys
@@ -9,7 +9,7 @@ from typing import Any
 
 from loadtest import files, footprint, ingest, kernel, locate, page, plant, search, sections, soak
 
-PAGE = Path(__file__).parents[1] / "docs" / "performance.md"
+PAGE = Path(__file__).parents[1] / "docs" / "reference" / "performance.md"
 
 # In the page's order: how each is measured in a scratch folder, and how that is told.
 PARTS: dict[str, tuple[Callable[[Path], Any], Callable[[Any], list[str]]]] = {

@@ -1,4 +1,4 @@
-"""docs/performance.md: a section for each part of the benchmark, under a note on the machine."""
+"""docs/reference/performance.md: a section for each part of the benchmark, under a note on the machine."""
 
 import os
 import platform

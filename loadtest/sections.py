@@ -1,4 +1,4 @@
-"""What docs/performance.md says of each benchmark's figures."""
+"""What docs/reference/performance.md says of each benchmark's figures."""
 
 from collections.abc import Mapping, Sequence
 

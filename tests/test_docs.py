@@ -10,11 +10,11 @@ from flawmap_service.settings.service import Config
 from support.programs import ROOT
 from support.streams import tank
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def text_of(*names):
-    return "".join((ROOT / "docs" / f"{name}.md").read_text(encoding="utf-8") for name in names)
+    return "".join(page.read_text(encoding="utf-8") for page in PAGES if page.stem in names)
 
 
 def anchors(page):
@@ -40,8 +40,8 @@ def test_every_route_and_metric_is_described(service, stream):
     service.send(stream, tank(500))
     service.settled(stream)
     routes = set(service.get("/openapi.json")["paths"]) - {"/"}
-    assert [route for route in routes if route not in text_of("api")] == []
+    assert [route for route in routes if route not in text_of("api", "messages")] == []
     metrics = re.findall(r"^# TYPE flawmap_(\w+)", service.http.get("/metrics").text, re.MULTILINE)
     own = [name for name in metrics if not name.endswith("_created")]
     assert own
-    assert [name for name in own if f"`{name}`" not in text_of("operations")] == []
+    assert [name for name in own if f"`{name}`" not in text_of("operations", "metrics")] == []

@@ -1,4 +1,4 @@
-"""The code behind docs/evidence.md and docs/papers.md, on a sample or two."""
+"""The code behind docs/reference/evidence.md and docs/reference/papers.md, on a sample or two."""
 
 import re
 

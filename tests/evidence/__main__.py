@@ -1,4 +1,4 @@
-"""Write docs/evidence.md and docs/papers.md, or the one that is named."""
+"""Write docs/reference/evidence.md and docs/reference/papers.md, or the one that is named."""
 
 import argparse
 import os
@@ -21,7 +21,7 @@ from evidence import (
 )
 from evidence.page import prose
 
-DOCS = Path(__file__).parents[2] / "docs"
+DOCS = Path(__file__).parents[2] / "docs" / "reference"
 ABOUT = {
     "evidence": "How far an answer can be trusted, measured on simulated tests with known truth.",
     "papers": "The experiments of the papers behind the library, with their figures beside ours.",

@@ -1,1 +1,1 @@
-"""Is it beyond chance? The watch, the scan and the test of evenness. See docs/zones.md."""
+"""Is it beyond chance? The watch, the scan and the test of evenness. See docs/concepts/zones.md."""

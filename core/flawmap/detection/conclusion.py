@@ -1,4 +1,4 @@
-"""From a model for every K to zones and a verdict. docs/zones.md gives the steps in words."""
+"""From a model for every K to zones and a verdict. docs/concepts/zones.md gives the steps in words."""
 
 from dataclasses import replace
 

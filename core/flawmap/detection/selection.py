@@ -1,4 +1,4 @@
-"""Which concentrations are zones. docs/zones.md gives the rules in words."""
+"""Which concentrations are zones. docs/concepts/zones.md gives the rules in words."""
 
 from dataclasses import dataclass, field
 

@@ -10,7 +10,9 @@ from flawmap.results.judgement import Sensitivity
 
 SHARE = 0.1  # of the stream's events come from the source while it emits
 CAUGHT = 0.85  # of its events fall in the best of the watch's cells, or in a window's core
-MARGIN = 1.25  # from the usual case to nine cases in ten; see the curves in docs/evidence.md
+MARGIN = (
+    1.25  # from the usual case to nine cases in ten; see the curves in docs/reference/evidence.md
+)
 MOST_EVENTS = 1000
 
 

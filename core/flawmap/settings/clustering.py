@@ -40,6 +40,7 @@ class Settings:
     excluded: tuple[Polygon, ...] = ()  # events in these areas join no zone
     k_ceiling: int | None = None  # K may grow to this; by default MAX_K, or a given k_max
     excluded_times: tuple[ExcludedTime, ...] = ()
+    linear: bool = False  # the structure is a line: every y is 0
 
     @property
     def ks(self) -> range:

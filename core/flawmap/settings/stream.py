@@ -132,6 +132,7 @@ class StreamSettings(SettingsChange):
         given["excluded"] = tuple(tuple(map(tuple, corners)) for corners in outlines)
         given["excluded_times"] = tuple(span.core() for span in self.excluded_times)
         given["bounds"] = self.bounds and box_on_plane(self.surface, self.bounds)
+        given["linear"] = self.surface.kind == "line"
         if self.surface.kind == "cylinder" or self.surface.kind == "vessel":
             given["circumference"] = self.surface.circumference
         if self.surface.kind == "vessel":

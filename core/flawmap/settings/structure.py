@@ -58,7 +58,13 @@ class Vessel(Checked):
     head_depth: Length = Field(description="From a seam's plane to the crown")
 
 
-Surface = Annotated[Plane | Cylinder | Vessel | Globe, Field(discriminator="kind")]
+class Linear(Checked):
+    """A pipe, tube or gas cylinder, along which only x is located. y is 0."""
+
+    kind: Literal["line"] = "line"
+
+
+Surface = Annotated[Plane | Linear | Cylinder | Vessel | Globe, Field(discriminator="kind")]
 
 
 class Sensor(Checked):

@@ -1,4 +1,4 @@
-"""Every Redis key and channel. docs/storage.md says what each holds."""
+"""Every Redis key and channel. docs/reference/storage.md says what each holds."""
 
 from functools import lru_cache
 from typing import NamedTuple

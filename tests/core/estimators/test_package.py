@@ -11,7 +11,7 @@ import pytest
 
 import flawmap
 
-MANUAL = Path(__file__).parents[3] / "docs" / "library.md"
+MANUAL = Path(__file__).parents[3] / "docs" / "reference" / "library.md"
 
 
 @pytest.mark.parametrize("name", sorted(set(flawmap.__all__) - {"NotFittedError"}))

@@ -1,4 +1,4 @@
-"""The online kernels beside a plain NumPy statement of docs/online.md."""
+"""The online kernels beside a plain NumPy statement of docs/concepts/online.md."""
 
 import numpy as np
 import pytest

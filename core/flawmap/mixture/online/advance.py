@@ -1,4 +1,4 @@
-"""Carry a bank of mixtures forward over new events. See docs/online.md."""
+"""Carry a bank of mixtures forward over new events. See docs/concepts/online.md."""
 
 from functools import lru_cache
 

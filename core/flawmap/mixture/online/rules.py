@@ -1,4 +1,4 @@
-"""Every online rule and covariance model, one mixture at a time. See docs/online.md.
+"""Every online rule and covariance model, one mixture at a time. See docs/concepts/online.md.
 
 `model` is a copy of one mixture's rows of a bank, background first, with the working columns below.
 """

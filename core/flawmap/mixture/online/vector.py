@@ -1,4 +1,4 @@
-"""The natural rule for eight models at a time. See docs/online.md.
+"""The natural rule for eight models at a time. See docs/concepts/online.md.
 
 An event takes five passes over the blocks. Each pass is a short chain of dependent instructions,
 and the blocks are independent, so the processor overlaps one block's chain with the next.
