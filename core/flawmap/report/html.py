@@ -1,7 +1,7 @@
 """A test's record as one HTML file. It has no script and loads nothing, so it keeps."""
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 
@@ -24,7 +24,7 @@ _FOLDER = Path(__file__).parent
 
 @dataclass(frozen=True)
 class Record:
-    """What there is beside the review. The views have the shapes of their routes."""
+    """What a report needs beside the reclustering. The views have the shapes of their routes."""
 
     clusters: View
     alerts: list[View]
@@ -32,6 +32,12 @@ class Record:
     drawing: Drawing | None = None
     by_examples: bool = False
     alerts_left_out: int = 0  # the oldest
+    channels: View | None = None  # GET /channels
+    journal: list[View] = field(default_factory=list)  # the entries of GET /journal
+    sources: list[View] = field(default_factory=list)  # name, bytes, sha256 and located_with
+    closing: View | None = None  # by, at and note; None while the test is open
+    comparison: View | None = None  # GET /compare
+    printed_at: float | None = None  # None is now. A fixed time gives the same bytes each time.
 
 
 def file_report(
@@ -69,7 +75,7 @@ def render_report(
         map=zone_map(given, clusters, zones, density, record.drawing),
         icl=views.icl_view(settings, reclustering, model_set),
         in_words=in_words(given, record.by_examples),
-        now=time.time(),
+        now=time.time() if record.printed_at is None else record.printed_at,
     )
 
 
