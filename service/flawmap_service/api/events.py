@@ -24,7 +24,7 @@ from flawmap_service.store.streams import State
 
 router = APIRouter()
 
-_COLUMNS = tuple(schemas.StoredEvent.model_fields)
+_COLUMNS = ("index", "x", "y", *OPTIONAL_COLUMNS, "cluster")
 _DEFAULT_PAGE = 1000
 _CSV_CHUNK = 8192
 

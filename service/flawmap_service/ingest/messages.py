@@ -115,6 +115,7 @@ class _Event(msgspec.Struct, forbid_unknown_fields=True, gc=False):
     amplitude: _Plain = math.nan
     energy: _Plain = math.nan
     load: _Plain = math.nan
+    error: _Plain = math.nan
 
 
 class _LoneEvent(_Event, gc=False):
@@ -142,7 +143,7 @@ def _read_text(text: str) -> Batch:
 
 def _pack_lone(event: _LoneEvent) -> Batch:
     mask, values = 0, [event.x, event.y]
-    for bit, value in enumerate((event.t, event.amplitude, event.energy, event.load)):
+    for bit, value in enumerate(attrgetter(*OPTIONAL_COLUMNS)(event)):
         if not math.isnan(value):
             mask |= 1 << bit
             values.append(value)
