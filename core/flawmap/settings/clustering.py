@@ -1,7 +1,9 @@
 """What a stream's user chooses about its clustering."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Annotated, Literal
+
+from pydantic import Field
 
 CovarianceModel = Literal["EII", "VII", "EEI", "VVI", "EEE", "VVV"]
 OnlineRule = Literal["natural", "printed", "em", "kmeans"]
@@ -21,26 +23,44 @@ class ExcludedTime:
     sensor_check: bool = False
 
 
-@dataclass(frozen=True)
-class Settings:
-    k_min: int = 0
+@dataclass(frozen=True, kw_only=True)
+class ModelSettings:
+    """What users set and the clustering reads unchanged. A field here is also a stream's setting,
+    a flag of the commands and a keyword of `flawmap.analyze`."""
+
+    k_min: Annotated[int, Field(ge=0, le=MAX_K, description="Fewest components")] = 0
+    false_alarm_rate: Annotated[
+        float,
+        Field(ge=1e-9, le=0.1, description="The chance that a sound structure shows any zone"),
+    ] = 0.001
+    model: Annotated[CovarianceModel, Field(description="Covariance model")] = "VVV"
+    equal_weights: Annotated[bool, Field(description="The Gaussians share one weight")] = False
+    background: Annotated[bool, Field(description="Model scattered events as uniform")] = True
+    warmup: Annotated[int, Field(ge=1, le=10**6, description="Events before the first fit")] = 80
+    learning_rate: Annotated[
+        float, Field(ge=1e-6, le=1e6, description="c in the online step size 1/(c n)")
+    ] = 0.3
+    bin_threshold: Annotated[
+        int, Field(ge=0, le=MAX_BIN_THRESHOLD, description="Cluster bins beyond this many events")
+    ] = 10_000
+    online_rule: Annotated[OnlineRule, Field(description="The online update")] = "natural"
+    recluster_method: Annotated[
+        ReclusterMethod, Field(description="How reclustering refines its models")
+    ] = "auto"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings(ModelSettings):
+    """With what `StreamSettings.core` derives from a stream's other settings, on the plane."""
+
     k_max: int | None = None  # None: USUAL_K, and beyond it as ICL needs
-    model: CovarianceModel = "VVV"
-    equal_weights: bool = False  # among the Gaussians; the background's weight stays free
-    background: bool = True
-    circumference: float | None = None  # x wraps at this length
-    bounds: tuple[float, float, float, float] | None = None  # x_min, y_min, x_max, y_max
-    warmup: int = 80
-    learning_rate: float = 0.3  # c in α_n = 1/(c·n)
-    bin_threshold: int = 10_000
-    online_rule: OnlineRule = "natural"
-    recluster_method: ReclusterMethod = "auto"  # CEM on events, then Bin-CEM with moments
-    false_alarm_rate: float = 0.001  # the chance that a sound structure raises any zone in a test
-    vessel: tuple[float, float] | None = None  # the shell's length and the depth of its heads
-    excluded: tuple[Polygon, ...] = ()  # events in these areas join no zone
     k_ceiling: int | None = None  # K may grow to this; by default MAX_K, or a given k_max
-    excluded_times: tuple[ExcludedTime, ...] = ()
+    bounds: tuple[float, float, float, float] | None = None  # x_min, y_min, x_max, y_max
+    circumference: float | None = None  # x wraps at this length
+    vessel: tuple[float, float] | None = None  # the shell's length and the depth of its heads
     linear: bool = False  # the structure is a line: every y is 0
+    excluded: tuple[Polygon, ...] = ()  # events in these areas join no zone
+    excluded_times: tuple[ExcludedTime, ...] = ()
 
     @property
     def ks(self) -> range:

@@ -6,12 +6,9 @@ from pydantic import Field, ValidationError, model_validator
 
 from flawmap.errors import UserError
 from flawmap.settings.clustering import (
-    MAX_BIN_THRESHOLD,
     MAX_K,
     USUAL_K,
-    CovarianceModel,
-    OnlineRule,
-    ReclusterMethod,
+    ModelSettings,
     Settings,
 )
 from flawmap.settings.globe import box_on_plane, on_plane
@@ -50,9 +47,9 @@ class LiveSettings(LocatingSettings):
     unit: Unit | None = Field(None, description="Of all lengths, such as mm")
     load_unit: Unit | None = Field(None, description="Of the load, such as bar")
     title: Line | None = Field(None, description="The test's name")
-    asset: Line | None = None
-    client: Line | None = None
-    inspector: Line | None = None
+    asset: Line | None = Field(None, description="The structure under test")
+    client: Line | None = Field(None, description="Whom the test is for")
+    inspector: Line | None = Field(None, description="Who carries out the test")
     remarks: Prose | None = Field(None, description="On the whole test, for the report")
 
 
@@ -73,31 +70,15 @@ class SettingsChange(LiveSettings):
         return self
 
 
-class StreamSettings(SettingsChange):
-    k_min: int = Field(Settings.k_min, ge=0, le=MAX_K, description="Fewest components")
-    k_max: int = Field(USUAL_K, ge=1, le=MAX_K, description="Every K up to this is compared")
+class StreamSettings(SettingsChange, ModelSettings):
+    k_max: int = Field(
+        USUAL_K,
+        ge=1,
+        le=MAX_K,
+        description="Most components. Unless it is given, K grows beyond it as ICL needs",
+    )
     k_ceiling: int | None = Field(
         None, ge=1, le=MAX_K, description="K may grow to this. Set unless k_max is given"
-    )
-    false_alarm_rate: float = Field(
-        Settings.false_alarm_rate,
-        ge=1e-9,
-        le=0.1,
-        description="The chance that a sound structure raises any zone in a test",
-    )
-    model: CovarianceModel = Field(Settings.model, description="Covariance model")
-    equal_weights: bool = Field(Settings.equal_weights, description="Components share one weight")
-    background: bool = Field(Settings.background, description="Model scattered events as uniform")
-    warmup: int = Field(Settings.warmup, ge=1, le=10**6, description="Events before the first fit")
-    learning_rate: float = Field(
-        Settings.learning_rate, ge=1e-6, le=1e6, description="c in the step size 1/(c n)"
-    )
-    bin_threshold: int = Field(
-        Settings.bin_threshold, ge=0, le=MAX_BIN_THRESHOLD, description="Use bins beyond this n"
-    )
-    online_rule: OnlineRule = Field(Settings.online_rule, description="The online update")
-    recluster_method: ReclusterMethod = Field(
-        Settings.recluster_method, description="How reclustering refines its models"
     )
 
     @model_validator(mode="after")

@@ -2,47 +2,21 @@
 
 import argparse
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from flawmap.errors import UserError
 
 if TYPE_CHECKING:
     from flawmap.report.drawing import Drawing
 
-_AREA = "NAME=X,Y,X,Y..."
-
 
 def add_entry_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("an inspector's entries")
-    group.add_argument(
-        "--exclude",
-        dest="excluded",  # the stream setting, which `stream_settings` reads by its name
-        action="append",
-        type=_area,
-        metavar=_AREA,
-        help="leave out an area: two opposite corners of a box, or each of a polygon; repeatable",
-    )
-    group.add_argument("--remarks", metavar="TEXT", help="on the whole test, for the report")
     group.add_argument(
         "--drawing",
         metavar="FILE=X_MIN,Y_MIN,X_MAX,Y_MAX",
         help="a PNG or JPEG with its edges, laid under the report's map",
     )
-
-
-def _area(text: str) -> dict[str, Any]:
-    name, _, numbers = text.rpartition("=")
-    try:
-        values = [float(number) for number in numbers.split(",")]
-        corners = list(zip(values[::2], values[1::2], strict=True))
-    except ValueError:
-        corners = []
-    if len(corners) < 2:
-        raise argparse.ArgumentTypeError(f"expected {_AREA} with two corners or more, not {text!r}")
-    if len(corners) == 2:
-        (x, y), (u, v) = corners
-        corners = [(x, y), (u, y), (u, v), (x, v)]
-    return {"name": name, "polygon": corners}
 
 
 def drawing_of(args: argparse.Namespace) -> "Drawing | None":
