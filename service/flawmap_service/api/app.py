@@ -51,6 +51,7 @@ def create_app(context: Context) -> FastAPI:
     ):
         app.include_router(routes.router, tags=[routes.__name__.rpartition(".")[2]])
     app.mount("/static/docs", StaticFiles(directory=page.DOCS_VIEWER))
+    app.mount("/static/report", StaticFiles(directory=page.REPORT_STATIC))
     app.mount("/static", StaticFiles(directory=page.STATIC))
     for kind in UserError, RequestValidationError, HTTPException:
         app.add_exception_handler(kind, _refuse)

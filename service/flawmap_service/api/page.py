@@ -18,6 +18,7 @@ from flawmap_service.store import notebook, results, streams
 router = APIRouter()
 
 STATIC = Path(__file__).parent / "static"
+REPORT_STATIC = Path(str(files("flawmap"))) / "report" / "static"
 DOCS_VIEWER = Path(str(files("fastapi_offline"))) / "static"
 _POLICY = "default-src 'self'; img-src 'self' data: blob:; frame-ancestors 'none'"
 _PAGE_HEADERS = {"Content-Security-Policy": _POLICY, "Cache-Control": "no-cache"}
