@@ -14,6 +14,14 @@ class Conflict(UserError):
     status = 409
 
 
+class Closed(Conflict):
+    def __init__(self, name: str) -> None:
+        super().__init__(
+            f"the test {name!r} is closed, so it takes no more data or changes: "
+            "use another name, or ask an admin to reopen it"
+        )
+
+
 class TooLarge(UserError):
     status = 413
 
