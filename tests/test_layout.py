@@ -20,6 +20,7 @@ CORE = [
     "io",
     "results",
     "settings",
+    "replay",
     "events vessel",
     "arrays errors jit",
 ]
