@@ -1,6 +1,6 @@
 """Everything that one structure's events have shown so far, and its review for an operator."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from flawmap.arrays import NamedArrays
 from flawmap.detection.search import search
 from flawmap.detection.summary import Summary
-from flawmap.events import Events, Loads
+from flawmap.events import Events, Hits, Loads
 from flawmap.grading.assessment import assess
 from flawmap.grading.classifier import GradedExample
 from flawmap.grading.grader import Grader
@@ -20,6 +20,7 @@ from flawmap.results.partition import Partition
 from flawmap.results.reclustering import LoadCurve, Reclustering
 from flawmap.settings.clustering import Settings
 from flawmap.settings.grading import GradeRules
+from flawmap.settings.stream import StreamSettings
 from flawmap.tracking.alerts import raise_alerts
 from flawmap.tracking.density import draw_density
 from flawmap.tracking.footprints import background_shares, claimed_cells, forget_before_waking
@@ -46,6 +47,24 @@ class StreamState:
     def add(self, events: Events) -> None:
         if len(events):
             self._history.add(events, *self.summary.add(events.xy))
+
+    def add_hits(self, hits: Hits) -> None:
+        """Take hits, noise included, in about the order of their times."""
+
+    @staticmethod
+    def for_stream(settings: StreamSettings) -> "StreamState":
+        return StreamState(settings.core())
+
+    def judge(
+        self,
+        settings: StreamSettings,
+        previous: Reclustering | None = None,
+        find_zones: Callable[[Summary], Fit] = search,
+        examples: Sequence[GradedExample] = (),
+    ) -> Reclustering:
+        """The result that follows `previous`."""
+        memory, fit = previous.memory if previous else None, find_zones(self.summary)
+        return self.recluster(memory, settings.grading, examples, fit, settings.load_unit)
 
     def add_loads(self, loads: Loads) -> None:
         """Take samples of the gauge, before or after the events of their time."""

@@ -1,21 +1,19 @@
 """The part of /clusters that says whether anything is there, and how sure that is."""
 
 from dataclasses import asdict
-from typing import Any
 
 from flawmap.results.fit import BACKGROUND
 from flawmap.results.judgement import Judgement
 from flawmap.results.model_set import ModelSet
 from flawmap.results.partition import Partition
+from flawmap.results.plain import View, fields_of
 from flawmap.results.reclustering import Reclustering
 
 _UNTESTED = "The events have not been tested yet."
 
 
-def verdict_view(
-    reclustering: Reclustering | None, model_set: ModelSet | None, k: int = 0
-) -> dict[str, Any]:
-    """`k` is ICL's best among the models of `bank`."""
+def verdict_view(reclustering: Reclustering | None, model_set: ModelSet | None, k: int = 0) -> View:
+    """`k` is ICL's best among the models of `model_set`."""
     judgement, components = Judgement(), []
     if reclustering is not None and model_set is not None:
         judgement = reclustering.judgement
@@ -33,4 +31,25 @@ def verdict_view(
         "sensitivity": judgement.sensitivity and asdict(judgement.sensitivity),
         "components": components,
         "excluded": {"count": judgement.excluded, "counts": judgement.excluded_by_area},
+        **_findings_view(reclustering),
+    }
+
+
+def _findings_view(reclustering: Reclustering | None) -> View:
+    if reclustering is None:
+        lists: View = {"findings": [], "hidden_clusters": [], "hidden_findings": []}
+        excluded = {"events": 0, "hits": 0}
+        return {"grade": None, "worst_grade": None, **lists, "excluded_by_time": excluded}
+    return {
+        "grade": reclustering.grade,
+        "worst_grade": reclustering.worst_grade,
+        "findings": [fields_of(finding) for finding in reclustering.findings],
+        "hidden_clusters": [
+            fields_of(zone) | {"mean": list(zone.mean)} for zone in reclustering.hidden_zones
+        ],
+        "hidden_findings": [fields_of(finding) for finding in reclustering.hidden_findings],
+        "excluded_by_time": {
+            "events": reclustering.excluded_by_time,
+            "hits": reclustering.hit_report.excluded,
+        },
     }

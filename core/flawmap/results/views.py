@@ -1,32 +1,27 @@
-"""The selector: a review and the running tallies, as the answers that users read.
+"""A reclustering and the online models, as the answers that users read.
 
 The service and `flawmap cluster` share these, so both give the same shapes (see `api.schemas`).
 """
 
-import math
-from typing import Any
-
 import numpy as np
 
-from flawmap.arrays import Singles
+from flawmap.results.channel_views import channels_view as channels_view
+from flawmap.results.channel_views import hits_view
+from flawmap.results.channels import HitReport
 from flawmap.results.model_set import ModelSet
 from flawmap.results.partition import Partition
+from flawmap.results.plain import View as View
+from flawmap.results.plain import decimals
+from flawmap.results.plain import fields_of as fields_of
 from flawmap.results.reclustering import Alert, LoadCurve, Reclustering, ZoneRecord
 from flawmap.results.verdict_view import verdict_view
 from flawmap.settings.globe import off_plane
 from flawmap.settings.stream import StreamSettings
 
-View = dict[str, Any]
-
-
-def fields_of(record: Any) -> View:
-    """Of a dataclass. `vars` would lack the defaults that msgspec did not find stored."""
-    return {name: getattr(record, name) for name in record.__dataclass_fields__}
-
 
 def best_k(settings: StreamSettings, reclustering: Reclustering, model_set: ModelSet) -> int:
-    """`bank` is the review's, or what the online workers have made of it. Until they add an event
-    the review's own choice stands, which lets a criterion other than ICL decide for a file.
+    """`model_set` is the reclustering's, or what the online workers have made of it. Until they
+    add an event its own choice stands, which lets a criterion other than ICL decide for a file.
     """
     return (
         reclustering.best_k
@@ -40,7 +35,7 @@ def select(settings: StreamSettings, reclustering: Reclustering, model_set: Mode
 
 
 def _partition(reclustering: Reclustering, model_set: ModelSet, k: int) -> Partition:
-    """That of model K, unless that would lose a zone which the review has tested."""
+    """That of model K, unless that would lose a zone which the reclustering has tested."""
     if reclustering.judgement.additions:  # another K may count their events too
         k = reclustering.best_k
     elif k != reclustering.best_k:
@@ -69,8 +64,9 @@ def clusters_view(
         view |= {"clusters": [], "background": {"count": 0, "weight": 0.0}, "warnings": []}
     else:
         view |= off_plane(settings.surface, _partition_view(settings, reclustering, model_set))
+    view |= hits_view(settings, reclustering.hit_report if reclustering else HitReport())
     counts = view["excluded"]["counts"]
-    if len(counts) != len(settings.excluded):  # the areas have changed since the review
+    if len(counts) != len(settings.excluded):  # the areas have changed since the reclustering
         counts = [None] * len(settings.excluded)
     areas = zip(settings.excluded, counts, strict=True)
     view["excluded"]["areas"] = [area.model_dump() | {"count": count} for area, count in areas]
@@ -80,12 +76,12 @@ def clusters_view(
 def _partition_view(
     settings: StreamSettings, reclustering: Reclustering, model_set: ModelSet
 ) -> View:
-    icl = model_set.icl(reclustering.frame, settings.core())
-    k = (
-        reclustering.best_k
-        if model_set.n == reclustering.model_set.n
-        else model_set.ks[icl.argmax()]
-    )
+    k, icl = reclustering.best_k, None
+    if model_set.n:
+        scores = model_set.icl(reclustering.frame, settings.core())
+        if model_set.n != reclustering.model_set.n:
+            k = model_set.ks[scores.argmax()]
+        icl = float(scores[model_set.ks.index(k)])
     partition = _partition(reclustering, model_set, k)
     records = {record.id: record for record in reclustering.zones}
     clusters = [
@@ -93,11 +89,14 @@ def _partition_view(
         for zone, members in sorted(partition.members().items())
     ]
     outside = reclustering.model_set.outside - reclustering.judgement.excluded
+    outside -= reclustering.excluded_by_time
+    is_ready = model_set.n >= settings.warmup or reclustering.hit_report.hits
+    is_ready = is_ready or reclustering.judgement.verdict in ("even", "doubtful")
     return {
-        "status": "ready" if model_set.n >= settings.warmup else "warming_up",
+        "status": "ready" if is_ready else "warming_up",
         "n": model_set.n,
         "k": k,
-        "icl": float(icl[model_set.ks.index(k)]),
+        "icl": icl,
         "last_recluster": {"n": reclustering.model_set.n, "method": reclustering.method},
         **verdict_view(reclustering, model_set, k),
         "clusters": clusters,
@@ -122,7 +121,7 @@ def _cluster_view(partition: Partition, members: list[int], record: ZoneRecord) 
 def icl_view(
     settings: StreamSettings, reclustering: Reclustering | None, model_set: ModelSet | None
 ) -> View:
-    if reclustering is None or model_set is None:
+    if reclustering is None or model_set is None or not model_set.n:
         return {"n": 0, "best_k": None, "models": []}
     core = settings.core()
     scores = zip(
@@ -155,19 +154,14 @@ def load_view(curve: LoadCurve | None, reclustering: Reclustering | None) -> Vie
         view |= fields_of(curve) | lists | {"phases": [fields_of(phase) for phase in curve.phases]}
     if reclustering and (plots := reclustering.load_plots):
         counts = np.rint(plots.events).astype(np.int64).tolist()
-        rows = zip(reclustering.zones, counts, map(_decimals, plots.amplitude), strict=True)
+        rows = zip(reclustering.zones, counts, map(decimals, plots.amplitude), strict=True)
         clusters = [{"id": zone.id, "events": n, "amplitude": dB} for zone, n, dB in rows]
-        view["by_load"] = {"load": _decimals(plots.load), "clusters": clusters}
+        view["by_load"] = {"load": decimals(plots.load), "clusters": clusters}
     return view
 
 
-def _decimals(values: Singles) -> list[float | None]:
-    """Without the digits that single precision makes up."""
-    return [None if math.isnan(value) else float(f"{value:.7g}") for value in values.tolist()]
-
-
 def density_view(settings: StreamSettings, reclustering: Reclustering | None) -> View:
-    if reclustering is None:
+    if reclustering is None or not reclustering.density.counts.size:
         return {"n": 0, "extent": None, "rows": 0, "columns": 0, "counts": []}
     rows, columns = reclustering.density.counts.shape
     counts = np.rint(reclustering.density.counts).astype(np.int64).ravel().tolist()
