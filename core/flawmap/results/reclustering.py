@@ -72,7 +72,7 @@ class ZoneRecord:
     features: dict[str, float] = field(default_factory=dict)  # what a trained grader sees
     activity: list[int] = field(
         default_factory=list
-    )  # events between `Reclustering.activity_edges`
+    )  # events between the `activity_edges`
     worst_grade: Grade | None = None  # the gravest that it has had
     felicity_ratio: float | None = None  # load at which it emits again / the earlier peak
     hold_events: int | None = None  # in holds, after the time allowed for settling
