@@ -8,7 +8,7 @@ from starlette.requests import HTTPConnection
 
 import flawmap
 from flawmap.errors import UserError
-from flawmap.settings.stream import describe_one
+from flawmap.settings.error_words import describe_errors
 from flawmap_service.api import (
     alerts,
     clusters,
@@ -61,8 +61,7 @@ def create_app(context: Context) -> FastAPI:
 
 async def _refuse(connection: HTTPConnection, error: Exception) -> Response:
     if isinstance(error, RequestValidationError):
-        reasons = (describe_one(found["loc"], found["msg"]) for found in error.errors()[:5])
-        error = Refused(422, "; ".join(reasons))
+        error = Refused(422, describe_errors(error.errors()))
     elif isinstance(error, HTTPException):
         error = Refused(error.status_code, error.detail)
     assert isinstance(error, UserError)

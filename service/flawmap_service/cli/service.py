@@ -52,6 +52,7 @@ def serve_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("access").add_argument
     add("--no-auth", action="store_const", const=True, help="allow any --host without tokens")
     add("--allowed-hosts", metavar="NAMES", help="DNS names that clients use, with commas")
+    add("--public-url", metavar="URL", help="the page's address, for links in the webhook's text")
     add("--tls-cert-file", metavar="PEM", help="serve HTTPS and WSS with this certificate")
     add("--tls-key-file", metavar="PEM", help="its key")
     add = parser.add_argument_group("limits").add_argument

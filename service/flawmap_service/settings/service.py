@@ -13,7 +13,7 @@ from pydantic_settings import BaseSettings, EnvSettingsSource, NoDecode, Setting
 
 from flawmap.errors import UserError
 from flawmap.settings.clustering import MAX_K
-from flawmap.settings.stream import describe
+from flawmap.settings.error_words import describe
 
 _LEAST_TOKEN_LENGTH = 16
 
@@ -45,6 +45,7 @@ class Config(BaseSettings):
     tls_key_file: Path | None = None
 
     webhook_url: SecretStr | None = None
+    public_url: str | None = None  # at which people open the page; an alert's text links to it
 
     max_connections: int = Field(1000, ge=1)
     max_streams: int = Field(1000, ge=1)
@@ -66,12 +67,12 @@ class Config(BaseSettings):
                 raise ValueError(f"must be {_LEAST_TOKEN_LENGTH} or more visible ASCII characters")
         return token
 
-    @field_validator("webhook_url")
+    @field_validator("webhook_url", "public_url")
     @classmethod
-    def _is_http(cls, url: SecretStr | None) -> SecretStr | None:
+    def _is_http(cls, url: SecretStr | str | None) -> SecretStr | str | None:
         if url:
             try:
-                parts = urlsplit(url.get_secret_value())
+                parts = urlsplit(url if isinstance(url, str) else url.get_secret_value())
                 usable = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
             except ValueError:  # its text would quote the address, which may be a secret
                 usable = False
