@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from flawmap.arrays import Floats, NamedArrays
+from flawmap.arrays import Bools, Floats, Ints, NamedArrays
 from flawmap.detection import change_loops as w
 from flawmap.detection import significance
 
@@ -19,7 +19,7 @@ FINEST = 1 / 68  # of the root of the structure's area: twice a locator's usual 
 MOST_STRETCH = 8.0  # beyond this the axes have unlike units, and cells are not square
 _WIDEST = 1 << (w.SIZES - 1)
 _ITERATIONS = 10
-_ARRAYS = "geometry", "cells", "sources", "recent", "claimed", "clock", "order"
+_ARRAYS = "geometry", "cells", "sources", "recent", "claimed", "clock", "order", "skips"
 
 
 class ChangeDetector:
@@ -32,6 +32,8 @@ class ChangeDetector:
         self.recent, self.claimed = np.zeros((MEMORY, 2)), np.zeros(MEMORY, dtype=bool)
         self.clock = np.array([first, first, w.MOST_CREDIT])
         self.order = np.zeros((2, w.SHARDS))
+        # Where the stream has events that it was not given: its own count there, and their total.
+        self.skips: Ints = np.zeros((1, 2), dtype=np.int64)
         self._owners = np.empty(0, dtype=np.int64)
 
     @property
@@ -76,6 +78,14 @@ class ChangeDetector:
             xy = xy[taken:]
             if found[0]:
                 self._enter(*found)
+        self.skips = self.skips[self._latest_skip(max(self.n - MEMORY, 0)) :]
+
+    def note_skipped(self, given: Bools) -> None:
+        """Of the stream's next events, `add` will be given only these."""
+        places = self.n + np.cumsum(given)[~given]
+        totals = self.skips[-1, 1] + 1 + np.arange(len(places))
+        skips = np.vstack([self.skips, np.column_stack([places, totals])])
+        self.skips = skips[np.r_[np.diff(skips[:, 0]) > 0, True]]
 
     def to_arrays(self) -> NamedArrays:
         return {name: getattr(self, name).copy() for name in _ARRAYS}
@@ -83,7 +93,7 @@ class ChangeDetector:
     @staticmethod
     def from_arrays(false_alarm_rate: float, arrays: NamedArrays) -> "ChangeDetector":
         watch = ChangeDetector(false_alarm_rate)
-        for name in _ARRAYS:
+        for name in arrays.keys() & _ARRAYS:  # an earlier release stored fewer
             setattr(watch, name, np.array(arrays[name]))
         if len(watch.geometry):
             watch._map_owners()
@@ -132,8 +142,12 @@ class ChangeDetector:
         members = near & (squares < w.REACH)
         self.claimed[slots[members]] = True
         ellipse = *(xy[-1] + mean * sides), *(covariance * np.outer(sides, sides)).flat[[0, 1, 3]]
-        self.sources = np.vstack([self.sources, [*ellipse, self.n - window, members.sum()]])
+        since = self.n - window + self.skips[self._latest_skip(self.n - window), 1]
+        self.sources = np.vstack([self.sources, [*ellipse, since, members.sum()]])
         self._map_owners()
+
+    def _latest_skip(self, number: int) -> int:
+        return int(np.searchsorted(self.skips[:, 0], number, "right")) - 1
 
     def _map_owners(self) -> None:
         sides, lines = self.geometry[[w.WIDTH, w.HEIGHT]], self.geometry[[w.COLUMNS, w.ROWS]]

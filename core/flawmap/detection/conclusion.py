@@ -1,4 +1,4 @@
-"""From a model for every K to zones and a verdict. docs/concepts/zones.md gives the steps in words."""
+"""From a model for every K to zones and a verdict."""
 
 from dataclasses import replace
 
@@ -41,7 +41,7 @@ def conclude(
         best_k = model_set.best_k(frame, settings)
 
     zones, judgement, clipped = _judge(
-        sample, watch, rows[model_set.span(best_k)], labels[best_k], n
+        sample, watch, rows[model_set.span(best_k)], labels[best_k], n - cells.excluded_by_time
     )
     cell_zones, row_zones = zones_of_cells_and_rows(zones, len(cells.counts), labels, best_k)
 
@@ -60,7 +60,7 @@ def conclude(
         warnings.append(f"the events support only K = {best_k}, below k_min = {settings.k_min}")
     elif best_k == settings.most_k and len(settings.ks) > 1:
         warnings.append(f"K = {best_k} is k_max, so there may be more zones; try a higher k_max")
-    judgement = with_exclusions(judgement, frame, cells)
+    judgement = with_exclusions(replace(judgement, searched_n=n), frame, cells)
     return Fit(method, frame, model_set, best_k, row_zones, cell_zones, warnings, judgement)
 
 
@@ -79,6 +79,7 @@ def zones_of_cells_and_rows(
 
 
 def with_exclusions(judgement: Judgement, frame: Frame, cells: Cells) -> Judgement:
+    judgement = replace(judgement, excluded_by_time=cells.excluded_by_time)
     inside = [frame.encloses(polygon, cells.centroids) for polygon in frame.excluded]
     if not inside:
         return judgement

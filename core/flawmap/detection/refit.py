@@ -38,7 +38,7 @@ def refit(searched: Fit, summary: Summary) -> Fit | None:
         if addition.by == "scan":
             zones.add("scan", addition.row, SCAN_REACH)
     if settings.background:
-        add_watched(zones, summary.watch.sources)
+        add_watched(zones, summary.detector.sources)
     if zones.number_by_size() != searched.row_zones.max() + 1:
         return None
     labels = {k: model.labels for k, model in models.items()}

@@ -7,26 +7,26 @@ from flawmap.detection.summary import Summary
 from flawmap.mixture.framing import lay_out
 from flawmap.mixture.greedy_search import climb
 from flawmap.mixture.sample import Sample
-from flawmap.results.fit import Cells, Fit
+from flawmap.results.fit import Fit
 from flawmap.results.frame import Frame
 from flawmap.results.model_set import ModelSet
 
 
 def search(summary: Summary) -> Fit:
     """Fit every K and choose among them. The result depends on the summary alone."""
-    settings, cells = summary.settings, _cells_of(summary)
+    settings, cells = summary.settings, summary.cells()
     layout = lay_out(cells, settings)
     sample = Sample(cells, layout.frame, settings)
     models = climb(sample)
     ks = tuple(k for k in sorted(models) if k >= settings.ks.start) or (max(models),)
     model_set = ModelSet(ks, np.concatenate([models[k] for k in ks]), summary.n)
     method = "cem" if summary.n <= settings.bin_threshold else "bin-cem"
-    return conclude(cells, layout, sample, summary.watch, model_set, method, None)
+    return conclude(cells, layout, sample, summary.detector, model_set, method, None)
 
 
 def frame_of(summary: Summary) -> Frame:
     """The frame that `search` uses."""
-    return lay_out(_cells_of(summary), summary.settings).frame
+    return lay_out(summary.cells(), summary.settings).frame
 
 
 def fit_from_models(
@@ -38,13 +38,7 @@ def fit_from_models(
     """
     if best_k is not None and best_k not in models.ks:
         raise ValueError(f"best_k is {best_k}, but there are models only for K in {models.ks}")
-    cells = _cells_of(summary)
+    cells = summary.cells()
     layout = lay_out(cells, summary.settings)
     sample = Sample(cells, frame, summary.settings)
-    return conclude(cells, layout, sample, summary.watch, models, method, best_k)
-
-
-def _cells_of(summary: Summary) -> Cells:
-    if not summary.n:
-        raise ValueError("there are no events to cluster")
-    return summary.cells()
+    return conclude(cells, layout, sample, summary.detector, models, method, best_k)

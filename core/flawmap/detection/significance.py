@@ -14,7 +14,7 @@ from flawmap.results.ellipses import areas
 from flawmap.results.model_set import COV_XX, COV_YY
 
 # The log of the tries that cannot be counted from one window: its other sizes and shapes, and the
-# looks taken as a stream grows. Set on sound streams; docs/reference/evidence.md gives the rate that results.
+# looks taken as a stream grows. Set on sound streams.
 UNCOUNTED_TRIES = 7.0
 LEAST_POSITIONS = 5  # a zone has as many events as a Gaussian has parameters, copies aside
 SUSPICION = math.log(50)  # a suspect may be this much likelier by chance than a zone

@@ -1,119 +1,134 @@
 """All that reclustering needs to know of a stream, in bounded memory."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 
 from flawmap.arrays import Floats, Ints, NamedArrays
 from flawmap.detection.change_detection import ChangeDetector
+from flawmap.mixture.binning import Bins
 from flawmap.mixture.framing import lay_out
-from flawmap.mixture.quadtree import Tree
-from flawmap.results.fit import Cells
+from flawmap.mixture.quadtree import then_moved
+from flawmap.results.fit import EXCLUDED_COORDINATE, Cells
 from flawmap.settings.clustering import Settings
 
-LEAST_EVENTS_FOR_A_TREE = 256  # fewer say too little about the scale
-FIRST_CHANGE_TEST = (
-    64  # events; the watch is fitted to the structure then, and each time they double
-)
-SHAPING_SHARE = 0.7  # of the events kept shape the tree, so the rest may be unlocated to no effect
+# Change detection fits its grid to the structure at this many events, and whenever they double.
+FIRST_CHANGE_TEST = 64
+_STORED_PREFIX = "watch_"  # of the change detector's arrays
+
+# From positions (m, 2) to the chance (m,) that a source there is located, up to any factor.
+LocationChance = Callable[[Floats], Floats]
 
 
 class Summary:
-    """The events themselves up to the bin threshold, then cells with their moments.
+    """A stream's events in bins, and its change detector.
 
     The state depends only on the sequence of events: not on how they were batched, nor on
     whether it was stored and restored on the way.
+
+    Events that `mask_excluded` has marked count in `n` and are otherwise not looked at. Once there
+    is one, they share cell 0.
     """
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
-        self.n = 0
-        self.watch = ChangeDetector(settings.false_alarm_rate)
-        self._events: Floats = np.empty((0, 2))
-        self._tree: Tree | None = None
+        self.detector = ChangeDetector(settings.false_alarm_rate)
+        self.excluded = 0  # events
+        # Set by the owner before a search, and not stored. The test of evenness allows for it.
+        self.location_chance: LocationChance | None = None
+        self._bins = Bins()
+
+    @property
+    def n(self) -> int:
+        return self._bins.n + self.excluded
 
     @property
     def news(self) -> int:
-        """Rises when the watch finds a new source."""
-        return len(self.watch.sources)
+        """Rises when change detection finds a new source."""
+        return len(self.detector.sources)
 
-    def add(self, xy: Floats) -> tuple[Ints, Ints | None]:
-        """Take finite positions, shape (m, 2).
+    def add(self, xy: Floats, error: Floats | None = None) -> tuple[Ints, Ints | None]:
+        """Take finite positions (m, 2), and their location errors (m,), NaN where unknown.
 
         Returns the cell of each, and `moved`: None, or the new index of every earlier cell when
-        cells were merged in this call.
+        cells were merged or renumbered in this call.
         """
         xy = np.require(xy, np.float64, ["C", "W", "A"])
         if xy.ndim != 2 or xy.shape[1] != 2:
             raise ValueError(f"positions must have shape (m, 2), not {xy.shape}")
         if not np.isfinite(xy).all():
             raise ValueError("positions must be finite")
-        milestone = max(FIRST_CHANGE_TEST, 1 << self.n.bit_length())
-        now, later = xy[: milestone - self.n], xy[milestone - self.n :]
-        earlier = self.n if self._tree is None else self._tree.size
-        found, moved = self._bin(now)
-        self.watch.add(now)
-        if self.n == milestone:
-            self._aim_watch()
-        if not len(later):
-            return found, moved
-        rest, merged = self.add(later)
-        if merged is not None:
-            found, moved = merged[found], merged[:earlier] if moved is None else merged[moved]
-        return np.concatenate([found, rest]), moved
+        if error is not None and np.shape(error) != (len(xy),):
+            raise ValueError(f"{len(xy)} positions need as many errors, not {np.shape(error)}")
+        judged = xy[:, 1] != EXCLUDED_COORDINATE
+        if not self.excluded and judged.all():
+            return self._add_judged(xy, error)
 
-    def _aim_watch(self) -> None:
-        frame = lay_out(self.cells(), self.settings).frame
-        low, high = np.reshape(frame.extent, (2, 2))
-        high = np.maximum(high, low + np.sqrt(frame.variance_floor))
-        self.watch.cover(np.array([low, high]), frame.circumference)
-
-    def _bin(self, xy: Floats) -> tuple[Ints, Ints | None]:
-        earlier = self.n
-        self.n += len(xy)
-        if self._tree is not None:
-            return self._tree.add(xy)
-        room = max(self.settings.bin_threshold, LEAST_EVENTS_FOR_A_TREE)
-        events = np.concatenate([self._events, xy])
-        if self.n <= room:
-            self._events = events
-            return np.arange(earlier, self.n), None
-        self._events = np.empty((0, 2))
-        self._tree = self._tree_for(events[:room])
-        found, _ = self._tree.add(events)
-        return found[earlier:], found[:earlier]
+        earlier_cells, had_excluded = self._bins.size, self.excluded > 0
+        self.detector.note_skipped(judged)
+        self.excluded += int(np.count_nonzero(~judged))
+        found, moved = self._add_judged(xy[judged], None if error is None else error[judged])
+        cells = np.zeros(len(xy), dtype=np.int64)
+        cells[judged] = found + 1
+        if had_excluded:
+            return cells, None if moved is None else np.r_[0, moved + 1]
+        return cells, (np.arange(earlier_cells) if moved is None else moved) + 1
 
     def cells(self) -> Cells:
-        if self._tree is not None:
-            return self._tree.cells()
-        return _as_cells(self._events.copy())
+        cells = self._bins.cells()
+        if not self.excluded:
+            return cells
+        return replace(
+            cells,
+            counts=np.r_[self.excluded, cells.counts],
+            centroids=np.vstack([np.full(2, EXCLUDED_COORDINATE), cells.centroids]),
+            scatters=np.vstack([np.zeros(3), cells.scatters]),
+            errors=None if cells.errors is None else np.r_[np.nan, cells.errors],
+        )
 
     def to_arrays(self) -> NamedArrays:
-        own = {"events": self._events.copy()} if self._tree is None else self._tree.to_arrays()
-        return own | {f"watch_{name}": array for name, array in self.watch.to_arrays().items()}
+        detector = {_STORED_PREFIX + name: a for name, a in self.detector.to_arrays().items()}
+        return self._bins.to_arrays() | detector | {"excluded": np.array([self.excluded])}
 
     @staticmethod
     def from_arrays(settings: Settings, arrays: NamedArrays) -> "Summary":
         summary = Summary(settings)
-        if "events" in arrays:
-            summary._events = np.array(arrays["events"], dtype=np.float64)
-            summary.n = len(summary._events)
-        else:
-            summary._tree = Tree.from_arrays(arrays)
-            summary.n = summary._tree.n
-        rate = settings.false_alarm_rate
-        if watched := {name[6:]: arrays[name] for name in arrays if name.startswith("watch_")}:
-            summary.watch = ChangeDetector.from_arrays(rate, watched)
-        else:  # format 1 had no watch
-            summary.watch = ChangeDetector(rate, summary.n)
+        summary._bins = Bins.from_arrays(arrays)
+        summary.excluded = int(arrays["excluded"][0]) if "excluded" in arrays else 0
+        detector = {
+            name.removeprefix(_STORED_PREFIX): array
+            for name, array in arrays.items()
+            if name.startswith(_STORED_PREFIX)
+        }
+        if detector:
+            summary.detector = ChangeDetector.from_arrays(settings.false_alarm_rate, detector)
+        else:  # format 1 had no change detection
+            summary.detector = ChangeDetector(settings.false_alarm_rate, summary.n)
             if summary.n >= FIRST_CHANGE_TEST:
-                summary._aim_watch()
+                summary._fit_detector_grid()
         return summary
 
-    def _tree_for(self, events: Floats) -> Tree:
-        piles = np.reshape(lay_out(_as_cells(events), self.settings).frame.unlocated, (-1, 2))
-        located = events[~(events[:, None] == piles).all(2).any(1)]
-        shaping = (located if len(located) else events)[: int(SHAPING_SHARE * len(events))]
-        return Tree.fitted_to(shaping, piles, self.settings.circumference)
+    def _add_judged(self, xy: Floats, error: Floats | None) -> tuple[Ints, Ints | None]:
+        """Add events in parts that end where the detector's grid is due to be fitted again."""
+        found = np.empty(len(xy), dtype=np.int64)
+        earlier_cells, moved, done = self._bins.size, None, 0
+        while done < len(xy):
+            due = max(FIRST_CHANGE_TEST, 1 << self._bins.n.bit_length())
+            part = slice(done, min(done + due - self._bins.n, len(xy)))
+            errors = None if error is None else error[part]
+            found[part], merged = self._bins.add(xy[part], errors, self.settings)
+            if merged is not None:
+                found[:done] = merged[found[:done]]
+                moved = then_moved(moved, merged, earlier_cells)
+            self.detector.add(xy[part])
+            if self._bins.n == due:
+                self._fit_detector_grid()
+            done = part.stop
+        return found, moved
 
-
-def _as_cells(events: Floats) -> Cells:
-    return Cells(np.ones(len(events)), events, np.zeros((len(events), 3)))
+    def _fit_detector_grid(self) -> None:
+        frame = lay_out(self._bins.cells(), self.settings).frame
+        low, high = np.reshape(frame.extent, (2, 2))
+        high = np.maximum(high, low + np.sqrt(frame.variance_floor))
+        self.detector.cover(np.array([low, high]), frame.circumference)

@@ -56,6 +56,7 @@ class _Cloud:
 
 def lay_out(cells: Cells, settings: Settings) -> Layout:
     """Every length is a share of the data's own, so unit and origin do not matter."""
+    cells = _judged_cells(cells, settings)
     turn, points = settings.circumference, cells.centroids.T.copy()
     reaches = np.sqrt(3 * np.array([cells.scatters[:, 0], cells.scatters[:, 2]]) / cells.counts)
     cloud = _Cloud(points, reaches, cells.counts)
@@ -106,6 +107,15 @@ def lay_out(cells: Cells, settings: Settings) -> Layout:
         excluded=settings.excluded,
     )
     return Layout(frame, sides, tuple(piles.values()))
+
+
+def _judged_cells(cells: Cells, settings: Settings) -> Cells:
+    """The cells that are not excluded by time. If there is none, one point stands in for them."""
+    first = 1 if cells.excluded_by_time else 0
+    if len(cells.counts) > first:
+        return Cells(cells.counts[first:], cells.centroids[first:], cells.scatters[first:])
+    corners = np.reshape(settings.bounds or (0.0, 0.0, 0.0, 0.0), (2, 2))
+    return Cells.of_events(corners.mean(0, keepdims=True))
 
 
 def _find_unlocated(

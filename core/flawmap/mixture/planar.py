@@ -1,7 +1,7 @@
 """CEM for one planar mixture, on cells that carry moments.
 
-A model is K + 1 rows in the layout of `Bank.rows`. Cells are the columns of a table. Each run of
-BLOCK cells has a bounding box, so that a Gaussian skips the cells that it cannot win.
+A model is K + 1 rows in the layout of `ModelSet.rows`. Cells are the columns of a table. Each run
+of BLOCK cells has a bounding box, so that a Gaussian skips the cells that it cannot win.
 """
 
 import math

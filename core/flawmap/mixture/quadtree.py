@@ -63,7 +63,7 @@ class Tree:
             elif done < len(xy):
                 merged = self._prune()
                 found[:done] = merged[found[:done]]
-                moved = merged[:earlier] if moved is None else merged[moved]
+                moved = then_moved(moved, merged, earlier)
         self.n += len(xy)
         return found, moved
 
@@ -164,6 +164,11 @@ class Tree:
         ]
         self.window = np.array([*corner, level], dtype=np.int64)
         self.shortcuts = np.zeros(q.SHORTCUT_SIDE**2 + 1, dtype=np.int16)
+
+
+def then_moved(moved: Ints | None, merged: Ints, cells: int) -> Ints:
+    """Where the first `cells` cells are after two renumberings. The first may be None."""
+    return merged[:cells] if moved is None else merged[moved]
 
 
 def _pool(moments: Floats, groups: Ints, firsts: Ints, turn: float) -> Floats:

@@ -41,8 +41,8 @@ class Frame:
             inside &= (x >= x_min) & (x <= x_max)
         elif x_max - x_min < self.circumference:
             inside &= (x - x_min) % self.circumference <= x_max - x_min
-        for pile_x, pile_y in self.unlocated:
-            inside &= (x != pile_x) | (y != pile_y)
+        for no_x, no_y in self.unlocated:
+            inside &= (x != no_x) | (y != no_y)
         return inside & ~self.excludes(xy) if self.excluded else inside
 
     def excludes(self, xy: Floats) -> Bools:

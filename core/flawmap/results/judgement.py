@@ -1,4 +1,4 @@
-"""What the tests of chance add to a mixture: more zones, suspects, and a verdict."""
+"""What the significance tests add to a mixture: evidence, more zones, suspects and a verdict."""
 
 from dataclasses import dataclass, field
 from typing import Literal
@@ -6,15 +6,42 @@ from typing import Literal
 from flawmap.arrays import Floats
 
 Verdict = Literal["flaws", "doubtful", "even"]
-Finder = Literal["mixture", "scan", "watch"]
+Finder = Literal["mixture", "scan", "watch"]  # "watch" is change detection
+Test = Literal["scan", "change", "none"]
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """The figures by which a concentration became a zone.
+
+    The scan sets the events in the zone's core against what its surroundings would give. Change
+    detection sets the latest events at a place against what its own past would give. A model
+    without background tests nothing: it expects no event, and has no score.
+    """
+
+    test: Test
+    events: int
+    expected: float
+    score: float | None = None  # a log-likelihood ratio, less a penalty for the number of tests
+    threshold: float | None = None  # that the score had to exceed
+
+
+@dataclass(frozen=True)
+class ZoneSupport:
+    """Why a zone is one, and how well its place is known."""
+
+    evidence: Evidence | None = None  # None if an earlier release found it and kept no figures
+    location_error: float | None = None  # typical of its events, if they carry an `error`
+    place_unsure: bool = False  # that error is a large share of the structure
 
 
 @dataclass(frozen=True)
 class Addition:
-    """A Gaussian that passed a test, though ICL would not pay for it."""
+    """A Gaussian that passed a test, though ICL does not choose a model that has it."""
 
     by: Finder
-    # As in a bank. Its WEIGHT would win it no event, so LOGIT is the log of one that wins its core.
+    # As in a model set. Its WEIGHT would win it no event, so LOGIT is the log of a weight that
+    # wins its core.
     row: Floats
     since: int = 0  # the number of its first event; earlier ones there are background
 
@@ -39,6 +66,8 @@ class Sensitivity:
 
 @dataclass(frozen=True)
 class Judgement:
+    """The names of the fields are stored, so they stay, and a new field needs a default."""
+
     verdict: Verdict | None = None  # None with too few events to say
     reason: str = ""
     suspects: list[Suspect] = field(default_factory=list)
@@ -48,3 +77,8 @@ class Judgement:
     additions: list[Addition] = field(default_factory=list)
     ground_weight: float | None = None  # the background's, where additions stand in for most of it
     searched_n: int = 0  # events at the search that these tests were part of
+    excluded_by_time: int = 0  # events in any excluded span of time
+    supports: list[ZoneSupport] = field(default_factory=list)  # by the fit's number of each zone
+
+    def support_of(self, zone: int) -> ZoneSupport:
+        return self.supports[zone] if zone < len(self.supports) else ZoneSupport()

@@ -1,4 +1,4 @@
-"""A bank of planar mixtures, one per K, with the tallies that give their running ICL."""
+"""A set of planar mixtures, one per K, with the tallies that give their running ICL."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from flawmap.arrays import Floats, Ints
 from flawmap.results.frame import Frame
 from flawmap.settings.clustering import Settings
 
-# Columns of `Bank.rows`. Points are relative to the frame's origin, in the user's unit.
+# Columns of `ModelSet.rows`. Points are relative to the frame's origin, in the user's unit.
 WEIGHT, LOGIT, MEAN_X, MEAN_Y, COV_XX, COV_XY, COV_YY = range(7)
 # The tally of a class: its events' offsets from a fixed anchor (wrapped, on a cylinder).
 COUNT, ANCHOR_X, ANCHOR_Y, SUM_X, SUM_Y, SUM_XX, SUM_XY, SUM_YY = range(7, 15)
@@ -52,14 +52,14 @@ class ModelSet:
         return slice(start, start + k + 1)
 
     def only(self, ks: Iterable[int]) -> "ModelSet":
-        """A copy with those of `ks` that this bank has."""
+        """A copy with those of `ks` that this set has."""
         kept = tuple(sorted(set(ks) & set(self.ks)))
         rows = np.concatenate([self.rows[:0], *(self.rows[self.span(k)] for k in kept)])
         return ModelSet(kept, rows, self.n, self.outside)
 
     @staticmethod
     def join(parts: Iterable["ModelSet"]) -> "ModelSet":
-        """One bank from banks at the same n that hold consecutive ranges of K."""
+        """One set from sets at the same n that hold consecutive ranges of K."""
         ordered = sorted(parts, key=lambda part: part.ks)
         ks = tuple(k for part in ordered for k in part.ks)
         rows = np.concatenate([part.rows for part in ordered])
@@ -80,7 +80,7 @@ class ModelSet:
         return np.array([settings.parameter_count(k) for k in self.ks], dtype=np.int64)
 
     def icl(self, frame: Frame, settings: Settings) -> Floats:
-        penalty: Floats = self.parameter_counts(settings) / 2 * np.log(self.n)
+        penalty: Floats = self.parameter_counts(settings) / 2 * np.log(max(self.n, 1))
         return self.log_likelihoods(frame) - penalty
 
     def best_k(self, frame: Frame, settings: Settings) -> int:

@@ -71,7 +71,7 @@ def test_batches_and_restarts_change_nothing(seed):
         pieces = Summary.from_arrays(Settings(), pieces.to_arrays())
     whole = tanks.summarised(xy)
     assert whole.news == 1
-    np.testing.assert_equal(pieces.watch.to_arrays(), whole.watch.to_arrays())
+    np.testing.assert_equal(pieces.detector.to_arrays(), whole.detector.to_arrays())
 
 
 def test_a_lower_false_alarm_rate_asks_for_more_events():
