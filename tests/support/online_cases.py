@@ -1,4 +1,4 @@
-"""Banks and streams for the tests of the online kernels, and a check of any bank's health."""
+"""Model sets and streams for the tests of the online kernels, and a check of a set's health."""
 
 import numpy as np
 

@@ -1,7 +1,4 @@
-"""Bin-CEM on bins that carry their moments.
-
-After Samé, "Grouped data clustering using a fast mixture-model-based algorithm".
-"""
+"""Bin-CEM on bins that carry their moments."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -22,6 +19,22 @@ class BinCEM(BinnedEstimator):
     exactly those of the events for any partition of the bins. In the plane it runs on the
     service's kernel.
 
+    Parameters
+    ----------
+    bins : int, or one int for each axis
+        The number of bins along an axis.
+    bounds : array of shape (2, d), or None
+        The lowest and the highest corner of the grid. By default it holds the points, without any
+        that are wildly far.
+    n_components, model, equal_weights, background, init, n_init, max_iter, tol, random_state
+        As in `CEM`.
+
+    References
+    ----------
+    After Samé, "Grouped data clustering using a fast mixture-model-based algorithm".
+
+    Examples
+    --------
     >>> import numpy as np
     >>> X = np.random.default_rng(0).normal(size=(10_000, 2))
     >>> np.allclose(BinCEM(bins=3).fit(X).covariances_[0], np.cov(X.T, bias=True))

@@ -1,7 +1,4 @@
-"""Bin-CEM as published, on counts alone.
-
-Samé, "Grouped data clustering using a fast mixture-model-based algorithm", section III.
-"""
+"""Bin-CEM as published, on counts alone."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -23,6 +20,21 @@ class PublishedBinCEM(BinnedEstimator):
     That shrinks the variances and inflates `criterion_`, the more so the coarser the bins.
     Covariances are diagonal, as in the paper.
 
+    Parameters
+    ----------
+    model : {"EII", "VII", "EEI", "VVI"}
+        The covariance model, which must be diagonal. See `CEM`.
+    bins, bounds
+        As in `BinCEM`.
+    n_components, equal_weights, background, init, n_init, max_iter, tol, random_state
+        As in `CEM`.
+
+    References
+    ----------
+    Samé, "Grouped data clustering using a fast mixture-model-based algorithm", section III.
+
+    Examples
+    --------
     >>> X = np.random.default_rng(0).normal([[0, 0], [9, 9]] * 500)
     >>> np.bincount(PublishedBinCEM(2, random_state=0).fit_predict(X)).tolist()
     [500, 500]

@@ -1,8 +1,4 @@
-"""EM on the counts of a histogram.
-
-Cadez, Smyth, McLachlan and McLaren's algorithm, as stated by Samé, "Grouped data clustering using
-a fast mixture-model-based algorithm", section II.
-"""
+"""EM on the counts of a histogram."""
 
 from dataclasses import dataclass
 from functools import cache, partial
@@ -24,6 +20,20 @@ class BinEM(BinnedEstimator):
 
     `criterion_` is the sum over events of the log of their bin's mean density.
 
+    Parameters
+    ----------
+    bins, bounds
+        As in `BinCEM`.
+    n_components, model, equal_weights, background, init, n_init, max_iter, tol, random_state
+        As in `CEM`.
+
+    References
+    ----------
+    Cadez, Smyth, McLachlan and McLaren's algorithm, as stated by Samé, "Grouped data clustering
+    using a fast mixture-model-based algorithm", section II.
+
+    Examples
+    --------
     >>> X = np.random.default_rng(0).normal(size=(20_000, 1))
     >>> BinEM(bins=6).fit(X).covariances_.round(1).item()
     1.0

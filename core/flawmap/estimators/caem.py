@@ -1,8 +1,4 @@
-"""Classification annealing EM.
-
-Celeux and Govaert (1992), "A classification EM algorithm for clustering and two stochastic
-versions", Computational Statistics and Data Analysis 14, section 4.2.
-"""
+"""Classification annealing EM."""
 
 from dataclasses import dataclass
 
@@ -23,6 +19,20 @@ class CAEM(CEM):
     Once the partition stops changing CEM confirms it; `history_` covers that part. A weighted
     point is drawn as a whole.
 
+    Parameters
+    ----------
+    cooling : float between 0 and 1
+        The factor by which the temperature falls at each iteration.
+    n_components, model, equal_weights, background, init, n_init, max_iter, tol, random_state
+        As in `CEM`.
+
+    References
+    ----------
+    Celeux and Govaert (1992), "A classification EM algorithm for clustering and two stochastic
+    versions", Computational Statistics and Data Analysis 14, section 4.2.
+
+    Examples
+    --------
     >>> X = [[0.0], [1.0], [2.0], [10.0], [11.0], [12.0]]
     >>> sorted(CAEM(2, random_state=0).fit(X).means_.ravel().round(6).tolist())
     [1.0, 11.0]

@@ -39,6 +39,34 @@ class FlawMap(Estimator):
     first. The parameters are a stream's settings; nothing is drawn at random. Give the events in
     the order of time, since a place that grows busier is a zone too.
 
+    Parameters
+    ----------
+    k_min, k_max : int
+        The range of K, the number of Gaussians. With no `k_max` it grows as the events need.
+    model, equal_weights
+        As in `CEM`.
+    background : bool
+        Whether scattered events are expected. If not, every event is in a zone and nothing is
+        tested.
+    circumference : float or None
+        On a cylinder, the length at which x wraps.
+    bounds : (x_min, y_min, x_max, y_max) or None
+        The structure's outline. By default it is the convex hull of the events.
+    bin_threshold : int
+        The number of events beyond which they are kept in bins.
+    recluster_method : {"auto", "em", "sem", "caem", "bin-cem-published", "bin-em"}
+        The algorithm that refines each mixture. "auto" is CEM, and Bin-CEM once there are bins.
+    false_alarm_rate : float
+        The chance that a sound structure shows any zone during a test.
+
+    References
+    ----------
+    Samé, Ambroise and Govaert (2004), "A mixture model approach for on-line clustering", COMPSTAT.
+
+    Samé, "Grouped data clustering using a fast mixture-model-based algorithm".
+
+    Examples
+    --------
     >>> rng = np.random.default_rng(0)
     >>> crack, scattered = rng.normal((30, 70), 1, (300, 2)), rng.uniform(0, 100, (700, 2))
     >>> zones = FlawMap().fit(np.vstack([crack, scattered]))

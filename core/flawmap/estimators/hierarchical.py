@@ -1,7 +1,4 @@
-"""Agglomerative clustering with single, complete or Ward linkage, through SciPy.
-
-d'Alché-Buc, "Unsupervised learning: clustering algorithms", lecture notes, Télécom ParisTech.
-"""
+"""Agglomerative clustering with single, complete or Ward linkage, through SciPy."""
 
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
@@ -33,6 +30,24 @@ class Hierarchical(Estimator):
     larger sample. Any other point takes the class of its nearest leaf. `tree_` is SciPy's linkage
     matrix over `leaves_`.
 
+    Parameters
+    ----------
+    n_components : int
+        The number of classes, K.
+    linkage : {"single", "complete", "ward"}
+        The distance between two groups: that of their nearest points, that of their farthest
+        points, or the rise in the sum of squares if they are joined.
+    max_points : int
+        The most leaves that the tree may have.
+    random_state : int, Generator or None
+        Fixes the random choices, so that a fit can be repeated.
+
+    References
+    ----------
+    d'Alché-Buc, "Unsupervised learning: clustering algorithms", lecture notes, Télécom ParisTech.
+
+    Examples
+    --------
     >>> chain = [[0.0], [1.0], [2.0], [3.0], [4.0], [5.0], [7.0]]
     >>> Hierarchical(2, linkage="single").fit_predict(chain).tolist()
     [0, 0, 0, 0, 0, 0, 1]

@@ -1,8 +1,4 @@
-"""k-means, as CEM with equal weights and one spherical covariance.
-
-Celeux and Govaert (1992), "A classification EM algorithm for clustering and two stochastic
-versions", Computational Statistics and Data Analysis 14, proposition 1.
-"""
+"""k-means, as CEM with equal weights and one spherical covariance."""
 
 from typing import Self
 
@@ -17,6 +13,20 @@ from flawmap.estimators.starts import Init
 class KMeans(CEM):
     """Minimises `inertia_`, the sum of squared distances from points to their class's mean.
 
+    Parameters
+    ----------
+    n_components : int
+        The number of classes, K.
+    background, init, n_init, max_iter, random_state
+        As in `CEM`.
+
+    References
+    ----------
+    Celeux and Govaert (1992), "A classification EM algorithm for clustering and two stochastic
+    versions", Computational Statistics and Data Analysis 14, proposition 1.
+
+    Examples
+    --------
     >>> KMeans(2, random_state=0).fit([[0.0], [2.0], [10.0], [12.0]]).inertia_
     4.0
     """

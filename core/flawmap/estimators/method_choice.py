@@ -106,7 +106,7 @@ def _labels(models: Models, k: int, xy: Floats, rows: Bools) -> Ints:
 
 
 def _tally_cuts(fit: Fit, models: Models, xy: Floats) -> None:
-    """Make the bank's counts and ICL those of the tree's classes, not of the likeliest ones."""
+    """Make the models' counts and ICL those of the tree's classes, not of the likeliest ones."""
     covered = fit.frame.covers(xy)
     sample = localise(xy[covered], fit.frame)
     for k, mixture in models.mixtures.items():

@@ -9,9 +9,9 @@ from flawmap.results.fit import Fit
 
 __all__ = ["CRITERIA", "METHODS", "Reclusterer", "cluster_with", "recluster"]
 
-# The watch asks for a search when a source wakes. These bound the wait for a steady, faint one.
+# A new source brings a search at once. These bound the wait for a steady, faint one.
 MOST_GROWTH = 0.02
-MOST_RENEWALS = 20
+MOST_REFITS = 20
 
 
 def recluster(summary: Summary) -> Fit:
@@ -33,7 +33,7 @@ class Reclusterer:
     def __init__(self) -> None:
         self._searched: Fit | None = None
         self._conditions: object = None
-        self._renewals = 0
+        self._refits = 0
 
     def fit(self, summary: Summary, afresh: bool = False) -> Fit:
         settings, searched = summary.settings, self._searched
@@ -45,12 +45,12 @@ class Reclusterer:
             and conditions == self._conditions
             and settings.recluster_method == "auto"
             and summary.n <= (1 + MOST_GROWTH) * searched.model_set.n
-            and self._renewals < MOST_RENEWALS
-            and (renewed := refit(searched, summary)) is not None
+            and self._refits < MOST_REFITS
+            and (refitted := refit(searched, summary)) is not None
         ):
-            self._renewals += 1
-            return renewed
-        self._searched, self._conditions, self._renewals = recluster(summary), conditions, 0
+            self._refits += 1
+            return refitted
+        self._searched, self._conditions, self._refits = recluster(summary), conditions, 0
         return self._searched
 
 

@@ -1,7 +1,4 @@
-"""Estimators that see each point of the plane once, on the kernels that the service runs.
-
-Samé, Ambroise and Govaert (2004), "A mixture model approach for on-line clustering", COMPSTAT.
-"""
+"""Estimators that see each point of the plane once, on the kernels that the service runs."""
 
 from abc import abstractmethod
 from collections.abc import Iterable, Sequence
@@ -100,12 +97,40 @@ class OnlineEstimator(GaussianEstimator):
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class OnlineCEM(OnlineEstimator):
-    """The CEM stochastic gradient algorithm (section 3), with α_n = 1/(learning_rate·n).
+    """The CEM stochastic gradient algorithm: each point moves its most probable class once.
 
-    `rule="natural"` works in any unit. `rule="printed"` is the paper's plain gradient, which suits
-    variances near 1. `fixed_variance` holds every covariance at that multiple of the identity, in
-    place of `model`; the paper's simulations have `fixed_variance=1, equal_weights=True`.
+    `rule="natural"` works in any unit, and `rule="printed"` suits variances near 1. The paper's
+    simulations have `fixed_variance=1, equal_weights=True`.
 
+    Parameters
+    ----------
+    n_components : int, or a sequence of int
+        The number of classes, K. Given several, it runs them all and predicts with the K of highest
+        running ICL.
+    background : bool
+        Whether to add a uniform class for scattered points. Its label is -1.
+    warmup : int
+        The number of first points that CEM fits, before the online updates begin.
+    n_init : int
+        The number of starts of that first fit.
+    model, equal_weights
+        As in `CEM`.
+    fixed_variance : float or None
+        Holds every covariance at this multiple of the identity, in place of `model`.
+    rule : {"natural", "printed"}
+        The natural gradient, or the plain gradient that the paper prints.
+    learning_rate : float
+        The constant c in the step size 1/(c·n).
+    random_state : int, Generator or None
+        Fixes the random choices, so that a fit can be repeated.
+
+    References
+    ----------
+    Samé, Ambroise and Govaert (2004), "A mixture model approach for on-line clustering", COMPSTAT,
+    section 3.
+
+    Examples
+    --------
     >>> import numpy as np
     >>> rng = np.random.default_rng(0)
     >>> X = rng.normal(size=(2000, 2)) + rng.choice([[0, 0], [9, 0], [0, 9]], 2000)
@@ -136,9 +161,22 @@ class OnlineCEM(OnlineEstimator):
 class OnlineEM(OnlineEstimator):
     """Online EM: each point moves every component, in proportion to its posterior probability.
 
+    Parameters
+    ----------
+    model, equal_weights
+        As in `CEM`.
+    learning_rate : float
+        The constant c in the step size 1/(c·n). Titterington's is 1.
+    n_components, background, warmup, n_init, random_state
+        As in `OnlineCEM`.
+
+    References
+    ----------
     Titterington (1984), "Recursive parameter estimation using incomplete data", Journal of the
     Royal Statistical Society B 46, as stated in section 2 of Samé, Ambroise and Govaert.
 
+    Examples
+    --------
     >>> import numpy as np
     >>> rng = np.random.default_rng(0)
     >>> X = rng.normal(size=(5000, 2)) + rng.choice([[0, 0], [4, 0]], 5000, p=[0.3, 0.7])
@@ -157,9 +195,18 @@ class OnlineEM(OnlineEstimator):
 class OnlineKMeans(OnlineEstimator):
     """Online k-means: each point joins the nearest centre, which stays the mean of its points.
 
+    Parameters
+    ----------
+    n_components, background, warmup, n_init, random_state
+        As in `OnlineCEM`.
+
+    References
+    ----------
     MacQueen (1967), "Some methods for classification and analysis of multivariate observations",
     Proceedings of the 5th Berkeley Symposium on Mathematical Statistics and Probability.
 
+    Examples
+    --------
     >>> kmeans = OnlineKMeans(2, warmup=2, random_state=0).fit([[0, 0], [9, 9], [1, 0], [9, 7]])
     >>> sorted(kmeans.cluster_centers_.tolist())
     [[0.5, 0.0], [9.0, 8.0]]

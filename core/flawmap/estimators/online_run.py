@@ -1,4 +1,4 @@
-"""An online estimator's state: the points of its warm-up, then a bank that CEM starts from them."""
+"""An online estimator's state: the points of its warm-up, then the models fitted to them."""
 
 import math
 from dataclasses import dataclass
@@ -92,7 +92,7 @@ def _frame_of(points: Floats) -> Frame:
 
 
 def _start(k: int, points: Floats, weights: Floats, frame: Frame, plan: Plan) -> Floats:
-    """Model K's rows of a bank, from CEM."""
+    """Model K's rows of a model set, from CEM."""
     cem = CEM(
         k,
         model=plan.settings.model,

@@ -1,4 +1,4 @@
-"""The bridge to the service's planar kernels, which keep a mixture as rows of a bank."""
+"""The bridge to the service's planar kernels, which keep a mixture as rows of a model set."""
 
 import numpy as np
 

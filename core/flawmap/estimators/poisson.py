@@ -1,8 +1,4 @@
-"""EM for mixtures of Poisson laws.
-
-Dempster, Laird and Rubin (1977), "Maximum likelihood from incomplete data via the EM algorithm",
-Journal of the Royal Statistical Society B 39.
-"""
+"""EM for mixtures of Poisson laws."""
 
 from dataclasses import KW_ONLY, dataclass
 from typing import Self
@@ -33,6 +29,20 @@ class PoissonEM(MixtureEstimator):
 
     Columns are independent within a class. Classes are numbered by rising total of `rates_`.
 
+    Parameters
+    ----------
+    n_components : int
+        The number of classes, K.
+    n_init, max_iter, tol, random_state
+        As in `CEM`.
+
+    References
+    ----------
+    Dempster, Laird and Rubin (1977), "Maximum likelihood from incomplete data via the EM
+    algorithm", Journal of the Royal Statistical Society B 39.
+
+    Examples
+    --------
     >>> counts = [[0], [1], [2], [1], [40], [1], [44], [1]]
     >>> poisson = PoissonEM(2, random_state=0).fit(counts)
     >>> poisson.rates_.round(3).tolist(), poisson.labels_.tolist()

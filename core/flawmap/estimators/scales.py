@@ -1,6 +1,6 @@
 """Floors and the background's extent, taken from the data so that no unit or origin is special.
 
-All of it looks at distinct values, so a pile of equal points weighs no more than one.
+All of it looks at distinct values, so many equal points weigh no more than one.
 """
 
 import numpy as np

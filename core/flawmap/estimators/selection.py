@@ -1,9 +1,4 @@
-"""Choosing the number of components.
-
-ICL as in Samé, Ambroise and Govaert (2004), "A mixture model approach for on-line clustering".
-BIC, cross-validation and stability as in d'Alché-Buc, "Unsupervised learning: clustering
-algorithms", lecture notes, Télécom ParisTech.
-"""
+"""Choosing the number of components."""
 
 import copy
 from collections.abc import Iterable, Mapping, Sequence
@@ -55,6 +50,33 @@ def select_k(
     `n_splits` folds under a fit to the others. "stability" compares fits to `n_splits`
     subsamples, and alone needs no likelihood.
 
+    Parameters
+    ----------
+    estimator : an estimator with the parameter `n_components`
+        It is copied, and not changed.
+    X : array of shape (n, d)
+        The points.
+    ks : iterable of int
+        The values of K to compare.
+    criterion : {"icl", "bic", "cv", "stability"}
+        The integrated classification likelihood, the Bayesian information criterion,
+        cross-validation, or the agreement between fits to subsamples.
+    sample_weight : array of shape (n,), or None
+        A point of weight w counts as w equal points.
+    n_splits : int
+        The number of folds or subsamples.
+    random_state : int, Generator or None
+        Fixes the random choices, so that a fit can be repeated.
+
+    References
+    ----------
+    ICL as in Samé, Ambroise and Govaert (2004), "A mixture model approach for on-line clustering".
+
+    BIC, cross-validation and stability as in d'Alché-Buc, "Unsupervised learning: clustering
+    algorithms", lecture notes, Télécom ParisTech.
+
+    Examples
+    --------
     >>> from flawmap import CEM
     >>> X = np.random.default_rng(0).normal([[0, 0], [9, 0], [0, 9]] * 100)
     >>> select_k(CEM(random_state=0), X, range(1, 6)).k

@@ -1,8 +1,4 @@
-"""Stochastic EM, ended by CEM.
-
-Celeux and Govaert (1992), "A classification EM algorithm for clustering and two stochastic
-versions", Computational Statistics and Data Analysis 14, section 4.1.
-"""
+"""Stochastic EM, ended by CEM."""
 
 from dataclasses import dataclass
 
@@ -21,6 +17,20 @@ class SEM(CEM):
     CEM then runs from the best of the `n_draws` positions; `history_` covers that part. A
     weighted point is drawn as a whole.
 
+    Parameters
+    ----------
+    n_draws : int
+        The length of the chain of random partitions, from each start.
+    n_components, model, equal_weights, background, init, n_init, max_iter, tol, random_state
+        As in `CEM`.
+
+    References
+    ----------
+    Celeux and Govaert (1992), "A classification EM algorithm for clustering and two stochastic
+    versions", Computational Statistics and Data Analysis 14, section 4.1.
+
+    Examples
+    --------
     >>> X = [[0.0], [1.0], [2.0], [10.0], [11.0], [12.0]]
     >>> sorted(SEM(2, random_state=0).fit(X).means_.ravel().round(6).tolist())
     [1.0, 11.0]

@@ -22,7 +22,7 @@ STEPS_PER_FLOOR = math.e  # irrational, so that rounded values miss the boundari
 class Mixture:
     """One model, and how it divides a sample."""
 
-    rows: Floats  # (K + 1, COLUMNS), as in a bank
+    rows: Floats  # (K + 1, COLUMNS), as in a model set
     log_likelihood: float  # of the complete data; -inf if a Gaussian collapsed
     labels: Ints  # per cell of the sample: its row
     scores: Floats  # per cell of the sample: its mean log density in that row

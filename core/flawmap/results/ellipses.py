@@ -1,4 +1,4 @@
-"""Geometry of the Gaussians in rows of a bank."""
+"""Geometry of the Gaussians in rows of a model set."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""One model of a bank, read as zones: their moments, and the zone of any point."""
+"""One model of a model set, read as zones: their moments, and the zone of any point."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -62,7 +62,7 @@ class Partition:
 
     @staticmethod
     def of(model_set: ModelSet, k: int, frame: Frame, row_zones: Ints) -> "Partition":
-        """Model K. `row_zones` gives the zone, or BACKGROUND, of every row of the bank."""
+        """Model K. `row_zones` gives the zone, or BACKGROUND, of every row of the model set."""
         span = model_set.span(k)
         return Partition(
             frame, model_set.rows[span], row_zones[span], model_set.n, model_set.outside
@@ -138,7 +138,7 @@ class Partition:
     def label(self, xy: Floats, in_order: bool = False) -> Ints:
         """The zones of `classify`, without the cost of the probabilities.
 
-        `in_order` says that these are the stream's own events, so that a source which woke late
+        `in_order` says that these are the stream's own events, so that a source which began late
         does not get those from before.
         """
         zones = np.empty(len(xy), dtype=np.int64)

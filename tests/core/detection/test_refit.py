@@ -1,4 +1,4 @@
-"""Between two searches, a fit is renewed: it covers every event, and misses nothing for long."""
+"""Between two searches, a fit is refitted: it covers every event, and misses nothing for long."""
 
 from dataclasses import replace
 
@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from flawmap.detection.search import search
-from flawmap.estimators.methods import MOST_RENEWALS, Reclusterer
+from flawmap.estimators.methods import MOST_REFITS, Reclusterer
 from flawmap.results.model_set import COUNT
 from flawmap.results.partition import Partition
 from support import tanks
@@ -24,7 +24,7 @@ def started(xy):
 
 
 @pytest.mark.parametrize("n", [5000, 30_000])
-def test_a_renewed_fit_tallies_every_event_and_agrees_with_a_search(n):
+def test_a_refit_tallies_every_event_and_agrees_with_a_search(n):
     xy = tanks.welded(np.random.default_rng(0), n + 80, 5).xy
     summary, reclusterer = started(xy[:n])
     summary.add(xy[n:])
@@ -37,16 +37,16 @@ def test_a_renewed_fit_tallies_every_event_and_agrees_with_a_search(n):
     np.testing.assert_allclose(sizes(fit), sizes(search(summary)), rtol=0.01)
 
 
-def test_a_source_that_wakes_asks_for_a_search_and_then_keeps_growing():
+def test_a_source_that_begins_asks_for_a_search_and_then_keeps_growing():
     rng = np.random.default_rng(0)
     summary, reclusterer = started(tanks.wall(rng, 100_000))
     crack = tanks.blob((2000, 1000), (20, 20))
     summary.add(crack(rng, 12))
-    woken = reclusterer.fit(summary)
+    found = reclusterer.fit(summary)
     summary.add(crack(rng, 40))
-    renewed = reclusterer.fit(summary)
-    assert woken.judgement.searched_n == renewed.judgement.searched_n == 100_012
-    assert sizes(renewed)[0] - sizes(woken)[0] == pytest.approx(40, rel=0.2)
+    refitted = reclusterer.fit(summary)
+    assert found.judgement.searched_n == refitted.judgement.searched_n == 100_012
+    assert sizes(refitted)[0] - sizes(found)[0] == pytest.approx(40, rel=0.2)
 
 
 def test_a_search_comes_when_asked_after_growth_or_new_settings_and_in_any_case():
@@ -60,4 +60,4 @@ def test_a_search_comes_when_asked_after_growth_or_new_settings_and_in_any_case(
     assert [searches_after(1), searches_after(1, afresh=True), searches_after(500)] == [0, 1, 1]
     summary.settings = replace(summary.settings, bounds=(0, 0, 6000, 3000))
     assert searches_after(1)
-    assert [searches_after(1) for _ in range(MOST_RENEWALS + 1)] == [0] * MOST_RENEWALS + [1]
+    assert [searches_after(1) for _ in range(MOST_REFITS + 1)] == [0] * MOST_REFITS + [1]

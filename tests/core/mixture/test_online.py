@@ -1,4 +1,4 @@
-"""What the service relies on when it carries a bank forward."""
+"""What the service relies on when it carries its models forward."""
 
 import os
 import subprocess
@@ -132,7 +132,7 @@ def test_the_vector_and_scalar_kernels_agree_up_to_the_largest_k(model):
     assert np.allclose(together.rows[:, : b.MASS], each[:, : b.MASS])
 
 
-def test_a_malformed_bank_or_batch_is_refused():
+def test_a_malformed_model_set_or_batch_is_refused():
     settings = Settings()
     model_set = start(settings, [1, 2])
     with pytest.raises(ValueError, match=r"shape \(m, 2\)"):

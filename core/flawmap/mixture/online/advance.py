@@ -1,4 +1,4 @@
-"""Carry a bank of mixtures forward over new events. See docs/concepts/online.md."""
+"""Carry a set of mixtures forward over new events. See docs/concepts/online.md."""
 
 from functools import lru_cache
 
@@ -36,9 +36,9 @@ _SHAPES = {"II": SPHERICAL, "EI": DIAGONAL, "VI": DIAGONAL, "EE": FULL, "VV": FU
 
 
 def advance(model_set: ModelSet, frame: Frame, settings: Settings, xy: Floats) -> ModelSet:
-    """A new bank after the events `xy`, (m, 2) in the user's coordinates.
+    """The models after the events `xy`, (m, 2) in the user's coordinates.
 
-    No bit of a model depends on how the events are batched, or on the other K in the bank.
+    No bit of a model depends on how the events are batched, or on the other K in the set.
     """
     rows = np.array(model_set.rows, dtype=np.float64, order="C")
     if len(xy) == 0:
@@ -93,7 +93,7 @@ def advance_rows(
 @lru_cache(maxsize=256)
 def _plan(ks: tuple[int, ...]) -> tuple[Ints, Ints, int]:
     if list(ks) != sorted(set(ks)) or min(ks, default=0) < 0:
-        raise ValueError(f"a bank's K must rise from 0 or more, not {ks}")
+        raise ValueError(f"the models' K must rise from 0 or more, not {ks}")
     return np.array(ks, dtype=np.int64), block_starts(ks), sum(ks) + len(ks)
 
 

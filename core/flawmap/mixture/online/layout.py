@@ -1,4 +1,4 @@
-"""How the vector kernel lays a bank out in memory: blocks of WIDTH models, one to a lane.
+"""How the vector kernel lays the models out in memory: blocks of WIDTH models, one to a lane.
 
 Blocks are filled from the largest K down, so that the models of a block have similar lengths.
 A block is a head, then one row per class. Every offset here counts float64 values.
@@ -50,7 +50,7 @@ def block_starts(ks: tuple[int, ...]) -> Ints:
 
 @inlined
 def fill_records(memory: Pointer, starts: Ints, rows: Floats, ks: Ints, terms: Terms) -> None:
-    """Copy a bank in. Classes with no place in the bank are marked by an infinite cost."""
+    """Copy the models in. Classes that a model lacks are marked by an infinite cost."""
     for b in range(len(starts) - 1):
         for lane in range(WIDTH):
             memory[starts[b] + TOTAL_MASS + lane] = 1.0
@@ -95,7 +95,7 @@ def _fill_blank(row: Pointer, lane: int, terms: Terms) -> None:
 
 @inlined
 def read_records(memory: Pointer, starts: Ints, rows: Floats, ks: Ints) -> None:
-    """Copy the bank out."""
+    """Copy the models out."""
     end = len(rows)
     for rank in range(len(ks)):
         block, lane = shift(memory, starts[rank // WIDTH]), rank % WIDTH

@@ -1,6 +1,6 @@
 """Every online rule and covariance model, one mixture at a time. See docs/concepts/online.md.
 
-`model` is a copy of one mixture's rows of a bank, background first, with the working columns below.
+`model` is a copy of one mixture's rows, background first, with the working columns below.
 """
 
 import math
