@@ -10,9 +10,11 @@ from flawmap.errors import UserError
 from flawmap.grading.classifier import GradedExample, train_grader
 from flawmap.results import views
 from flawmap.results.reclustering import Alert
-from flawmap_service.api import schemas, tables
+from flawmap_service.api import tables
 from flawmap_service.api.context import Service, StreamName, as_json
 from flawmap_service.api.guard import Refused
+from flawmap_service.api.schemas.alerts import Acknowledging, AlertEntry, Alerts
+from flawmap_service.api.schemas.clusters import Examples
 from flawmap_service.settings.errors import StoreUnavailable, UnknownStream
 from flawmap_service.settings.limits import MAX_EXAMPLES, MAX_PAGE
 from flawmap_service.store import codec, notebook, results, streams
@@ -45,7 +47,7 @@ async def _views(service: Service, stream: str, found: list[tuple[int, Alert]]) 
     ]
 
 
-@router.get("/alerts", response_model=schemas.Alerts, responses=tables.AS_CSV)
+@router.get("/alerts", response_model=Alerts, responses=tables.AS_CSV)
 async def get_alerts(
     service: Service,
     stream: StreamName,
@@ -65,9 +67,9 @@ async def get_alerts(
     return tables.alert_table(found) if format == "csv" else as_json({"alerts": found})
 
 
-@router.post("/alerts/{id}/acknowledge", response_model=schemas.AlertEntry)
+@router.post("/alerts/{id}/acknowledge", response_model=AlertEntry)
 async def acknowledge(
-    service: Service, stream: StreamName, id: int, body: schemas.Acknowledging
+    service: Service, stream: StreamName, id: int, body: Acknowledging
 ) -> Response:
     """Record who has seen an alert, and when. The first acknowledgement stands."""
     state = await streams.state_of(service.store, stream)
@@ -116,14 +118,14 @@ async def _feed(
             await socket.close(reason="the stream was deleted")
 
 
-@router.get("/examples", response_model=schemas.Examples)
+@router.get("/examples", response_model=Examples)
 async def get_examples(service: Service, stream: StreamName) -> Response:
     _, (packed,) = await streams.read(service.store, stream, "examples")
     return as_json({"examples": results.unpack_examples(packed)})
 
 
-@router.put("/examples", response_model=schemas.Examples)
-async def put_examples(service: Service, stream: StreamName, body: schemas.Examples) -> Response:
+@router.put("/examples", response_model=Examples)
+async def put_examples(service: Service, stream: StreamName, body: Examples) -> Response:
     """Grade this stream by a Gaussian Bayes classifier trained on these zones."""
     if len(body.examples) > MAX_EXAMPLES:
         raise UserError(f"a stream takes at most {MAX_EXAMPLES} examples")

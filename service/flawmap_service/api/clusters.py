@@ -11,10 +11,12 @@ from flawmap.results import views
 from flawmap.results.fit import BACKGROUND
 from flawmap.results.partition import Partition
 from flawmap.settings.globe import on_plane
-from flawmap_service.api import notes, schemas, tables
+from flawmap_service.api import notes, tables
 from flawmap_service.api.context import Service, StreamName, as_json
 from flawmap_service.api.guard import Refused
 from flawmap_service.api.scenes import Shown, read_scene
+from flawmap_service.api.schemas.clusters import Cluster, Clusters, IclTable, Label, Labels, Points
+from flawmap_service.api.schemas.plots import Activity, DensityMap, Load
 from flawmap_service.store import notebook, streams
 from flawmap_service.store.snapshots import Snapshot
 
@@ -33,17 +35,15 @@ def cluster_ids(zones: Ints) -> list[int | None]:
     return [None if zone == BACKGROUND else zone for zone in zones.tolist()]
 
 
-@router.get("/clusters", response_model=schemas.Clusters, responses=tables.AS_CSV)
+@router.get("/clusters", response_model=Clusters, responses=tables.AS_CSV)
 async def get_clusters(shown: Shown, format: tables.Format = "json") -> Response:
     """The verdict and the zones. Their counts and the background's add up to n."""
     view = shown.clusters()
     return tables.zone_table(view["clusters"]) if format == "csv" else as_json(view)
 
 
-@router.patch("/clusters/{id}", response_model=schemas.Cluster)
-async def label_cluster(
-    service: Service, stream: StreamName, id: int, label: schemas.Label
-) -> Response:
+@router.patch("/clusters/{id}", response_model=Cluster)
+async def label_cluster(service: Service, stream: StreamName, id: int, label: Label) -> Response:
     """Name a zone, or write a note on it. A field left out stays; null or "" clears it."""
     shown = await read_scene(service, stream)
     view = shown.clusters()
@@ -61,19 +61,19 @@ async def label_cluster(
     return as_json(listed[id] | changes)
 
 
-@router.get("/icl", response_model=schemas.IclTable)
+@router.get("/icl", response_model=IclTable)
 async def get_icl(shown: Shown) -> Response:
     """Every K at the same n. icl = log_likelihood - parameters / 2 * ln n; higher is better."""
     return as_json(views.icl_view(shown.settings, shown.reclustering, shown.model_set))
 
 
-@router.get("/activity", response_model=schemas.Activity)
+@router.get("/activity", response_model=Activity)
 async def get_activity(shown: Shown) -> Response:
     """Each zone's events over time, as of the last reclustering."""
     return as_json(views.activity_view(shown.reclustering))
 
 
-@router.get("/load", response_model=schemas.Load)
+@router.get("/load", response_model=Load)
 async def get_load(shown: Shown) -> Response:
     """The load at bounded size, its phases, and the zones against it."""
     return as_json(
@@ -81,14 +81,14 @@ async def get_load(shown: Shown) -> Response:
     )
 
 
-@router.get("/density", response_model=schemas.DensityMap)
+@router.get("/density", response_model=DensityMap)
 async def get_density(shown: Shown) -> Response:
     """Events per square of a raster of bounded size, as of the last reclustering."""
     return as_json(views.density_view(shown.settings, shown.reclustering))
 
 
-@router.post("/classify", response_model=schemas.Labels)
-async def classify(service: Service, stream: StreamName, body: schemas.Points) -> Response:
+@router.post("/classify", response_model=Labels)
+async def classify(service: Service, stream: StreamName, body: Points) -> Response:
     """The zone of each point, with its probability. Stores nothing."""
     shown = await service.snapshots.read(stream)
     partition, count = partition_of(shown), len(body.points)
@@ -101,8 +101,8 @@ async def classify(service: Service, stream: StreamName, body: schemas.Points) -
 
 @router.post(
     "/recluster",
-    response_model=schemas.Clusters,
-    responses={202: {"model": schemas.Clusters, "description": "Asked for, but not done yet"}},
+    response_model=Clusters,
+    responses={202: {"model": Clusters, "description": "Asked for, but not done yet"}},
 )
 async def recluster(service: Service, stream: StreamName) -> Response:
     """Recluster now, and answer with the result."""

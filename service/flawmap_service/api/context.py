@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from fastapi import Depends, Query, Response
 from starlette.requests import HTTPConnection
 
-from flawmap_service.api.schemas import Problem
+from flawmap_service.api.schemas.common import Problem
 from flawmap_service.ingest.meters import Meters
 from flawmap_service.ingest.writer import Writer
 from flawmap_service.settings.service import Config

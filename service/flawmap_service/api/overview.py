@@ -3,8 +3,8 @@
 from fastapi import APIRouter, Response
 
 from flawmap.results.views import View
-from flawmap_service.api import schemas
 from flawmap_service.api.context import Service, StreamName, as_json
+from flawmap_service.api.schemas.streams import History, Overview
 from flawmap_service.health import outages
 from flawmap_service.store import overview, past, streams
 
@@ -15,7 +15,7 @@ _GRAVITY = ("critical", "alarm", "active", "doubtful", "trouble", None, "minor",
 _UNREVIEWED = overview.Digest(dict.fromkeys(overview.GRADES, 0))
 
 
-@router.get("/overview", response_model=schemas.Overview)
+@router.get("/overview", response_model=Overview)
 async def get_overview(service: Service) -> Response:
     """Gravest first, as of each stream's last reclustering. An unused `default` is left out."""
     found = [_entry(each) for each in await overview.read_all(service.store) if each.state.uid]
@@ -51,7 +51,7 @@ def _gravity(entry: View) -> tuple[int, int]:
     return rank, -entry["unacknowledged"]
 
 
-@router.get("/history", response_model=schemas.History)
+@router.get("/history", response_model=History)
 async def get_history(service: Service, stream: StreamName) -> Response:
     """The reclusterings that `at` can go back to, and the outages."""
     state = await streams.state_of(service.store, stream)

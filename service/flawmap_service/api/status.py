@@ -7,7 +7,7 @@ from prometheus_client import CONTENT_TYPE_LATEST
 import flawmap
 from flawmap_service.api import metrics
 from flawmap_service.api.context import Service, as_json
-from flawmap_service.api.schemas import Health, Readiness
+from flawmap_service.api.schemas.status import Health, Readiness
 from flawmap_service.health import status
 from flawmap_service.settings.errors import StoreUnavailable
 

@@ -9,7 +9,7 @@ from flawmap.results.views import View
 from flawmap.settings.stream import LiveSettings, SettingsChange, StreamSettings
 from flawmap_service.api.context import Service, as_json
 from flawmap_service.api.guard import Refused
-from flawmap_service.api.schemas import StreamInfo, StreamList
+from flawmap_service.api.schemas.streams import StreamInfo, StreamList
 from flawmap_service.settings.errors import Conflict
 from flawmap_service.store import keys, streams
 from flawmap_service.store.state import State

@@ -13,8 +13,8 @@ from flawmap.io.hits.options import HitOptions
 from flawmap.io.options import Limits, ReadOptions
 from flawmap.settings.stream import StreamSettings
 from flawmap.settings.structure import MAX_PROSE
-from flawmap_service.api import schemas
 from flawmap_service.api.context import Service, StreamName
+from flawmap_service.api.schemas.uploads import Upload
 from flawmap_service.api.streams import change_settings
 from flawmap_service.client import wire
 from flawmap_service.ingest.delivery import Delivery, LoadDelivery, first_after
@@ -46,7 +46,7 @@ async def post_file(
     load_offset: Finite = 0.0,
     channel: str | None = None,
     rise_time: str | None = None,
-) -> schemas.Upload:
+) -> Upload:
     """Read a file into an empty stream. The reader's options (`x`, `y`, `t`, ...) go in the query.
 
     Hits are located with the stream's `sensors`, `wave_speed`, `timing`, `unit` and `surface`.
@@ -78,9 +78,10 @@ async def post_file(
         notes.append(f"{sent:,} of the file's events were in the stream already")
     warnings = [*file.warnings, *warnings]
     await _keep_as_remarks(service, stream, warnings)
-    return schemas.Upload(
+    return Upload(
         stream=stream,
         accepted=accepted,
+        hits=0,
         skipped=file.skipped + refused,
         notes=[*file.notes, *notes],
         warnings=warnings,

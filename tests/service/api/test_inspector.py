@@ -7,7 +7,8 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from flawmap_service.api import schemas
+from flawmap_service.api.schemas.plots import Load
+from flawmap_service.api.schemas.streams import History, Overview
 from support.inspected import CRACK, PUMP, picture, send_alarming, send_stepped, square, zone_at
 from support.running import Service, flawmap
 from support.streams import CENTRES, tank
@@ -155,14 +156,14 @@ def test_the_past_is_as_it_stood(service, stream):
         assert service.get("/density", stream=stream, at=at)["n"] == then["n"]
     before = service.get("/clusters", stream=stream, at=99)
     assert (before["n"], before["verdict"]) == (0, None)
-    history = schemas.History(**service.get("/history", stream=stream))
+    history = History(**service.get("/history", stream=stream))
     assert {(150, 500), (250, 1000)} <= {(moment.t, moment.n) for moment in history.moments}
 
 
 def test_the_load_comes_with_its_holds_and_the_zones_against_it(service, stream):
     view = send_stepped(service, stream)
     answer = service.get("/load", stream=stream)
-    load = schemas.Load(**answer)
+    load = Load(**answer)
     assert load.model_dump(mode="json") == answer
     holds = [phase.start_load for phase in load.phases if phase.kind == "hold"]
     assert holds == pytest.approx([50, 100], abs=3) and load.peak == pytest.approx(100, abs=1)
@@ -188,7 +189,7 @@ def test_the_overview_puts_the_gravest_first(service, stream):
     service.create(names[2])
     service.send(names[3], np.random.default_rng(0).uniform(0, 1000, (500, 2)))
     service.settled(names[1]), service.settled(names[3])
-    listed = schemas.Overview(**service.get("/overview")).streams
+    listed = Overview(**service.get("/overview")).streams
     ours = [each for each in listed if each.name in names]
     assert [each.name for each in ours] == names
     assert [each.verdict for each in ours] == ["flaws", "flaws", None, "even"]

@@ -7,16 +7,19 @@ import numpy as np
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from flawmap_service.api import schemas
+from flawmap_service.api.schemas.alerts import Alerts
+from flawmap_service.api.schemas.clusters import Clusters, IclTable
+from flawmap_service.api.schemas.plots import Activity, DensityMap
+from flawmap_service.api.schemas.sending import EventPage
 from support.streams import CENTRES, assert_equals_replay, binary, finds, stored_positions, tank
 
 SHAPES = {
-    "/clusters": schemas.Clusters,
-    "/icl": schemas.IclTable,
-    "/activity": schemas.Activity,
-    "/density": schemas.DensityMap,
-    "/alerts": schemas.Alerts,
-    "/events": schemas.EventPage,
+    "/clusters": Clusters,
+    "/icl": IclTable,
+    "/activity": Activity,
+    "/density": DensityMap,
+    "/alerts": Alerts,
+    "/events": EventPage,
 }
 
 

@@ -1,0 +1,33 @@
+"""The answers about a whole file."""
+
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+from flawmap.settings.structure import Sensor
+
+
+class Upload(BaseModel):
+    stream: str
+    accepted: int
+    hits: int = Field(description="Hits stored")
+    skipped: int = Field(description="Rows without a position, or refused")
+    notes: list[str]
+    warnings: list[str]
+
+
+class UploadProgress(BaseModel):
+    name: str
+    stage: Literal["waiting", "reading", "judging"]
+    share: float = Field(description="Of this stage, from 0 to 1")
+
+
+class Progress(BaseModel):
+    uploads: list[UploadProgress]
+
+
+class SensorLayout(BaseModel):
+    sensors: list[Sensor]
+    linear: bool = Field(description="The file gives x alone, as for a pipe")
+    unit: str | None = Field(description="The unit of length that its header names")
+    notes: list[str]
