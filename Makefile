@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo serve test lint bench evidence
+.PHONY: demo serve test quick lint bench evidence
 
 demo: .venv/has-service
 	$(BIN)/flawmap demo $(ARGS)
@@ -13,6 +13,10 @@ serve: .venv/has-service
 test: .venv/has-test
 	$(BIN)/python -c "from flawmap_service.workers.compiling import compile_kernels as run; run()"
 	$(BIN)/pytest -n 2 $(ARGS)
+
+# The library's quick tests, and the checks of the layout. No service or browser starts.
+quick: .venv/has-test
+	$(BIN)/pytest -n 2 -q -m "not slow" tests/core tests/test_layout.py $(ARGS)
 
 lint: .venv/has-lint
 	$(BIN)/ruff check .

@@ -43,9 +43,11 @@ services:
       <<: *store
       FLAWMAP_INGEST_TOKEN: ${FLAWMAP_INGEST_TOKEN:?run docker/make-env > .env}
       FLAWMAP_READ_TOKEN: ${FLAWMAP_READ_TOKEN:?run docker/make-env > .env}
+      FLAWMAP_OPERATOR_TOKEN: ${FLAWMAP_OPERATOR_TOKEN:-}  # an older .env has none
       FLAWMAP_ADMIN_TOKEN: ${FLAWMAP_ADMIN_TOKEN:?run docker/make-env > .env}
       FLAWMAP_ALLOWED_HOSTS: api,${FLAWMAP_ALLOWED_HOSTS:-}
       FLAWMAP_WEBHOOK_URL: ${FLAWMAP_WEBHOOK_URL:-}
+      FLAWMAP_PUBLIC_URL: ${FLAWMAP_PUBLIC_URL:-}
     ports: ["${PUBLISH_ON:-127.0.0.1}:8000:8000"]
     networks: [store, default]
 
@@ -65,6 +67,17 @@ services:
     volumes:
       - ./config/prometheus:/etc/prometheus:ro
       - metrics:/prometheus
+
+  alertmanager:
+    image: prom/alertmanager:v0.28.1
+    restart: unless-stopped
+    command:
+      - --config.file=/etc/alertmanager/alertmanager.yml
+      - --storage.path=/alertmanager
+      - --cluster.listen-address=
+    volumes:
+      - ./config/alertmanager:/etc/alertmanager:ro
+      - notifications:/alertmanager
 
   grafana:
     image: grafana/grafana:12.1.0
@@ -89,4 +102,5 @@ secrets:
 volumes:
   events:
   metrics:
+  notifications:
   grafana:

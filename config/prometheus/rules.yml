@@ -46,6 +46,16 @@ groups:
         expr: max by (stream) (flawmap_zones{grade="critical"}) > 0
         labels: {severity: critical}
         annotations: {summary: "{{ $labels.stream }} has a zone graded critical."}
+      - alert: FlawmapCriticalFinding
+        # A finding that a critical zone explains would be a second alarm for one flaw.
+        expr: max by (stream) (flawmap_findings{grade="critical"}) > 0
+        labels: {severity: critical}
+        annotations: {summary: "{{ $labels.stream }} has a critical finding outside its zones."}
+      - alert: FlawmapDeadChannel
+        expr: max by (stream) (flawmap_channels{state="dead"}) > 0 unless on (stream) flawmap_closed == 1
+        for: 15s
+        labels: {severity: warning}
+        annotations: {summary: "A sensor of {{ $labels.stream }} hears nothing. Check its mounting and cable."}
       - alert: FlawmapSilent
         expr: max by (stream) (flawmap_silent) == 1
         labels: {severity: critical}

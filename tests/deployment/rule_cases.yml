@@ -11,6 +11,10 @@ tests:
       - {series: flawmap_workers, values: 2x5 0x5}
       - {series: 'flawmap_stale{stream="tank"}', values: 0x5 1x5}
       - {series: 'flawmap_zones{stream="tank", grade="critical"}', values: 0x5 1x5}
+      - {series: 'flawmap_findings{stream="tank", grade="critical"}', values: 0x5 1x5}
+      - {series: 'flawmap_channels{stream="tank", state="dead"}', values: 0x5 1x5}
+      - {series: 'flawmap_channels{stream="signed", state="dead"}', values: 1x11}
+      - {series: 'flawmap_closed{stream="signed"}', values: 1x11}
       - {series: flawmap_store_writable, values: 1x5 0x5}
       - {series: flawmap_store_disk_free_bytes, values: 900x5 0x5}
       - {series: 'flawmap_silent{stream="tank"}', values: 0x5 1x5}
@@ -28,6 +32,8 @@ tests:
           - {labels: '{alertname="FlawmapWorkerDown"}', value: 1}
           - {labels: '{alertname="FlawmapLagging"}', value: 1}
           - {labels: '{alertname="FlawmapCriticalZone"}', value: 1}
+          - {labels: '{alertname="FlawmapCriticalFinding"}', value: 1}
+          - {labels: '{alertname="FlawmapDeadChannel"}', value: 1}
           - {labels: '{alertname="FlawmapDiskNearlyFull"}', value: 1}
           - {labels: '{alertname="FlawmapSilent"}', value: 1}
           - {labels: '{alertname="FlawmapWebhookFailing"}', value: 1}
