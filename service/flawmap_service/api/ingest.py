@@ -3,12 +3,12 @@
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Request, Response, WebSocket
+from pydantic import BaseModel, Field
 
 from flawmap_service.api import schemas
 from flawmap_service.api.context import Service, StreamName, as_json
-from flawmap_service.client import wire
 from flawmap_service.health import outages
-from flawmap_service.ingest.messages import BadMessage
+from flawmap_service.ingest.replies import Receipt
 from flawmap_service.ingest.session import Session
 from flawmap_service.ingest.writer import Sender
 from flawmap_service.settings.limits import MAX_SEQ
@@ -20,6 +20,11 @@ Producer = Annotated[str | None, Query(description="Names a sender, so that rese
 After = Annotated[
     int, Query(ge=0, le=MAX_SEQ, description="The producer's last acknowledged seq, to check")
 ]
+
+
+class ProducerState(BaseModel):
+    seq: int | None = Field(description="The last seq stored for this producer")
+    highest: int | None = Field(None, description="Given if higher: its seq has gone back")
 
 
 def _sender(stream: str, producer: str | None, after: int) -> Sender:
@@ -47,7 +52,7 @@ async def ingest(
 
 @router.post(
     "/events",
-    response_model=schemas.Receipt,
+    response_model=Receipt,
     openapi_extra=_raw_body(
         "application/json",
         "application/octet-stream",
@@ -61,12 +66,11 @@ async def post_events(
     producer: Producer = None,
     after: After = 0,
 ) -> Response:
-    """Store one message, as `/ingest` would. The answer means that it is on disk."""
-    sender, body = _sender(stream, producer, after), await request.body()
-    try:
-        message = body if body.startswith(wire.MAGIC) else body.decode()
-    except UnicodeDecodeError:
-        raise BadMessage("the body is neither UTF-8 JSON nor a binary message") from None
+    """Store one message of events, hits or load samples, as `/ingest` would.
+
+    The answer means that it is on disk.
+    """
+    sender, message = _sender(stream, producer, after), await request.body()
     return as_json(await service.writer.write(sender, await service.writer.read(sender, message)))
 
 
@@ -78,11 +82,9 @@ async def post_fault(service: Service, stream: StreamName, fault: schemas.RigFau
 
 
 @router.get("/producer", response_model_exclude_unset=True)
-async def get_producer(
-    service: Service, stream: StreamName, producer: str
-) -> schemas.ProducerState:
+async def get_producer(service: Service, stream: StreamName, producer: str) -> ProducerState:
     """Where a sender that has lost its place should resume."""
     found = await appending.progress(service.store, stream, producer)
     if found and found.highest != found.latest:
-        return schemas.ProducerState(seq=found.latest, highest=found.highest)
-    return schemas.ProducerState(seq=found.latest if found else None)
+        return ProducerState(seq=found.latest, highest=found.highest)
+    return ProducerState(seq=found.latest if found else None)

@@ -4,7 +4,6 @@ import atexit
 import contextlib
 import hashlib
 import logging
-import math
 import os
 import threading
 import urllib.parse
@@ -15,10 +14,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from flawmap.events import Events
+from flawmap.arrays import Floats
 from flawmap_service.client import wire
 from flawmap_service.client.link import DeliveryError, Link
-from flawmap_service.client.sender import EVENTS, LOADS, Channel, Totals
+from flawmap_service.client.sender import Channel, Totals
 from flawmap_service.settings.limits import MAX_NAME_LENGTH
 
 __all__ = ["Client", "DeliveryError", "Totals"]
@@ -30,11 +29,31 @@ _open: dict["Client", int] = {}  # with the process that made each: a fork has n
 
 
 class Client:
-    """Sends events and load samples to one stream, from background threads.
+    """Sends events, hits and load samples to one stream, from background threads.
 
-    A message's `seq` is the number of events that its producer has sent so far. A client with a
-    named `producer` carries on from that producer's stored count; run one at a time per name.
-    An outage longer than `retry_seconds` (None: no limit) raises `DeliveryError`.
+    A message's `seq` is the number of rows that its producer has sent so far. A refusal, such as
+    that of a closed test, raises `DeliveryError` and leaves the rows in `unsent`, `unsent_hits` and
+    `unsent_loads`.
+
+    Parameters
+    ----------
+    url : str
+        The service's address.
+    stream : str
+        The test to send to. The first row creates it.
+    producer : str, optional
+        A name for this sender. A client with a name carries on from that name's stored count, so
+        run one at a time for each name. Without one, the client draws a name at random.
+    token : str, optional
+        The service's token, if it has one.
+    retry_seconds : float or None
+        A longer outage raises `DeliveryError`. None waits for ever.
+    ca_file : str, optional
+        The certificate authority to trust for an https address.
+
+    References
+    ----------
+    docs/reference/messages.md describes the messages and what a reply promises.
     """
 
     def __init__(
@@ -49,10 +68,11 @@ class Client:
     ) -> None:
         self._link, self._stream = Link(url, token, ca_file, retry_seconds, _warn), stream
         name, named = producer or uuid.uuid4().hex, bool(producer)
-        self._events, self._loads = (
-            Channel(self._link, stream, each, named, kind)
-            for each, kind in ((name, EVENTS), (loads_producer(name), LOADS))
-        )
+        self._channels = [
+            Channel(self._link, stream, _producer_of(kind, name), named, kind)
+            for kind in (wire.EVENTS, wire.LOADS, wire.HITS)
+        ]
+        self._events, self._loads, self._hits = self._channels
         _open[self] = os.getpid()
 
     def __enter__(self) -> Self:
@@ -75,6 +95,10 @@ class Client:
         """The same for load samples, which are counted apart."""
         return self._loads.already_sent()
 
+    def already_sent_hits(self) -> int:
+        """The same for hits."""
+        return self._hits.already_sent()
+
     def send(
         self,
         x: ArrayLike,
@@ -83,33 +107,44 @@ class Client:
         amplitude: ArrayLike | None = None,
         energy: ArrayLike | None = None,
         load: ArrayLike | None = None,
+        **more: ArrayLike | None,
     ) -> None:
-        """Queue one event, or many as arrays. Waits while the buffer is full."""
-        xy = np.column_stack([np.asarray(x, dtype=float), np.asarray(y, dtype=float)])
-        if xy.shape[1] != 2:
+        """Queue one event, or many as arrays. Waits while the buffer is full.
+
+        Any other column of `flawmap.events.Events`, such as `error`, is given by its name.
+        """
+        if np.size(x) != np.size(y):
             raise ValueError("x and y must be numbers, or 1-D arrays of one length")
-        optional = (
-            None if c is None else np.broadcast_to(np.asarray(c, dtype=float), len(xy))
-            for c in (t, amplitude, energy, load)
-        )
-        self._events.put(*wire.to_rows(Events(xy, *optional)))
+        given = {"x": x, "y": y, "t": t, "amplitude": amplitude, "energy": energy, "load": load}
+        self._events.put(*_rows_of(wire.EVENTS, given | more, np.size(x)))
+
+    def send_hits(
+        self,
+        t: ArrayLike,
+        channel: ArrayLike,
+        amplitude: ArrayLike | None = None,
+        **more: ArrayLike | None,
+    ) -> None:
+        """Queue one hit, or many as arrays. `t` is in seconds, on the events' clock.
+
+        The other columns of `flawmap.Hits` are given by name: `energy`, `rise_time`, `duration`,
+        `load` and `counts`.
+        """
+        given = {"t": t, "channel": channel, "amplitude": amplitude}
+        self._hits.put(*_rows_of(wire.HITS, given | more, np.size(t)))
 
     def send_load(self, t: ArrayLike | None, load: ArrayLike) -> None:
         """Queue one reading of the gauge, or many. `t` is on the events' clock; None is arrival."""
-        loads = np.atleast_1d(np.asarray(load, dtype=float))
-        times = np.asarray(math.nan if t is None else t, dtype=float)
-        if loads.ndim != 1 or times.shape not in ((), loads.shape):
-            raise ValueError("t and load must be numbers, or 1-D arrays of one length")
-        self._loads.put(0, np.column_stack(np.broadcast_arrays(times, loads)))
+        self._loads.put(*_rows_of(wire.LOADS, {"t": t, "load": load}, np.size(load)))
 
     def heartbeat(self) -> None:
         """Tell the service that the sensor is alive, though it has nothing to send."""
         self._events.beat()
 
     def flush(self) -> Totals:
-        """Wait until the service has answered for every event and load sample."""
-        self._events.flush()
-        self._loads.flush()
+        """Wait until the service has answered for every event, hit and load sample."""
+        for channel in self._channels:
+            channel.flush()
         return self.totals
 
     def close(self, flush: bool = True) -> None:
@@ -118,8 +153,8 @@ class Client:
                 self.flush()
         finally:
             _open.pop(self, None)
-            self._events.close()
-            self._loads.close()
+            for channel in self._channels:
+                channel.close()
 
     @property
     def totals(self) -> Totals:
@@ -130,43 +165,76 @@ class Client:
         return self._loads.totals
 
     @property
+    def hit_totals(self) -> Totals:
+        return self._hits.totals
+
+    @property
     def unsent(self) -> list[dict[str, float]]:
         """The events not yet acknowledged, as keywords for `send`."""
-        return [
-            dict(zip(wire.COLUMNS_OF_MASK[mask], row, strict=True))
-            for mask, rows in self._events.unanswered()
-            for row in rows.tolist()
-        ]
+        return _unsent(self._events)
 
     @property
     def unsent_loads(self) -> list[dict[str, float]]:
         """The load samples not yet acknowledged, as keywords for `send_load`."""
-        samples = (row for _, rows in self._loads.unanswered() for row in rows.tolist())
-        return [{"t": t, "load": load} for t, load in samples]
+        return _unsent(self._loads)
+
+    @property
+    def unsent_hits(self) -> list[dict[str, float]]:
+        """The hits not yet acknowledged, as keywords for `send_hits`."""
+        return _unsent(self._hits)
 
     def _drain(self) -> None:
         try:
-            self._events.drain(_EXIT_SECONDS)
-            self._loads.drain(_EXIT_SECONDS)
+            for channel in self._channels:
+                channel.drain(_EXIT_SECONDS)
         except DeliveryError as error:
             self.close(flush=False)
             lost = (
-                f"{count:,} {channel.kind.noun}"
-                for channel in (self._events, self._loads)
+                f"{count:,} {channel.kind.plural}"
+                for channel in self._channels
                 if (count := sum(len(rows) for _, rows in channel.unanswered()))
             )
             _log.error("flawmap: %s were not delivered at exit: %s", " and ".join(lost), error)
+
+
+def _rows_of(
+    kind: wire.RowFormat, given: dict[str, ArrayLike | None], size: int
+) -> tuple[int, Floats]:
+    """The mask and `size` rows. A single number stands for every row."""
+    columns = {}
+    for name, values in given.items():
+        if name not in kind.columns:
+            raise TypeError(f"{kind.one} has no {name!r}; it can have {', '.join(kind.names)}")
+        if values is None and name not in kind.fixed:
+            continue
+        column = np.asarray(values, dtype=float)  # None becomes NaN
+        if column.shape == (size, 1):
+            column = column[:, 0]
+        if column.shape not in ((), (1,), (size,)):
+            raise ValueError(
+                f"{' and '.join(kind.fixed)} must be numbers, or 1-D arrays of one length, and so "
+                f"must any other column: {name} has the shape {column.shape}"
+            )
+        columns[name] = column if column.shape == (size,) else np.full(size, column)
+    return kind.to_rows(columns)
+
+
+def _unsent(channel: Channel) -> list[dict[str, float]]:
+    return [row for part in channel.unanswered() for row in channel.kind.to_dicts(*part)]
 
 
 def _warn(text: str) -> None:
     _log.warning("flawmap: %s", text)
 
 
-def loads_producer(producer: str) -> str:
-    """Load samples go under a name of their own, so that each seq counts one thing."""
-    name = f"{producer}-loads"
-    too_long = len(name) > MAX_NAME_LENGTH
-    return f"{hashlib.sha256(name.encode()).hexdigest()}-loads" if too_long else name
+def _producer_of(kind: wire.RowFormat, producer: str) -> str:
+    """Hits and load samples go under names of their own, so that each seq counts one thing."""
+    if kind is wire.EVENTS:
+        return producer
+    name = f"{producer}-{kind.key}"
+    if len(name) > MAX_NAME_LENGTH:
+        return f"{hashlib.sha256(name.encode()).hexdigest()}-{kind.key}"
+    return name
 
 
 @atexit.register

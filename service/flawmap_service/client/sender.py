@@ -1,12 +1,16 @@
 """One producer's rows on their way: a thread that pipelines, reconnects and resends."""
 
+import contextlib
 import json
 import threading
 import time
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any
+
+from websockets.exceptions import ConnectionClosed
+from websockets.sync.client import ClientConnection
 
 from flawmap.arrays import Floats, Ints
 from flawmap_service.client import wire
@@ -25,23 +29,15 @@ class Totals:
     """What the service has acknowledged."""
 
     accepted: int = 0
-    duplicates: int = 0  # events already stored, as after a lost reply
+    duplicates: int = 0  # rows already stored, as after a lost reply
     rejected: int = 0
     rejections: list[tuple[int, str]] = field(default_factory=list)  # index as sent, reason
     n: int = 0  # the stream's stored total of events
     warnings: list[str] = field(default_factory=list)
 
 
-class Kind(NamedTuple):
-    """What a channel carries."""
-
-    noun: str
-    encode: Callable[[int, int, Floats], bytes | str]  # from a seq, a mask and rows
-    suffix: str  # of the reply's `accepted` and `rejected`
-
-
-EVENTS = Kind("events", wire.binary_message, "")
-LOADS = Kind("load samples", lambda seq, _, rows: wire.loads_message(seq, rows), "_loads")
+Kind = wire.RowFormat  # what a channel carries
+EVENTS, LOADS, HITS = wire.EVENTS, wire.LOADS, wire.HITS
 
 
 class Channel:
@@ -140,6 +136,7 @@ class Channel:
         except Exception as error:  # callers wait on this thread, so they must hear of its end
             with self._changed:
                 self._failure = DeliveryError(str(error))
+                self._failure.status = getattr(error, "status", DeliveryError.status)
                 self._changed.notify_all()
 
     def _wait_for_work(self) -> bool:
@@ -155,16 +152,21 @@ class Channel:
         query = {"stream": self._stream, "producer": self._producer, "after": outbox.acknowledged}
         with self._link.socket(**query) as socket:
             while self._wait_for_work():
-                while True:
-                    with self._changed:
-                        message = outbox.next_message(len(written))
-                    if message is None:
-                        break
-                    written.append(time.monotonic())
-                    socket.socket.settimeout(_patience(message))  # a dead link blocks a write
-                    socket.send(self.kind.encode(message.seq, message.mask, message.rows))
+                # A service that refuses closes the socket. Its reason can still be read.
+                with contextlib.suppress(ConnectionClosed, OSError):
+                    self._write_what_fits(socket, written)
                 reply = json.loads(socket.recv(_patience(outbox.in_flight[0])))
                 self._settle(reply, time.monotonic() - written.popleft())
+
+    def _write_what_fits(self, socket: ClientConnection, written: deque[float]) -> None:
+        while True:
+            with self._changed:
+                message = self._outbox.next_message(len(written))
+            if message is None:
+                return
+            written.append(time.monotonic())
+            socket.socket.settimeout(_patience(message))  # a dead link blocks a write
+            socket.send(self.kind.message(message.seq, message.mask, message.rows))
 
     def _find_place(self) -> None:
         """Going on past a gap would hide it for good, since only the highest seq is stored."""
@@ -176,11 +178,15 @@ class Channel:
             with self._changed:
                 self._base = min(self.already_sent(), stored)
                 count, self._totals.n = self._outbox.rewind(stored), 0
-            self._warn(f"the store had lost {count:,} {self.kind.noun}, which are being sent again")
+            self._warn(
+                f"the store had lost {count:,} {self.kind.plural}, which are being sent again"
+            )
 
     def _settle(self, reply: dict[str, Any], seconds: float) -> None:
         if "error" in reply:
-            raise (Passing if reply.get("retryable") else DeliveryError)(reply["error"])
+            refusal = (Passing if reply.get("retryable") else DeliveryError)(reply["error"])
+            refusal.status = reply.get("status", refusal.status)
+            raise refusal
         self._outage.end()
         for warning in reply.get("warnings", ()):
             self._warn(warning)
@@ -199,7 +205,7 @@ class Channel:
         accepted, listed = reply.get(f"accepted{suffix}", 0), reply.get(f"rejected{suffix}", [])
         rejected = reply.get(f"rejected{suffix}_count", len(listed))
         if listed and not totals.rejected:
-            self._warn(f"the service has rejected {self.kind.noun}: {listed[0]['reason']}")
+            self._warn(f"the service has rejected {self.kind.plural}: {listed[0]['reason']}")
         listed = listed[: _LISTED_REJECTIONS - len(totals.rejections)]
         totals.rejections += [(self._outbox.answered + r["index"], r["reason"]) for r in listed]
         totals.rejected += rejected

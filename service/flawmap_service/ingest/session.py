@@ -7,11 +7,13 @@ from collections import deque
 import msgspec
 from starlette.websockets import WebSocket, WebSocketDisconnect
 
-from flawmap_service.ingest.messages import BadMessage
-from flawmap_service.ingest.writer import Reply, Sender, Writer, error_reply
+from flawmap_service.ingest.batch import BadMessage
+from flawmap_service.ingest.replies import Reply, error_reply
+from flawmap_service.ingest.writer import Sender, Writer
 
 _WINDOW_BYTES = 1 << 20  # past this the socket is not read, which slows its sender
 _MESSAGE_OVERHEAD = 4096  # so that small messages fill the window too
+_REJECTION_BYTES = 256  # of the reply that waits
 _POLICY_VIOLATION, _TRY_AGAIN_LATER = 1008, 1013
 
 _encode = msgspec.json.Encoder().encode
@@ -45,9 +47,8 @@ class Session:
             try:
                 batch = await self._writer.read(self._sender, message)
                 self._writer.submit(self._sender, batch, reply)
-                cost += 256 * (
-                    len(batch.rejected) + len(batch.loads.rejected if batch.loads else ())
-                )
+                for part in batch.parts:
+                    cost += _REJECTION_BYTES * len(part.rejected)
             except BadMessage as error:
                 reply.set_result({"error": str(error)})
             reply = self._loop.create_future()

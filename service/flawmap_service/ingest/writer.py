@@ -4,30 +4,32 @@ import asyncio
 import math
 import time
 from collections import deque
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from flawmap.errors import UserError
 from flawmap.settings.stream import StreamSettings
+from flawmap_service.client import wire
 from flawmap_service.health.incidents import Incidents
-from flawmap_service.ingest.messages import BadMessage, Batch, read_message
+from flawmap_service.ingest import resends
+from flawmap_service.ingest.batch import BadMessage, Batch, Part, checked
+from flawmap_service.ingest.messages import read_message
 from flawmap_service.ingest.meters import Meters
-from flawmap_service.ingest.resends import place_in_log
-from flawmap_service.settings.errors import Conflict, DiskFull, StoreUnavailable
+from flawmap_service.ingest.replies import Reply as Reply
+from flawmap_service.ingest.replies import error_reply, receipt
+from flawmap_service.settings.errors import Closed, Conflict, DiskFull, StoreUnavailable
 from flawmap_service.settings.service import Config
-from flawmap_service.store import appending, streams
-from flawmap_service.store.appending import Append, Appended, Outcome
+from flawmap_service.store import appending, log, streams
+from flawmap_service.store.appending import Append, Appended, Outcome, Rows
 from flawmap_service.store.connection import Store
-from flawmap_service.store.log import MissingEvents
 from flawmap_service.store.write_batcher import BATCH_SECONDS
-
-Reply = dict[str, Any]
 
 _GROUP_BYTES = 1 << 20
 _GROUP_MESSAGES = 1024
 _THREAD_BYTES = 256 * 1024  # a longer text is parsed off the event loop
 _SLOW_EVENTS_PER_SECOND = 250_000  # the pace of a stream whose workers are max_lag behind
 _KEPT = Outcome.STORED, Outcome.RESTARTED
+_LOG_OF_FORMAT = {each.row_format: each for each in log.LOGS}
 
 
 @dataclass
@@ -39,14 +41,15 @@ class Sender:
     producer: str = ""
     after: int = 0  # the highest seq that it has been told is stored
     failure: UserError | None = None
-    resent_from: int = 0  # where in the log its last resend was found
+    resend_hints: dict[str, int] = field(default_factory=dict)  # see `resends.is_stored`
 
 
 class _Written(NamedTuple):
     """A stream's last append."""
 
     uid: str = ""
-    size: int = 0
+    events: int = 0  # in the stream after it
+    hits: int = 0
     at: float = -math.inf
 
 
@@ -59,15 +62,17 @@ class _Waiting(NamedTuple):
 
     def message(self) -> Append:
         sender, batch = self.sender, self.batch
-        content = batch.mask, batch.size, batch.rows, batch.loads.rows if batch.loads else b""
-        return Append(*content, sender.producer, batch.seq, sender.after, self.is_new)
-
-
-def error_reply(error: UserError) -> Reply:
-    return {"error": str(error), "retryable": isinstance(error, StoreUnavailable)}
+        parts = [
+            Rows(_LOG_OF_FORMAT[part.row_format], part.mask, part.size, part.rows)
+            for part in batch.parts
+            if part.size
+        ]
+        return Append(parts, sender.producer, batch.seq, sender.after, self.is_new)
 
 
 class Writer:
+    """The one way by which events, load samples and hits enter the store."""
+
     def __init__(self, store: Store, config: Config, meters: Meters) -> None:
         self._store, self._config, self._meters = store, config, meters
         self._queues: dict[str, deque[_Waiting]] = {}
@@ -109,6 +114,13 @@ class Writer:
             raise sender.failure
         return reply
 
+    async def append(
+        self, stream: str, table: wire.Table, producer: str = "", seq: int | None = None
+    ) -> Reply:
+        """Store rows from inside the service, with the checks and the reply of a message."""
+        part = checked(wire.format_of(table), *wire.to_rows(table))
+        return await self.write(Sender(stream, producer), Batch(seq, (part,)))
+
     async def _drain(self, stream: str, queue: deque[_Waiting]) -> None:
         try:
             while group := _next_group(queue):
@@ -134,7 +146,8 @@ class Writer:
         done = await self._append(stream, messages)
         judged = len(done.outcomes)
         if done.outcomes[-1] == Outcome.DOUBTFUL:
-            if await self._is_resend(group[judged - 1].sender, messages[judged - 1]):
+            hints = group[judged - 1].sender.resend_hints
+            if await resends.is_stored(self._store, stream, messages[judged - 1], hints):
                 done.outcomes[-1] = Outcome.DUPLICATE
             else:
                 judged -= 1
@@ -143,7 +156,8 @@ class Writer:
         self._answer(group[:judged], done)
         if done.lag > self._config.max_lag:
             # Slowed, never stopped: with every worker down, events must still be kept.
-            excess, events = min(10, done.lag / self._config.max_lag), done.totals[-1] - done.before
+            excess = min(10, done.lag / self._config.max_lag)
+            events = done.totals[-1] - done.events_before
             await asyncio.sleep(min(1.0, excess * events / _SLOW_EVENTS_PER_SECOND))
 
     async def _append(self, stream: str, messages: list[Append]) -> Appended:
@@ -153,8 +167,8 @@ class Writer:
         # A stream that writes seldom loses nothing by waiting for others. A busy one would.
         slow = time.monotonic() - self._acknowledged.get(stream, _Written()).at > BATCH_SECONDS
         while (done := await appending.append(self._store, stream, messages, most, slow)) is None:
-            if not any(message.events or message.loads for message in messages):
-                return Appended("", 0, 0, [0] * count, [Outcome.STORED] * count)
+            if not any(message.parts for message in messages):
+                return Appended("", 0, 0, 0, 0, [0] * count, [Outcome.STORED] * count)
             settings = self.default_settings()
             await streams.create(self._store, stream, settings, self._config.max_streams)
         self._store.condition.note_refusal(None)
@@ -162,48 +176,42 @@ class Writer:
         return done
 
     def _check_nothing_is_lost(self, stream: str, done: Appended) -> None:
-        uid, size, _ = self._acknowledged.pop(stream, _Written())
-        if uid == done.uid and done.before < size:
-            lost = f"The store lost {size - done.before:,} acknowledged events, as in a failover."
-            self.incidents.note(stream, "lost", f"{lost} Any that were not sent again are missing.")
-        self._acknowledged[stream] = _Written(done.uid, done.totals[-1], time.monotonic())
+        last = self._acknowledged.pop(stream, _Written())
+        missing = {"events": last.events - done.events_before, "hits": last.hits - done.hits_before}
+        lost = [f"{count:,} acknowledged {what}" for what, count in missing.items() if count > 0]
+        if lost and last.uid == done.uid:
+            text = f"The store lost {' and '.join(lost)}, as in a failover."
+            self.incidents.note(stream, "lost", f"{text} Any that were not sent again are missing.")
+        written = _Written(done.uid, done.totals[-1], done.hits_after, time.monotonic())
+        self._acknowledged[stream] = written
         if len(self._acknowledged) > self._config.max_streams:  # some have been deleted
             del self._acknowledged[next(iter(self._acknowledged))]
 
-    async def _is_resend(self, sender: Sender, message: Append) -> bool:
-        try:
-            place = await place_in_log(self._store, sender.stream, message, sender.resent_from)
-        except MissingEvents:  # trimmed meanwhile
-            return await self._is_resend(sender, message)
-        sender.resent_from = place or 0
-        return place is not None
-
     def _answer(self, group: list[_Waiting], done: Appended) -> None:
-        now, accepted, rejected, repeated = time.perf_counter(), 0, 0, 0
+        now = time.perf_counter()
+        stored: list[Part] = []
+        repeated: list[Part] = []
         for waiting, n, outcome in zip(group, done.totals, done.outcomes, strict=False):
             sender, batch, kept = waiting.sender, waiting.batch, outcome in _KEPT
             if outcome and (refusal := self._refusal_of(sender, outcome)):
                 _fail(waiting, refusal)
                 continue
-            reply = _receipt(batch, kept, n)
+            reply = receipt(batch, kept, n)
             if outcome and (warning := self._warning_of(sender, outcome)):
                 reply["warnings"] = [warning, *batch.warnings]
             _resolve(waiting, reply)
             if done.uid:
                 sender.after = max(sender.after, batch.seq or 0)
             if kept:
-                accepted, rejected = accepted + batch.size, rejected + batch.rejected_count
-                if batch.loads:
-                    self._meters.rejected_loads.inc(batch.loads.rejected_count)
+                stored += batch.parts
             else:
-                repeated += batch.size
+                repeated += batch.parts
             self._meters.latency.observe(now - waiting.since)
-        self._meters.accepted.inc(accepted)
-        if rejected or repeated:
-            self._meters.rejected.inc(rejected)
-            self._meters.duplicates.inc(repeated)
+        self._meters.count_rows(stored, repeated)
 
     def _refusal_of(self, sender: Sender, outcome: int) -> UserError | None:
+        if outcome == Outcome.CLOSED:
+            return Closed(sender.stream)
         if outcome == Outcome.TOO_MANY_PRODUCERS:
             limit = self._config.max_producers
             return Conflict(f"this stream has reached its limit of {limit} producers")
@@ -227,25 +235,6 @@ class Writer:
         return None
 
 
-def _receipt(batch: Batch, kept: bool, n: int) -> Reply:
-    reply: Reply = {
-        "seq": batch.seq,
-        "accepted": batch.size if kept else 0,
-        "duplicate": not kept,
-        "n": n,
-        "rejected": batch.rejected,
-    }
-    if batch.rejected_count > len(batch.rejected):
-        reply["rejected_count"] = batch.rejected_count
-    if loads := batch.loads:
-        reply |= {"accepted_loads": loads.size if kept else 0, "rejected_loads": loads.rejected}
-        if loads.rejected_count > len(loads.rejected):
-            reply["rejected_loads_count"] = loads.rejected_count
-    if batch.warnings:
-        reply["warnings"] = batch.warnings
-    return reply
-
-
 def _next_group(queue: deque[_Waiting]) -> list[_Waiting]:
     group: list[_Waiting] = []
     size = 0
@@ -255,7 +244,7 @@ def _next_group(queue: deque[_Waiting]) -> list[_Waiting]:
             _fail(waiting, waiting.sender.failure)
         else:
             group.append(waiting)
-            size += len(waiting.batch.rows)
+            size += sum(len(part.rows) for part in waiting.batch.parts)
     return group
 
 

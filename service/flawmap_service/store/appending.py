@@ -13,21 +13,33 @@ from collections.abc import Sequence
 from enum import IntEnum
 from typing import NamedTuple
 
-from flawmap_service.store import keys, scripts
+from flawmap_service.store import keys, log, scripts
 from flawmap_service.store.connection import Store
 
 _SEQS_A_PAGE = 8
+_LOG_NUMBERS = {each.key: number for number, each in enumerate(log.LOGS, 1)}  # in the script
+
+
+class Rows(NamedTuple):
+    """What a message adds to one log."""
+
+    log: log.Log
+    mask: int
+    size: int  # at least 1
+    rows: bytes | memoryview
 
 
 class Append(NamedTuple):
-    mask: int
-    events: int
-    rows: bytes | memoryview
-    loads: bytes = b""  # rows of t and load
+    parts: Sequence[Rows]  # in the order of `log.LOGS`
     producer: str = ""
     seq: int | None = None
     after: int = 0  # a seq that the producer has been told is stored
-    is_new: bool = False  # the log has been searched for it
+    is_new: bool = False  # the logs have been searched for it
+
+    @property
+    def searchable(self) -> list[Rows]:
+        """The parts by which a resend is known. Load samples are not: they do repeat."""
+        return [part for part in self.parts if part.log is not log.LOADS]
 
 
 class Outcome(IntEnum):
@@ -38,13 +50,16 @@ class Outcome(IntEnum):
     DOUBTFUL = 4  # an old seq and no receipt: it may be a resend in other batches
     GAP = 5  # the store no longer has `after`
     UNCHECKED = 6  # taken for a duplicate, with no receipt to tell by
+    CLOSED = 7  # the test is closed, and this is no resend
 
 
 class Appended(NamedTuple):
     uid: str
-    before: int  # the stream's size
+    events_before: int
     lag: int  # events that the published partition does not cover yet
-    totals: list[int]  # the stream's size after each message, up to the first doubtful one
+    hits_before: int
+    hits_after: int
+    totals: list[int]  # the stream's events after each message, up to the first doubtful one
     outcomes: list[int]
 
 
@@ -60,11 +75,13 @@ async def append(
     if len(messages) == 1 or not _are_lone_events(messages):
         return await _append_each(store, name, messages, most_producers, can_wait)
     # As one message, which is far less work for the script.
-    count, rows = len(messages), b"".join(message.rows for message in messages)
-    joined = Append(messages[0].mask, count, rows)
+    count, rows = len(messages), b"".join(message.parts[0].rows for message in messages)
+    joined = Append([messages[0].parts[0]._replace(size=count, rows=rows)])
     if (done := await _append_each(store, name, [joined], most_producers, can_wait)) is None:
         return None
-    totals = list(range(done.before + 1, done.before + count + 1))
+    totals = list(range(done.events_before + 1, done.events_before + count + 1))
+    if done.outcomes == [Outcome.CLOSED]:
+        totals = done.totals * count
     return done._replace(totals=totals, outcomes=done.outcomes * count)
 
 
@@ -73,19 +90,30 @@ async def _append_each(
 ) -> Appended | None:
     args: list[object] = [most_producers]
     for message in messages:
-        args += message[:5]
+        args.append(message.producer)
         if message.producer:
             args += _credentials(message)
+        args.append(len(message.parts))
+        for part in message.parts:
+            args += _LOG_NUMBERS[part.log.key], part.mask, part.size, part.rows
     reply = await store.run_on(name, scripts.APPEND, *args, can_wait=can_wait)
     if reply is None:
         return None
-    return Appended(reply[0].decode(), reply[1], reply[2], reply[3::2], reply[4::2])
+    uid, events_before, lag, hits_before, hits_after, *each = reply
+    return Appended(
+        uid.decode(), events_before, lag, hits_before, hits_after, each[::2], each[1::2]
+    )
 
 
 def _are_lone_events(messages: Sequence[Append]) -> bool:
     """One event each, with the same columns and no producer to check."""
-    mask = messages[0].mask
-    return all(m.events == 1 and m.mask == mask and not (m.producer or m.loads) for m in messages)
+    for message in messages:
+        if message.producer or len(message.parts) != 1:
+            return False
+        (part,) = message.parts
+        if part.log is not log.EVENTS or part.size != 1 or part.mask != messages[0].parts[0].mask:
+            return False
+    return True
 
 
 def _credentials(message: Append) -> tuple[bytes, bytes, bytes, bytes, str]:
@@ -95,12 +123,25 @@ def _credentials(message: Append) -> tuple[bytes, bytes, bytes, bytes, str]:
         return b"", after, b"", b"", "empty"
     number, place = divmod(message.seq, _SEQS_A_PAGE)
     page = hashlib.blake2b(f"{number} {message.producer}".encode(), digest_size=8).digest()
-    checksum = zlib.crc32(message.loads, zlib.crc32(message.rows, message.mask))
-    if not message.events:
-        kind = "new" if message.loads else "empty"
-    else:
-        kind = "new" if message.is_new else "lone" if message.events == 1 else "batch"
-    return b"%020d" % message.seq, after, page, struct.pack("<BI", place, checksum), kind
+    receipt = struct.pack("<BI", place, _checksum(message))
+    return b"%020d" % message.seq, after, page, receipt, _kind_of(message)
+
+
+def _checksum(message: Append) -> int:
+    """Stored receipts hold it, so its value for a given message must never change."""
+    checksum = 0
+    for part in message.parts:
+        checksum = zlib.crc32(part.rows, checksum ^ part.mask)
+    return checksum
+
+
+def _kind_of(message: Append) -> str:
+    if not message.parts:
+        return "empty"
+    rows = sum(part.size for part in message.searchable)
+    if message.is_new or not rows:
+        return "new"
+    return "lone" if rows == 1 else "batch"
 
 
 async def progress(store: Store, name: str, producer: str) -> Progress | None:

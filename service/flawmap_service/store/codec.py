@@ -10,7 +10,7 @@ from flawmap.arrays import NamedArrays
 from flawmap.results.model_set import ModelSet
 from flawmap.results.reclustering import Reclustering
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _ARRAY = 1  # the MessagePack extension that holds (dtype, shape, bytes)
 
 Value = TypeVar("Value")

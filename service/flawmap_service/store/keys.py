@@ -21,6 +21,7 @@ class StreamKeys(NamedTuple):
     state: str
     log: str
     loads: str
+    hits: str
     producers: str
     receipts: str
     old_receipts: str
@@ -32,6 +33,8 @@ class StreamKeys(NamedTuple):
     moments: str
     past: str
     checkpoint: str
+    journal: str
+    reports: str
 
 
 @lru_cache(maxsize=4096)

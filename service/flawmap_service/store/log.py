@@ -1,21 +1,48 @@
-"""Reading the logs of events and load: Redis Streams of packed batches, addressed by count."""
+"""Reading a stream's logs of events, load samples and hits.
+
+Each is a Redis Stream of packed rows. An entry's id is the number of rows up to its end, so a row
+is found by its index.
+"""
 
 from collections.abc import AsyncIterator
 from dataclasses import dataclass
 from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 
 from flawmap.arrays import Floats
-from flawmap.events import OPTIONAL_COLUMNS, Events, Loads
+from flawmap.events import Events, Hits, Loads
 from flawmap_service.client import wire
 from flawmap_service.settings.errors import Conflict
 from flawmap_service.store import keys
 from flawmap_service.store.connection import Store
+from flawmap_service.store.state import State
 
-_CHUNK_EVENTS = 131_072
+_CHUNK_ROWS = 131_072
 _CHUNK_ENTRIES = 2048
-_SEARCH_EVENTS = 16_384
+_SEARCH_ROWS = 16_384
+
+StoredEntry = tuple[bytes, dict[bytes, bytes]]  # an id and its fields, as the store gives them
+
+
+class Log(NamedTuple):
+    """One of a stream's logs."""
+
+    row_format: wire.RowFormat
+    key: str  # its name in StreamKeys
+    total: str  # the field of State that counts its rows
+    first: str  # the field of State that counts those that retention has trimmed
+
+    def kept(self, state: State) -> range:
+        """The indices of the rows that it holds."""
+        return range(getattr(state, self.first), getattr(state, self.total))
+
+
+EVENTS = Log(wire.EVENTS, "log", "n", "first")
+LOADS = Log(wire.LOADS, "loads", "loads", "first_load")
+HITS = Log(wire.HITS, "hits", "hits", "first_hit")
+LOGS = EVENTS, LOADS, HITS
 
 
 class MissingEvents(Conflict):
@@ -32,89 +59,103 @@ class Entry:
 
 @dataclass(frozen=True)
 class Chunk:
-    """Consecutive events of the log, decoded only when asked, so that a thread can do it."""
+    """Consecutive rows of a log, decoded only when asked, so that a thread can do it."""
 
     start: int
     stop: int
     entries: list[Entry]
+    row_format: wire.RowFormat
 
     def positions(self) -> Floats:
+        """Of events."""
         return np.concatenate([rows[:, :2] for _, rows in self._tables()])
 
     def events(self) -> Events:
-        size = self.stop - self.start
-        xy, columns, at = np.empty((size, 2)), {}, 0
-        for mask, rows in self._tables():
-            part = slice(at, at := at + len(rows))
-            xy[part] = rows[:, :2]
-            for i, name in enumerate(wire.COLUMNS_OF_MASK[mask][2:], 2):
-                if name not in columns:
-                    columns[name] = np.full(size, np.nan)
-                columns[name][part] = rows[:, i]
-        columns["t"] = self._or_arrival(columns.get("t"))
-        return Events(xy, *(columns.get(name) for name in OPTIONAL_COLUMNS))
+        return Events.from_columns(self.columns())
 
     def loads(self) -> Loads:
-        """Of a chunk of the load log, whose two columns are t and the load."""
-        t, load = self.positions().T.copy()
-        return Loads(self._or_arrival(t), load)
+        return Loads(**self.columns())
 
-    def _or_arrival(self, t: Floats | None) -> Floats:
+    def hits(self) -> Hits:
+        return Hits.of(**self.columns())
+
+    def columns(self) -> dict[str, Floats]:
+        """Those that any of its messages had. A row without a time takes its time of arrival."""
+        size, columns, at = self.stop - self.start, {}, 0
+        for names, rows in self._tables():
+            for name, values in zip(names, rows.T, strict=True):
+                if name not in columns:
+                    columns[name] = np.full(size, np.nan)
+                columns[name][at : at + len(rows)] = values
+            at += len(rows)
         arrivals = np.repeat([e.arrival for e in self.entries], [e.count for e in self.entries])
-        return arrivals if t is None else np.where(np.isnan(t), arrivals, t)
+        t = columns.get("t", arrivals)
+        return columns | {"t": np.where(np.isnan(t), arrivals, t)}
 
-    def _tables(self) -> list[tuple[int, Floats]]:
-        return [
-            (mask, wire.unpack_rows(mask, b"".join(entry.rows for entry in run)))
-            for mask, run in groupby(self.entries, key=lambda entry: entry.mask)
-        ]
+    @property
+    def untimed(self) -> int:
+        """How many rows came without a time."""
+        return sum(
+            int(np.isnan(rows[:, names.index("t")]).sum()) if "t" in names else len(rows)
+            for names, rows in self._tables()
+        )
+
+    def _tables(self) -> list[tuple[tuple[str, ...], Floats]]:
+        """The names of the columns and the rows, for each run of entries with one mask."""
+        tables = []
+        for mask, run in groupby(self.entries, key=lambda entry: entry.mask):
+            rows = self.row_format.unpack(mask, b"".join(entry.rows for entry in run))
+            tables.append((self.row_format.names_of_mask[mask], rows))
+        return tables
 
 
-def read(
-    store: Store, name: str, start: int, stop: int, most: int = _CHUNK_EVENTS
+async def read(
+    store: Store, name: str, start: int, stop: int, most: int = _CHUNK_ROWS, log: Log = EVENTS
 ) -> AsyncIterator[Chunk]:
-    """Events [start, stop), in chunks of about `most`."""
-    return _read(store, name, keys.of_stream(name).log, start, stop, most)
-
-
-def read_loads(store: Store, name: str, start: int, stop: int) -> AsyncIterator[Chunk]:
-    """Samples [start, stop) of the load."""
-    return _read(store, name, keys.of_stream(name).loads, start, stop, _CHUNK_EVENTS)
-
-
-async def _read(
-    store: Store, name: str, key: str, start: int, stop: int, most: int
-) -> AsyncIterator[Chunk]:
+    """Rows [start, stop), in chunks of about `most`."""
+    key = getattr(keys.of_stream(name), log.key)
     while start < stop:
         end = min(stop, start + most)
         found = await store.call("XRANGE", key, start + 1, end, "COUNT", _CHUNK_ENTRIES)
         if not found:  # the entry that holds `start` ends beyond `end`
             found = await store.call("XRANGE", key, start + 1, "+", "COUNT", 1)
-        chunk = chunk_of(found, start, stop)
+        chunk = chunk_of(found, start, stop, log)
         if chunk is None:
-            raise MissingEvents(f"event {start} of stream {name!r} is no longer stored")
+            raise MissingEvents(
+                f"stream {name!r} no longer stores its {log.row_format.plural} from index {start}"
+            )
         yield chunk
         start = chunk.stop
 
 
+def read_loads(store: Store, name: str, start: int, stop: int) -> AsyncIterator[Chunk]:
+    return read(store, name, start, stop, log=LOADS)
+
+
+def read_hits(
+    store: Store, name: str, start: int, stop: int, most: int = _CHUNK_ROWS
+) -> AsyncIterator[Chunk]:
+    return read(store, name, start, stop, most, HITS)
+
+
 async def find(
-    store: Store, name: str, mask: int, rows: bytes, start: int, stop: int
+    store: Store, name: str, log: Log, mask: int, rows: bytes, among: range
 ) -> int | None:
-    """An index at or before these very rows, if events [start, stop) hold them."""
-    held, count = b"", len(rows) // (8 * len(wire.COLUMNS_OF_MASK[mask]))
-    async for chunk in read(store, name, start, stop, _SEARCH_EVENTS):
+    """An index at or before these very rows, if the log holds them `among` those indices."""
+    held, count = b"", len(rows) // log.row_format.row_bytes(mask)
+    async for chunk in read(store, name, among.start, among.stop, _SEARCH_ROWS, log):
         held = held[-len(rows) :] + b"".join(e.rows for e in chunk.entries if e.mask == mask)
         if rows in held:
-            return max(start, chunk.start - count)
+            return max(among.start, chunk.start - count)
     return None
 
 
-def chunk_of(found: list[tuple[bytes, dict[bytes, bytes]]], start: int, stop: int) -> Chunk | None:
-    """What these entries hold of events [start, stop); None unless they begin with `start`."""
+def chunk_of(found: list[StoredEntry], start: int, stop: int, log: Log = EVENTS) -> Chunk | None:
+    """What these entries hold of rows [start, stop); None unless they begin with `start`."""
     entries, at = [], start
     for entry_id, fields in found:
-        end, mask, rows = int(entry_id[:-2]), int(fields[b"mask"]), memoryview(fields[b"rows"])
-        width = 8 * len(wire.COLUMNS_OF_MASK[mask])
+        end, mask, rows = number_of(entry_id), int(fields[b"mask"]), memoryview(fields[b"rows"])
+        width = log.row_format.row_bytes(mask)
         first = end - len(rows) // width
         if first > at:
             return None
@@ -122,4 +163,14 @@ def chunk_of(found: list[tuple[bytes, dict[bytes, bytes]]], start: int, stop: in
         kept = rows[(at - first) * width : (end - first) * width]
         entries.append(Entry(mask, float(fields[b"at"]), end - at, kept))
         at = end
-    return Chunk(start, at, entries) if entries else None
+    return Chunk(start, at, entries, log.row_format) if entries else None
+
+
+def number_of(entry_id: bytes) -> int:
+    return int(entry_id.partition(b"-")[0])
+
+
+def entry_fields(table: wire.Table, arrival: float = 0.0) -> dict[str, bytes | float]:
+    """These rows as one entry of their log, as lua/append.lua would write it."""
+    mask, rows = wire.to_rows(table)
+    return {"mask": mask, "at": arrival, "rows": wire.pack_rows(rows)}

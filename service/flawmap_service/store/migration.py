@@ -1,18 +1,29 @@
 """Bringing a store of an earlier format up to date. Any step can be cut short and run again."""
 
 from flawmap_service.settings.limits import MAX_PAGE
-from flawmap_service.store import codec, keys, overview, past, results, snapshots, streams
+from flawmap_service.store import alerts, codec, keys, overview, past, snapshots, streams
 from flawmap_service.store.connection import Store
 from flawmap_service.store.state import State
 
 
 async def migrate(store: Store) -> None:
-    if await store.call("GET", keys.FORMAT) == b"1":
-        for name, (state, _) in (await streams.read_all(store)).items():
-            if state.n:
-                await streams.update(store, name, state.uid, await _fields_of_format_2(store, name))
-                await _index_alerts(store, name, state)
-        await store.call("SET", keys.FORMAT, 2)
+    for version, upgrade_stream in (1, _to_format_2), (2, _to_format_3):
+        if int(await store.call("GET", keys.FORMAT)) == version:
+            for name, (state, _) in (await streams.read_all(store)).items():
+                if state.uid:
+                    await upgrade_stream(store, name, state)
+            await store.call("SET", keys.FORMAT, version + 1)
+
+
+async def _to_format_2(store: Store, name: str, state: State) -> None:
+    if state.n:
+        await streams.update(store, name, state.uid, await _fields_of_format_2(store, name))
+        await _index_alerts(store, name, state)
+
+
+async def _to_format_3(store: Store, name: str, state: State) -> None:
+    """Alert ids were their count until now. The other additions of format 3 start empty."""
+    await streams.update(store, name, state.uid, {"posted": state.delivered})
 
 
 async def _fields_of_format_2(store: Store, name: str) -> dict[str, str | bytes | int]:
@@ -37,7 +48,7 @@ async def _index_alerts(store: Store, name: str, state: State) -> None:
     """As lua/alerts.lua does for a new one."""
     own = keys.of_stream(name)
     for after in range(0, state.alerts, MAX_PAGE):
-        for number, alert in await results.read_alerts(store, name, after, MAX_PAGE):
+        for number, alert in await alerts.read(store, name, after, MAX_PAGE):
             if alert.kind == "merged":
                 await store.call("HSET", own.notebook, f"heir:{alert.cluster}", alert.related[0])
             if alert.grade == "critical":

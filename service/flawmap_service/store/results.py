@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import msgspec
 
@@ -10,12 +10,12 @@ from flawmap.grading.classifier import GradedExample
 from flawmap.results.frame import Frame
 from flawmap.results.model_set import ModelSet
 from flawmap.results.partition import Partition
-from flawmap.results.reclustering import Alert, LoadCurve, Reclustering
+from flawmap.results.reclustering import LoadCurve, Reclustering
 from flawmap.settings.globe import off_plane
 from flawmap_service.settings.errors import UnknownStream
-from flawmap_service.store import codec, keys, log, overview, past, scripts, streams
+from flawmap_service.store import alerts, codec, keys, log, overview, past, scripts, streams
 from flawmap_service.store.connection import Store
-from flawmap_service.store.state import State
+from flawmap_service.store.state import Position, State
 
 
 class Claim(NamedTuple):
@@ -117,22 +117,35 @@ async def claim_review(store: Store, name: str) -> Claim:
 
 
 async def commit_review(
-    store: Store, name: str, state: State, packed: PackedReclustering, seconds: float, sync: bool
+    store: Store,
+    name: str,
+    state: State,
+    packed: PackedReclustering,
+    seconds: float,
+    sync: bool,
+    covered: Position | None = None,
 ) -> bool:
     """False if the claim in `state` has lapsed. One with alerts is always synced."""
     t = "" if packed.t is None else packed.t
-    args = state.claim, int(sync or bool(packed.alerts)), packed.n, state.loads, state.asked
+    covered = covered or state.stored._replace(events=packed.n)
+    args = state.claim, int(sync or bool(packed.alerts)), *covered, state.asked
     parts = packed.reclustering, packed.digest, packed.icl, packed.moment, *packed.alerts
     return bool(await store.run_on(name, scripts.COMMIT_REVIEW, *args, seconds, t, *parts))
 
 
-async def commit_warm_up(store: Store, name: str, state: State, n: int, made: WarmUp) -> bool:
-    args = state.claim, n, state.loads, state.asked, *made
+async def commit_warm_up(
+    store: Store, name: str, state: State, covered: Position | int, made: WarmUp
+) -> bool:
+    covered = state.stored._replace(events=covered) if isinstance(covered, int) else covered
+    args = state.claim, *covered, state.asked, *made
     return bool(await store.run_on(name, scripts.COMMIT_WARM_UP, *args))
 
 
-async def save_checkpoint(store: Store, name: str, state: State, n: int, packed: bytes) -> None:
-    await store.run_on(name, scripts.CHECKPOINT, state.claim, n, state.loads, packed)
+async def save_checkpoint(
+    store: Store, name: str, state: State, covered: Position | int, packed: bytes
+) -> None:
+    covered = state.stored._replace(events=covered) if isinstance(covered, int) else covered
+    await store.run_on(name, scripts.CHECKPOINT, state.claim, *covered, packed)
 
 
 async def load_checkpoint(store: Store, name: str) -> bytes | None:
@@ -140,33 +153,9 @@ async def load_checkpoint(store: Store, name: str) -> bytes | None:
     return packed
 
 
-async def raise_silence(store: Store, name: str, uid: str, alert: Alert) -> bool:
-    """False if the silence is over, or has had its alert."""
-    return bool(await store.run_on(name, scripts.RAISE_SILENCE, uid, codec.to_json(alert)))
-
-
-async def read_alerts(store: Store, name: str, after: int, most: int) -> list[tuple[int, Alert]]:
-    key = keys.of_stream(name).alerts
-    found: list[Any] = await store.call("XRANGE", key, after + 1, "+", "COUNT", most)
-    return [
-        (int(entry_id[:-2]), msgspec.json.decode(fields[b"alert"], type=Alert))
-        for entry_id, fields in found
-    ]
-
-
-async def alerts_by_id(store: Store, name: str, ids: Sequence[int]) -> list[tuple[int, Alert]]:
-    return [found for i in ids for found in await read_alerts(store, name, i - 1, 1)]
-
-
-async def place_of_alert(store: Store, name: str, alert_id: int) -> list[float] | None:
-    """Where its zone was when it was raised, or last before."""
-    found = await store.call("XRANGE", keys.of_stream(name).alerts, alert_id, alert_id)
-    place = found and found[0][1].get(b"place")
-    return msgspec.json.decode(place, type=list[float]) if place else None
-
-
-async def claim_webhook(store: Store, name: str, uid: str, claimant: str, seconds: float) -> bool:
-    return bool(await store.run_on(name, scripts.CLAIM_WEBHOOK, uid, claimant, seconds))
+# Until their users have moved to store.alerts:
+raise_silence, read_alerts, alerts_by_id = alerts.raise_silence, alerts.read, alerts.by_id
+place_of_alert, claim_webhook = alerts.place_of, alerts.claim_webhook
 
 
 def unpack_examples(packed: bytes | None) -> list[GradedExample]:

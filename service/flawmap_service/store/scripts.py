@@ -10,7 +10,7 @@ from flawmap_service.store.state import State
 SHARDS = 2  # the ranges of K that different workers can take
 ROUND_EVENTS = 131_072  # the most that one round adds, so that streams take turns
 SHORT_ROUND_EVENTS = 4096  # fewer cost less to compute than to hand around, so they wait for a read
-MOST_MOMENTS = 128  # past reviews kept
+MOST_MOMENTS = 128  # snapshots of the past that are kept
 MOST_OUTAGES = 1000
 
 _CONSTANTS = {
@@ -35,7 +35,9 @@ def _source(name: str) -> str:
     return (files(__package__) / "lua" / f"{name}.lua").read_text(encoding="utf-8")
 
 
-def _load(name: str, keys: str = "", *helpers: str) -> Script:
+def load(name: str, keys: str = "", *helpers: str) -> Script:
+    """The script lua/NAME.lua. `keys` names the keys of a stream that it uses, with spaces between
+    them. `helpers` are the Lua files whose functions it calls."""
     flags, body = _source(name).split("\n", 1)
     code = "\n".join([*map(_source, ["prelude", *helpers]), body])
     head = [f"local {key} = {value}" for key, value in _CONSTANTS.items() if key in code]
@@ -45,33 +47,43 @@ def _load(name: str, keys: str = "", *helpers: str) -> Script:
     return Script(text, sha, tuple(keys.split()))
 
 
-APPEND = _load(
-    "append", "state log loads producers receipts old_receipts outages", "rounds", "producers"
+APPEND = load(
+    "append",
+    "state log loads hits producers receipts old_receipts outages",
+    "rounds",
+    "reminders",
+    "producers",
+    "server",
 )
-CREATE = _load("create", "state")
-UPDATE = _load("update", "state")
-REPLACE_SETTINGS = _load("replace_settings", "state")
-READ_CURRENT = _load("read_current", "state", "rounds", "states")
-READ_ROUND = _load("read_round", "state log", "states")
-COMMIT_ROUND = _load("commit_round", "state", "rounds")
-CLAIM_REVIEW = _load("claim_review", "state", "states")
-COMMIT_REVIEW = _load(
-    "commit_review", "state alerts alarms notebook moments past", "rounds", "alerts", "moments"
+CREATE = load("create", "state")
+UPDATE = load("update", "state")
+REPLACE_SETTINGS = load("replace_settings", "state")
+READ_CURRENT = load("read_current", "state", "rounds", "reminders", "states")
+READ_ROUND = load("read_round", "state log", "states")
+COMMIT_ROUND = load("commit_round", "state", "rounds")
+CLAIM_REVIEW = load("claim_review", "state", "states")
+COMMIT_REVIEW = load(
+    "commit_review",
+    "state alerts alarms notebook moments past",
+    "rounds",
+    "server",
+    "alerts",
+    "moments",
 )
-COMMIT_WARM_UP = _load("commit_warm_up", "state")
-CHECKPOINT = _load("checkpoint", "state log loads receipts old_receipts checkpoint")
-RAISE_SILENCE = _load("raise_silence", "state alerts alarms notebook", "alerts")
-RECORD_OUTAGE = _load("record_outage", "state outages")
-CLAIM_WEBHOOK = _load("claim_webhook", "state")
-SET_NOTE = _load("set_note", "state notebook")
-ACKNOWLEDGE = _load("acknowledge", "state alarms notebook")
-SET_DRAWING = _load("set_drawing", "state drawing")
-READ_PAST = _load("read_past", "moments past")
+COMMIT_WARM_UP = load("commit_warm_up", "state")
+CHECKPOINT = load("checkpoint", "state log loads hits receipts old_receipts checkpoint")
+RAISE_SILENCE = load("raise_silence", "state alerts alarms notebook", "server", "alerts")
+RECORD_OUTAGE = load("record_outage", "state outages")
+CLAIM_WEBHOOK = load("claim_webhook", "state")
+SET_NOTE = load("set_note", "state notebook")
+ACKNOWLEDGE = load("acknowledge", "state alarms notebook")
+SET_DRAWING = load("set_drawing", "state drawing")
+READ_PAST = load("read_past", "moments past")
 
-READ = _load("read", "", "states")
-REGISTER = _load("register")
-HEARTBEAT = _load("heartbeat")
-ROSTER = _load("roster")
-PROBE = _load("probe")
-DUMP = _load("dump")
-REFILL = _load("refill")
+READ = load("read", "", "states")
+REGISTER = load("register")
+HEARTBEAT = load("heartbeat")
+ROSTER = load("roster")
+PROBE = load("probe")
+DUMP = load("dump")
+REFILL = load("refill")

@@ -12,13 +12,16 @@ import pytest
 from websockets.exceptions import ConnectionClosed
 
 from flawmap_service.client import wire
-from flawmap_service.ingest.messages import FIELDS, BadMessage, read_message
+from flawmap_service.ingest.batch import BadMessage
+from flawmap_service.ingest.messages import read_message
 from flawmap_service.ingest.meters import Meters
 from flawmap_service.ingest.writer import Sender, Writer
 from flawmap_service.settings.service import Config
 from flawmap_service.store.connection import Store
 from support.programs import Redis
 from support.streams import binary, stored_positions, tank
+
+FIELDS = wire.EVENTS.names
 
 
 def test_every_form_of_message_is_stored_in_order(service, stream):
@@ -34,8 +37,8 @@ def test_every_form_of_message_is_stored_in_order(service, stream):
     events = service.get("/events", stream=stream)["events"]
     assert [event["x"] for event in events] == [1.5, 3, 5, 7, 9]
     assert before - 1 < events[0]["t"] < time.time() + 1
-    assert events[1] == full | {"index": 1, "t": 1767323045, "cluster": None}
-    assert [events[2][name] for name in FIELDS] == [5, 6, 0.5, None, None, 8]
+    assert events[1] == full | {"index": 1, "t": 1767323045, "cluster": None, "error": None}
+    assert [events[2][name] for name in FIELDS] == [5, 6, 0.5, None, None, 8, None]
 
 
 def test_lone_events_that_share_a_write_each_learn_their_own_place(service, stream):
@@ -58,7 +61,7 @@ def test_lone_events_that_share_a_write_each_learn_their_own_place(service, stre
     ("event", "reason"),
     [
         ('{"x": 1}', "y is missing"),
-        ('{"x": "1", "y": 2}', "x is not a finite number"),
+        ('{"x": "1,5", "y": 2}', "x is not a finite number"),
         ('{"x": true, "y": 2}', "x is not a finite number"),
         ('{"x": NaN, "y": 2}', "x is not a finite number"),
         ('{"x": 1, "y": -1e999}', "y is not a finite number"),
@@ -85,10 +88,10 @@ def test_an_unreadable_message_gets_its_reason_and_the_socket_stays_open(service
         '{"events": 3}': "must be a list",
         '{"seq": -1, "events": []}': "seq must be",
         "[" * 50_000: "nested",
-        b"{}": 'start with "FM"',
+        b"\xffM": 'start with "FM"',
         b"FM": "header",
         b"FM\x02" + bytes(13): "version 2",
-        binary([[1, 2]], mask=16): "unknown bits",
+        binary([[1, 2]], mask=128): "unknown bits",
         binary([[1, 2]])[:-3]: "16 bytes",
     }
     *replies, last = service.exchange([*reasons, binary([[np.inf, 0], [1, 2]])], stream=stream)
@@ -143,10 +146,11 @@ def test_random_batches_keep_every_value():
             for _ in range(rng.randint(0, 8))
         ]
         batch = read_message(json.dumps({"events": events} | rng.choice([{}, {"seq": 3}])))
-        columns = wire.COLUMNS_OF_MASK[batch.mask]
+        (batch,) = batch.parts
+        columns = wire.EVENTS.names_of_mask[batch.mask]
         read = [
             {name: value for name, value in zip(columns, row, strict=True) if not math.isnan(value)}
-            for row in wire.unpack_rows(batch.mask, batch.rows).tolist()
+            for row in wire.EVENTS.unpack(batch.mask, batch.rows).tolist()
         ]
         good = [event for event in events if {"x", "y"} <= event.keys()]
         assert read == [{k: e[k] for k in FIELDS if e.get(k) is not None} for e in good]
@@ -166,7 +170,8 @@ def test_damaged_messages_are_refused_or_hold_only_usable_positions():
         except BadMessage:
             outcomes.add("refused")
             continue
-        rows = wire.unpack_rows(batch.mask, batch.rows)
+        batch = batch.part(wire.EVENTS)
+        rows = wire.EVENTS.unpack(batch.mask, batch.rows)
         assert len(rows) == batch.size and (np.abs(rows[:, :2]) <= 1e12).all()
         outcomes.add("read")
     assert outcomes == {"read", "refused"}

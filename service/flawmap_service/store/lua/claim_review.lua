@@ -4,6 +4,6 @@
 -- Returns the stamp that this one replaces, then the state.
 if redis.call('EXISTS', state) == 0 then return nil end
 local replaced = redis.call('HGET', state, 'claim') or ''
-local n, samples = numbers('n', 'loads')
-unsynced('HSET', state, 'claim', stamp, 'seen', n + samples)
+local n, samples, hit_count = numbers('n', 'loads', 'hits')
+unsynced('HSET', state, 'claim', stamp, 'seen', n + samples + hit_count, 'reminded_at', stamp)
 return {replaced, read_state(state, {unpack(ARGV, 2)})}

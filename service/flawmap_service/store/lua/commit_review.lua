@@ -1,12 +1,13 @@
 #!lua flags=allow-oom
 -- Compare-and-set of a reclustering with its alerts, so that each alert is raised once.
-local claim, sync, covered, covered_loads, answered, seconds, t, review, digest, icl, moment =
-  unpack(ARGV, 2, 12) -- then each alert and its place
-local epoch, shown_epoch, shown, n, loads = numbers('epoch', 'shown_epoch', 'shown', 'n', 'loads')
+local claim, sync, covered, covered_loads, covered_hits, answered, seconds, t, review, digest, icl,
+  moment = unpack(ARGV, 2, 13) -- then each alert and its place
+local epoch, shown_epoch, shown, n, samples, hit_count =
+  numbers('epoch', 'shown_epoch', 'shown', 'n', 'loads', 'hits')
 if redis.call('HGET', state, 'claim') ~= claim or epoch ~= shown_epoch then return 0 end
 local write = sync == '1' and redis.call or unsynced
 local unshown = n > tonumber(covered)
-local unreviewed = unshown or loads > tonumber(covered_loads)
+local unreviewed = unshown or samples > tonumber(covered_loads) or hit_count > tonumber(covered_hits)
 
 -- The review's own models are published, and are what a crash goes back to.
 local published = {'shown', covered, 'shown_epoch', epoch + 1, 'shown_review', stamp,
@@ -26,12 +27,13 @@ if shown > tonumber(covered) then
 end
 write('HSET', state, 'epoch', epoch + 1, 'review', stamp, 'review:' .. (epoch + 1) % 2, review,
   'digest', digest, 'reviewed', covered, 'reviewed_loads', covered_loads, 'reviewed_t', t,
-  'answered', answered, 'review_seconds', seconds, 'reviewed_at', stamp, 'fault', '',
-  'unreviewed_since', unreviewed and claim or '', unpack(published))
+  'reviewed_hits', covered_hits, 'answered', answered, 'review_seconds', seconds,
+  'reviewed_at', stamp, 'fault', '', 'unreviewed_since', unreviewed and claim or '',
+  unpack(published))
 unsynced('HSET', state, unpack(kept))
 if sync == '1' then redis.call('HSET', state, 'saved', covered, 'saved_at', stamp) end
 
 if t ~= '' then keep_moment(write, t, covered, moment) end
-for i = 13, #ARGV, 2 do raise_alert(ARGV[i], ARGV[i + 1]) end
+for i = 14, #ARGV, 2 do raise_alert(ARGV[i], ARGV[i + 1]) end
 start_round()
 return 1

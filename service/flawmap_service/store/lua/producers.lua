@@ -1,11 +1,13 @@
 -- Telling a producer's resend from new content. store/appending.py describes the records.
 -- A seq is zero-padded text: a Lua number cannot hold 64 bits.
-local STORED, DUPLICATE, TOO_MANY_PRODUCERS, RESTARTED, DOUBTFUL, GAP, UNCHECKED = 0, 1, 2, 3, 4, 5, 6
+local STORED, DUPLICATE, TOO_MANY_PRODUCERS, RESTARTED, DOUBTFUL, GAP, UNCHECKED, CLOSED =
+  0, 1, 2, 3, 4, 5, 6, 7
 local RECEIPTS_A_PAGE = 64
 
 -- A Client without a name draws one, and never comes back to it.
 local function is_nameless(producer)
-  return #string.match(producer, '^%x*') == 32 and (#producer == 32 or producer:sub(33) == '-loads')
+  local digits, suffix = string.match(producer, '^(%x*)(.*)')
+  return #digits == 32 and (suffix == '' or suffix == '-loads' or suffix == '-hits')
 end
 
 -- Frees the slots of the older half of the nameless. Their receipts still catch a resend.
@@ -31,25 +33,36 @@ local function look_up(held, receipt)
   return false, same_seq
 end
 
--- `kind` is 'empty', 'lone' (one event), 'batch', or 'new' once the log is known to lack it.
-local function judge(producer, seq, after, page, receipt, kind, most)
+-- The outcome for a message whose seq is not above its producer's highest, and has no receipt.
+local function judge_old_seq(seq, highest, latest, kind, seq_has_receipt)
+  if latest ~= '' then -- it has started again before, so its seqs are compared with its latest
+    return seq <= latest and RESTARTED or STORED
+  end
+  if kind == 'new' or (seq_has_receipt and kind == 'lone') then return RESTARTED end
+  if seq_has_receipt or seq < highest then return DOUBTFUL end
+  return UNCHECKED -- its last message has no receipt, and is the likeliest to be resent
+end
+
+-- Decides a message's outcome, and records it if it is to be stored.
+-- `kind` is 'empty', 'lone' (one row), 'batch', or 'new' once the logs are known to lack it.
+local function judge(producer, seq, after, page, receipt, kind, most, is_closed)
   local record = redis.call('HGET', producers, producer)
   local highest, latest = string.match(record or '', '^(%d*)/?(%d*)')
-  if record and highest < after then return GAP end
-  if seq == '' then return STORED end
+  if record and highest < after then return is_closed and CLOSED or GAP end
+  if seq == '' then return is_closed and CLOSED or STORED end
+
   local held, outcome = redis.call('HGET', receipts, page) or '', STORED
   if not record or seq <= highest then
     local known, same_seq = look_up(held .. (redis.call('HGET', old_receipts, page) or ''), receipt)
-    if known or record and kind == 'empty' then return DUPLICATE end
-    if not record then
-      if redis.call('HLEN', producers) >= most and not make_room() then return TOO_MANY_PRODUCERS end
-    elseif latest == '' and kind ~= 'new' and not (same_seq and kind == 'lone') then
-      if same_seq or seq < highest then return DOUBTFUL end
-      outcome = UNCHECKED -- its last message has no receipt, and is the likeliest to be resent
-    elseif latest == '' or seq <= latest then
-      outcome = RESTARTED
-    end
+    if known or (record and kind == 'empty') then return DUPLICATE end
+    if record then outcome = judge_old_seq(seq, highest, latest, kind, same_seq) end
   end
+  if outcome == DOUBTFUL then return outcome end
+  if is_closed then return outcome == UNCHECKED and outcome or CLOSED end
+  if not record and redis.call('HLEN', producers) >= most and not make_room() then
+    return TOO_MANY_PRODUCERS
+  end
+
   redis.call('HSET', receipts, page, held:sub(-#receipt * RECEIPTS_A_PAGE) .. receipt)
   if outcome == UNCHECKED then return outcome end
   record = seq > highest and seq or highest
