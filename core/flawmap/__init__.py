@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from flawmap.location.located import Located
     from flawmap.location.locator import Locator
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "CAEM",
     "CEM",

@@ -12,7 +12,8 @@ from released import surface
 from support.running import environment
 
 FOLDER = Path(__file__).parent
-RELEASED = json.loads((FOLDER / "0.1.0.json").read_text())
+VERSIONS = "0.1.0", "0.2.0"  # commits a19838e and cf3e0c3
+RELEASED = {version: json.loads((FOLDER / f"{version}.json").read_text()) for version in VERSIONS}
 # Deliberate changes, each with why a program of that release is none the worse.
 HARMLESS = {
     r"flawmap\.FlawMap\(k_max\)": "K grows past 20 only where 20 fell short; a given k_max holds",
@@ -40,17 +41,22 @@ def breaks(then, now):
     return {fact: (then.get(fact), now.get(fact)) for fact in found}
 
 
+def assert_kept(part, now):
+    found = {version: breaks(RELEASED[version][part], now) for version in VERSIONS}
+    assert found == {version: {} for version in VERSIONS}
+
+
 @pytest.mark.parametrize("part", ["library", "fitted", "commands"])
 def test_names_arguments_and_flags(part):
-    assert breaks(RELEASED[part], getattr(surface, part)()) == {}
+    assert_kept(part, getattr(surface, part)())
 
 
 def test_routes(service):
-    assert breaks(RELEASED["routes"], surface.routes(service)) == {}
+    assert_kept("routes", surface.routes(service))
 
 
 def test_messages(service, stream):
-    assert breaks(RELEASED["messages"], surface.messages(service, stream)) == {}
+    assert_kept("messages", surface.messages(service, stream))
 
 
 def test_each_kind_of_break_is_seen():
@@ -79,9 +85,10 @@ for before in 0, 20_001:
 """
 
 
-def test_the_released_client_works_with_this_service(service, stream, tmp_path):
+@pytest.mark.parametrize("version", VERSIONS)
+def test_the_released_client_works_with_this_service(version, service, stream, tmp_path):
     """The archive holds that release's Client and the modules that it imports, unchanged."""
     command = [sys.executable, "-c", PROGRAM, service.url, stream]
-    released = environment({"PYTHONPATH": str(FOLDER / "client-0.1.0.zip")})
+    released = environment({"PYTHONPATH": str(FOLDER / f"client-{version}.zip")})
     done = subprocess.run(command, env=released, cwd=tmp_path, capture_output=True, text=True)
     assert done.stdout == "20000 20000 20000\n20000 20000 40000\n", done.stderr
