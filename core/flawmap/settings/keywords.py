@@ -6,10 +6,12 @@ Most keywords are the settings themselves. Those in `SHORT_FORMS` stand for a ne
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
 from pydantic import ValidationError
 
 from flawmap.errors import UserError
-from flawmap.settings.stream import StreamSettings, describe
+from flawmap.settings.error_words import describe
+from flawmap.settings.stream import StreamSettings
 
 AREA_FORM = "NAME=X,Y,X,Y..."
 TIME_SPAN_FORM = "NAME=START,END"
@@ -23,8 +25,9 @@ def stream_settings(keywords: Mapping[str, Any]) -> StreamSettings:
     given = {key: keywords[key] for key in KEYWORDS if keywords.get(key) is not None}
     short = {key: given.pop(key) for key in SHORT_FORMS if key in given}
     if isinstance(given.get("sensors"), Mapping):
-        positions = sorted(given["sensors"].items())
-        given["sensors"] = [{"channel": c, "x": x, "y": y} for c, (x, y) in positions]
+        given["sensors"] = [_sensor(*each) for each in sorted(given["sensors"].items())]
+        if given["sensors"] and not any(each.get("y") for each in given["sensors"]):
+            given.setdefault("surface", {"kind": "line"})
     if surface := _surface(short):
         given["surface"] = surface
     if rules := short.get("grade_rule"):
@@ -36,9 +39,19 @@ def stream_settings(keywords: Mapping[str, Any]) -> StreamSettings:
     if spans:
         given["excluded_times"] = [*given.get("excluded_times", ()), *spans]
     try:
-        return StreamSettings.model_validate(given)
+        settings = StreamSettings.model_validate(given)
     except ValidationError as error:
         raise UserError(describe(error)) from None
+    settings.check_wave_speed()
+    return settings
+
+
+def _sensor(channel: int, position: Any) -> dict[str, Any]:
+    """A position is x and y, or x alone."""
+    coordinates = np.ravel(position).tolist()
+    if len(coordinates) not in (1, 2):
+        raise UserError(f"channel {channel} needs an x and a y, or an x alone, not {position!r}")
+    return {"channel": channel, **dict(zip("xy", coordinates, strict=False))}
 
 
 def _surface(short: Mapping[str, Any]) -> dict[str, Any] | None:

@@ -70,7 +70,7 @@ Surface = Annotated[Plane | Linear | Cylinder | Vessel | Globe, Field(discrimina
 class Sensor(Checked):
     channel: int = Field(ge=0, lt=2**31)
     x: Coordinate
-    y: Coordinate
+    y: Coordinate = Field(0.0, description="May be left out on a line")
 
 
 def _each_channel_once(sensors: tuple[Sensor, ...]) -> tuple[Sensor, ...]:
