@@ -58,6 +58,23 @@ def redis_cluster(folder):
         yield nodes
 
 
+@contextlib.contextmanager
+def cluster_replica(folder, primary):
+    """A further node of the primary's cluster, which follows it."""
+    primary.client.config_set("repl-diskless-sync-delay", 0)
+    bus, primary_id = free_port(), primary.client.execute_command("CLUSTER MYID")
+    with Redis(folder, "--cluster-enabled", "yes", "--cluster-port", bus) as node:
+
+        def follows():
+            with contextlib.suppress(redis.ResponseError):  # until it has heard of the primary
+                return node.client.execute_command("CLUSTER REPLICATE", primary_id)
+
+        primary.client.execute_command("CLUSTER", "MEET", "127.0.0.1", node.port, bus)
+        eventually(follows)
+        eventually(lambda: node.client.cluster("INFO")["cluster_state"] == "ok")
+        yield node
+
+
 def certificate(folder, name="server"):
     """A self-signed certificate for 127.0.0.1, and its key."""
     cert, key = folder / f"{name}.pem", folder / f"{name}.key"

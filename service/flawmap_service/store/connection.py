@@ -58,7 +58,7 @@ class Store:
         self._turns = asyncio.Semaphore(_MOST_COMMANDS)
         self._subscriptions = itertools.count()
         self._drops = 0
-        self._shuttle = WriteBatcher(self._execute_together)
+        self._batcher = WriteBatcher(self._execute_together)
         self.condition = Condition(embedded_in)
 
     async def __aenter__(self) -> Self:
@@ -120,7 +120,7 @@ class Store:
         if can_wait and not self.is_cluster:
             command = "EVALSHA", script.sha, len(names), *names, stream, *args
             try:
-                return await self._shuttle.call(command)
+                return await self._batcher.call(command)
             except (exceptions.NoScriptError, exceptions.ReadOnlyError):
                 pass  # it has not run, and `run` knows what to do
             except _FAILURES as error:

@@ -10,7 +10,7 @@ from flawmap_service.store.state import State
 SHARDS = 2  # the ranges of K that different workers can take
 ROUND_EVENTS = 131_072  # the most that one round adds, so that streams take turns
 SHORT_ROUND_EVENTS = 4096  # fewer cost less to compute than to hand around, so they wait for a read
-MOST_MOMENTS = 128  # snapshots of the past that are kept
+MOST_SNAPSHOTS = 128  # snapshots of the past that are kept
 MOST_OUTAGES = 1000
 
 _CONSTANTS = {
@@ -18,7 +18,7 @@ _CONSTANTS = {
     "BANDS": SHARDS,
     "ROUND_EVENTS": ROUND_EVENTS,
     "SHORT_ROUND_EVENTS": SHORT_ROUND_EVENTS,
-    "MOST_MOMENTS": MOST_MOMENTS,
+    "MOST_SNAPSHOTS": MOST_SNAPSHOTS,
     "MOST_OUTAGES": MOST_OUTAGES,
     "STATE_FIELDS": "{" + ", ".join(map(repr, State.__struct_encode_fields__[1:])) + "}",
 }
@@ -31,15 +31,15 @@ class Script:
     keys: tuple[str, ...]  # those of a stream that it uses
 
 
-def _source(name: str) -> str:
+def source_of(name: str) -> str:
     return (files(__package__) / "lua" / f"{name}.lua").read_text(encoding="utf-8")
 
 
 def load(name: str, keys: str = "", *helpers: str) -> Script:
     """The script lua/NAME.lua. `keys` names the keys of a stream that it uses, with spaces between
     them. `helpers` are the Lua files whose functions it calls."""
-    flags, body = _source(name).split("\n", 1)
-    code = "\n".join([*map(_source, ["prelude", *helpers]), body])
+    flags, body = source_of(name).split("\n", 1)
+    code = "\n".join([*map(source_of, ["prelude", *helpers]), body])
     head = [f"local {key} = {value}" for key, value in _CONSTANTS.items() if key in code]
     head += [f"local {key} = KEYS[{i}]" for i, key in enumerate(keys.split(), 1)]
     text = "\n".join([flags, *head, code])
@@ -68,7 +68,7 @@ COMMIT_REVIEW = load(
     "rounds",
     "server",
     "alerts",
-    "moments",
+    "snapshots",
 )
 COMMIT_WARM_UP = load("commit_warm_up", "state")
 CHECKPOINT = load("checkpoint", "state log loads hits receipts old_receipts checkpoint")

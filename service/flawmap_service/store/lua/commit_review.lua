@@ -33,7 +33,7 @@ write('HSET', state, 'epoch', epoch + 1, 'review', stamp, 'review:' .. (epoch + 
 unsynced('HSET', state, unpack(kept))
 if sync == '1' then redis.call('HSET', state, 'saved', covered, 'saved_at', stamp) end
 
-if t ~= '' then keep_moment(write, t, covered, moment) end
+if t ~= '' then keep_snapshot(sync == '1', t, covered, moment) end
 for i = 14, #ARGV, 2 do raise_alert(ARGV[i], ARGV[i + 1]) end
 start_round()
 return 1
