@@ -9,12 +9,11 @@ from flawmap.arrays import NamedArrays
 from flawmap.detection.search import search
 from flawmap.detection.summary import Summary
 from flawmap.events import Events, Hits, Loads
-from flawmap.grading.assessment import assess
+from flawmap.grading.assessment import assess_zones
 from flawmap.grading.classifier import GradedExample
 from flawmap.grading.grader import Grader
 from flawmap.grading.load.gauge import Gauge
 from flawmap.grading.load.loading import read_loading
-from flawmap.grading.load.response import LoadResponse
 from flawmap.results.fit import BACKGROUND, Fit
 from flawmap.results.partition import Partition
 from flawmap.results.reclustering import LoadCurve, Reclustering
@@ -23,11 +22,8 @@ from flawmap.settings.grading import GradeRules
 from flawmap.settings.stream import StreamSettings
 from flawmap.tracking.alerts import raise_alerts
 from flawmap.tracking.density import draw_density
-from flawmap.tracking.footprints import background_shares, claimed_cells, forget_before_waking
 from flawmap.tracking.history import History, prefixed, section
 from flawmap.tracking.identity import Register, match_zones, renew_landmarks
-from flawmap.tracking.thresholds import PART
-from flawmap.tracking.timeline import read_timeline
 
 _DEFAULT_RULES = GradeRules()
 
@@ -105,16 +101,11 @@ class StreamState:
         renew_landmarks(register, match, partition, cells, fit.cell_zones, counts)
 
         loading = read_loading(self._history, self._gauge, rules, load_unit)
-        response = LoadResponse(loading, rules) if loading else None
-        cuts = response.cuts() if response else np.empty(0)
-        claimed = claimed_cells(partition, cells, fit.cell_zones)
-        brief = rules.sustain_seconds / PART  # no rise could last in a shorter stream
-        timeline = read_timeline(self._history, claimed, zones, brief, cuts)
-        shares = background_shares(partition, zones)
-        timeline, shares = forget_before_waking(timeline, partition, shares)
         grader = Grader(rules, examples, register.standard)
         register.standard = grader.standard
-        assessed = assess(timeline, shares, match.listed, grader, response, self.n)
+        assessed = assess_zones(
+            self._history, partition, cells, fit.cell_zones, match.listed, grader, loading
+        )
         alerts = raise_alerts(register, match, assessed.records, assessed.t, self.n)
 
         ids = np.array([*(zone.id for zone in match.listed), BACKGROUND], dtype=np.int64)

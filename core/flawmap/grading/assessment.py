@@ -1,23 +1,20 @@
-"""Describes and grades every zone of a timeline, by the load where there is one."""
+"""Describes and grades every zone of a partition."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
-from flawmap.arrays import Floats
-from flawmap.grading.grader import Case, Grader
-from flawmap.grading.load.cumulative_counts import CumulativeCounts
+from flawmap.arrays import Ints
+from flawmap.grading.emissions import Emissions, read_emissions
+from flawmap.grading.grader import Grader
 from flawmap.grading.load.loading import Loading
 from flawmap.grading.load.plots import draw_plots
-from flawmap.grading.load.response import SWINGS, Answer, LoadResponse
+from flawmap.results.fit import Cells
+from flawmap.results.partition import Partition
 from flawmap.results.reclustering import LoadPlots, ZoneRecord
-from flawmap.tracking.history_loops import HIGH
+from flawmap.tracking.footprints import background_shares, claimed_cells, forget_before_detection
+from flawmap.tracking.history import History
 from flawmap.tracking.identity import Known
 from flawmap.tracking.records import describe
-from flawmap.tracking.time_series import TimeSeries, time_series_of
-from flawmap.tracking.timeline import Timeline
 
 
 @dataclass(frozen=True)
@@ -27,83 +24,84 @@ class Assessment:
     activity: list[int]
     plots: LoadPlots | None
     warnings: list[str]
-    t: float | None
+    t: float | None  # s; of the latest event or load sample
 
 
-def assess(
-    timeline: Timeline,
-    shares: Floats,
+def assess_zones(
+    history: History,
+    partition: Partition,
+    cells: Cells,
+    cell_zones: Ints,
     listed: list[Known],
     grader: Grader,
-    response: LoadResponse | None,
-    n: int,
+    loading: Loading | None,
 ) -> Assessment:
-    """`shares` are those of `background_shares`. Notes in `listed` what is to be remembered."""
-    standing = [grader.standing(known) for known in listed]
-    critical = [grade == "critical" for grade in standing]
-    all_series = time_series_of(timeline, shares, critical)
-    now = float(timeline.slots[timeline.trusted][-1, HIGH]) if timeline.timed else None
-    answers: list[Answer | None] = [None] * len(listed)
-    unread: list[tuple[list[TimeSeries], str]] = []
+    """`listed` has what is remembered of each zone, and is brought up to date."""
+    groups = claimed_cells(partition, cells, cell_zones)
+    emissions = read_emissions(history, groups, len(listed), loading, grader.thresholds)
+    shares = background_shares(partition, len(listed))
+    timeline, shares = forget_before_detection(emissions.timeline, partition, shares)
+    standing = [grader.standing(zone) for zone in listed]
+    emissions = replace(emissions, timeline=timeline, background_shares=shares, previous=standing)
+
+    described = describe(timeline, emissions.series)
     warnings, plots = timeline.warnings(), None
-    if response:
-        loading = response.loading
-        warnings += response.warnings(timeline)
-        plots = draw_plots(loading, timeline, response.plot_times)
-        if listed and response.can_grade(timeline):
-            settled = [grade == "minor" for grade in standing]
-            answers[:] = response.answers(CumulativeCounts(timeline, shares), settled)
-            unread = list(_unread_courses(timeline, shares, critical, response))
-            _forget_first_cycles(listed, loading)
-        elif loading.spans[-1].kind == "cycles":
-            all_series = [replace(series, swings=True) for series in all_series]
-        if now is not None and loading.timed and loading.overlaps(timeline.wall[0], now):
-            now = max(now, loading.end)
+    if windows := emissions.windows:
+        warnings += windows.warnings(timeline)
+        plots = draw_plots(windows.loading, timeline, windows.plot_times)
+        _add_load_figures(described, listed, emissions)
+    features = [fields["features"] for fields in described]
+    verdicts = grader.grade(emissions, listed, features, history.n)
 
     edges, activity = timeline.activity()
-    records = []
-    for zone, fields in enumerate(describe(timeline, all_series)):
-        known, series, answer = listed[zone], all_series[zone], answers[zone]
-        if response:
-            fields["onset_load"] = _onset_load(response.loading, series, fields.get("onset_t"))
-        if answer:
-            _add_answer(fields, known, answer)
-        stretches = [(stretch[zone], load) for stretch, load in unread]
-        grade, reason = grader.grade(known, Case(series, fields["features"], answer, stretches), n)
-        fields |= {"activity": activity[zone], "worst_grade": known.worst}
-        records.append(ZoneRecord(known.id, grade, reason, **fields))
-    return Assessment(records, edges, activity[-1], plots, warnings, now)
+    records = [
+        ZoneRecord(
+            zone.id, verdict.grade, verdict.reason, activity=bars, worst_grade=zone.worst, **fields
+        )
+        for zone, verdict, bars, fields in zip(listed, verdicts, activity, described, strict=False)
+    ]
+    return Assessment(records, edges, activity[-1], plots, warnings, _latest_time(emissions))
 
 
-def _unread_courses(
-    timeline: Timeline, shares: Floats, critical: list[bool], response: LoadResponse
-) -> Iterator[tuple[list[TimeSeries], str]]:
-    for start, end, load in response.unread(timeline.wall[-1]):
-        if stretch := timeline.during(start, end):
-            all_series = time_series_of(stretch, shares, critical)
-            yield [replace(series, swings=load == SWINGS) for series in all_series], load
+def _add_load_figures(
+    described: list[dict[str, Any]], listed: list[Known], emissions: Emissions
+) -> None:
+    loading = emissions.loading
+    for fields, series in zip(described, emissions.series, strict=True):
+        onset = fields.get("onset_t") if loading.timed else series.onset_n
+        fields["onset_load"] = None if onset is None else loading.reading_at(onset)
+    if not emissions.under_load:
+        return
+
+    _forget_first_cycles(listed, loading)
+    holds, reloads = emissions.holds, emissions.reloads
+    trends = emissions.rises.trends().tolist() if emissions.rises else None
+    for row, (fields, zone) in enumerate(zip(described, listed, strict=True)):
+        features = fields["features"]
+        # Old events are kept too coarsely to show an old reload, so its ratio is remembered.
+        if reloads and row in reloads.onsets:
+            zone.felicity_ratio = reloads.onsets[row][-1].felicity_ratio
+        if zone.felicity_ratio is not None:
+            fields["felicity_ratio"] = features["felicity_ratio"] = zone.felicity_ratio
+        if holds:
+            held, total = float(holds.events[row]), float(emissions.cumulative.counts[row, -1])
+            fields["hold_events"], features["hold_share"] = round(held), held / max(total, 1)
+        if trends:
+            features["load_trend"] = trends[row]
 
 
 def _forget_first_cycles(listed: list[Known], loading: Loading) -> None:
     """What was found in a reload or a hold does not stand if that proves to be a fatigue cycle."""
-    for span in loading.spans:
-        for zone in listed * span.repeated:
-            if zone.finding and span.start < zone.finding[0] <= span.end:
-                zone.finding = zone.felicity_ratio = None
+    cycles = [span for span in loading.spans if span.repeated]
+    for zone in listed:
+        if zone.finding and any(span.start < zone.finding[0] <= span.end for span in cycles):
+            zone.finding = zone.felicity_ratio = None
 
 
-def _onset_load(loading: Loading, series: TimeSeries, onset_t: float | None) -> float | None:
-    onset = onset_t if loading.timed else series.onset_n
-    if onset is None or not loading.overlaps(onset, onset):
-        return None
-    return float(loading.at(np.array(onset))) * loading.trace.scale
-
-
-def _add_answer(fields: dict[str, Any], known: Known, answer: Answer) -> None:
-    # Old events are kept too coarsely to show an old reload, so its ratio is remembered.
-    if answer.felicity_ratio is not None:
-        known.felicity_ratio = answer.felicity_ratio
-    if known.felicity_ratio is not None:
-        fields["felicity_ratio"] = fields["features"]["felicity_ratio"] = known.felicity_ratio
-    fields["hold_events"] = answer.hold_events
-    fields["features"] |= answer.features
+def _latest_time(emissions: Emissions) -> float | None:
+    end = emissions.end
+    if end is None or not emissions.windows:
+        return end
+    loading = emissions.loading
+    same_clock = loading.timed and loading.overlaps(emissions.timeline.wall[0], end)
+    return max(end, loading.end) if same_clock else end

@@ -1,60 +1,135 @@
-"""The thresholds of the grading rules."""
+"""The thresholds of the grading rules, each declared once with its range and its meaning."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
+from typing import Any
 
 import numpy as np
 
 
 @dataclass(frozen=True)
-class GradeRules:
-    """Thresholds of the default grading. None turns a test off."""
+class _Declaration:
+    sentence: str  # for an inspector, with {value} or {percent} where the value goes
+    above: float
+    below: float
+    off: str | None  # the sentence for None; without one, None is refused
+    whole: bool
 
-    rate_rise: float | None = 2.0  # critical when the rate has grown by this factor
-    amplitude_rise: float | None = 4.0  # dB; critical when the mean amplitude has grown by this
-    energy_rise: float | None = 3.0  # critical when the typical energy has grown by this factor
-    silent_ratio: float = 0.1  # silent below this share of the earlier rate
-    silent_share: float = 0.2  # minor once silent for this share of the zone's life
-    sustain_seconds: float = 30.0  # a rise that lasts this long is more than a burst
-    min_events: int = 30  # the fewest events that can show a rise
-    significance: float = 5.0  # standard deviations by which a change must exceed chance
-    settle_seconds: float = 60.0  # how long a sound zone may go on emitting into a hold
-    hold_ratio: float | None = 0.7  # critical when the rate in a hold keeps this share of itself
-    felicity_ratio: float | None = 0.95  # critical when it emits below this share of a past peak
-    load_rise: float | None = 3.0  # critical when events per unit of new load grow by this factor
+    def check(self, name: str, value: Any) -> None:
+        if value is None and self.off:
+            return
+        if not (is_number(value) and self.above < value < self.below):
+            upper = f" and below {self.below}" if self.below < math.inf else ""
+            raise ValueError(f"{name} must be a number above {self.above}{upper}, not {value!r}")
+        if self.whole and value != int(value):
+            raise ValueError(f"{name} must be a whole number, not {value!r}")
+
+    def in_words(self, value: float | None) -> str:
+        if value is None:
+            return str(self.off)
+        return self.sentence.format(value=f"{value:g}", percent=f"{100 * value:g} %")
+
+
+def threshold(
+    default: float,
+    sentence: str,
+    *,
+    above: float = 0,
+    below: float = math.inf,
+    off: str | None = None,
+    whole: bool = False,
+) -> Any:
+    """Declare a field of `GradeRules`. With `off`, None is allowed and turns its rule off."""
+    declaration = _Declaration(sentence, above, below, off, whole)
+    metadata = {"declaration": declaration, "description": declaration.in_words(default)}
+    return field(default=default, metadata=metadata)
+
+
+@dataclass(frozen=True)
+class GradeRules:
+    """The thresholds of the grading rules. Add a new one at the end.
+
+    >>> GradeRules(settle_seconds=120).in_words()["settle_seconds"]
+    'Emission in the first 120 s of a hold is allowed for settling.'
+    """
+
+    rate_rise: float | None = threshold(
+        2.0,
+        "Critical if the rate of emission grows {value}-fold.",
+        above=1,
+        off="A growing rate of emission is not judged.",
+    )
+    amplitude_rise: float | None = threshold(
+        4.0,
+        "Critical if the mean amplitude grows by {value} dB.",
+        off="A growing amplitude is not judged.",
+    )
+    energy_rise: float | None = threshold(
+        3.0,
+        "Critical if the typical energy grows {value}-fold.",
+        above=1,
+        off="A growing energy is not judged.",
+    )
+    silent_ratio: float = threshold(
+        0.1, "A zone counts as silent below {percent} of its earlier rate.", below=1
+    )
+    silent_share: float = threshold(
+        0.2,
+        "Without a load, a zone is minor once it has been silent for the last {percent} of the "
+        "time since it began to emit.",
+        below=1,
+    )
+    sustain_seconds: float = threshold(
+        30.0, "A higher rate must last {value} s to count as more than a burst."
+    )
+    min_events: int = threshold(
+        30, "A trend needs at least {value} events or hits.", above=2, whole=True
+    )
+    significance: float = threshold(
+        5.0, "A trend must be {value} standard deviations larger than random variation."
+    )
+    settle_seconds: float = threshold(
+        60.0, "Emission in the first {value} s of a hold is allowed for settling.", below=1e9
+    )
+    hold_ratio: float | None = threshold(
+        0.7,
+        "Critical if emission goes on through a hold, keeping {percent} or more of its rate.",
+        off="Emission that goes on through a hold is not judged.",
+    )
+    felicity_ratio: float | None = threshold(
+        0.95,
+        "Critical if emission starts again on reloading below {percent} of the earlier peak load "
+        "(the Felicity ratio).",
+        below=1,
+        off="The Felicity ratio is not judged.",
+    )
+    load_rise: float | None = threshold(
+        3.0,
+        "Critical if the emission per unit of new load grows {value}-fold.",
+        above=1,
+        off="Emission that grows with the load is not judged.",
+    )
+    loud_amplitude: float | None = threshold(
+        85.0,
+        "Emission of {value} dB or more in a hold is listed, and is critical if it recurs at one "
+        "place.",
+        off="Loud emission in a hold is not judged.",
+    )
 
     def __post_init__(self) -> None:
-        for field in fields(self):
-            value = getattr(self, field.name)
-            if value is None and field.name in _OPTIONAL_RULES:
-                continue
-            low, high = _RULE_RANGES[field.name]
-            if not (is_number(value) and low < value < high):
-                limits = f"above {low}" + (f" and below {high}" if high < math.inf else "")
-                raise ValueError(f"{field.name} must be a number {limits}, not {value!r}")
-        if self.min_events != int(self.min_events):
-            raise ValueError(f"min_events must be a whole number, not {self.min_events!r}")
+        for name, declaration in _declarations(self).items():
+            declaration.check(name, getattr(self, name))
+
+    def in_words(self) -> dict[str, str]:
+        """By name, each threshold as a sentence for an inspector."""
+        return {
+            name: declaration.in_words(getattr(self, name))
+            for name, declaration in _declarations(self).items()
+        }
 
 
-_RULE_RANGES = {
-    "rate_rise": (1, math.inf),
-    "amplitude_rise": (0, math.inf),
-    "energy_rise": (1, math.inf),
-    "silent_ratio": (0, 1),
-    "silent_share": (0, 1),
-    "sustain_seconds": (0, math.inf),
-    "min_events": (2, math.inf),
-    "significance": (0, math.inf),
-    "settle_seconds": (0, 1e9),
-    "hold_ratio": (0, math.inf),
-    "felicity_ratio": (0, 1),
-    "load_rise": (1, math.inf),
-}
-_OPTIONAL_RULES = {
-    "hold_ratio",
-    "felicity_ratio",
-    *(n for n in _RULE_RANGES if n.endswith("_rise")),
-}
+def _declarations(rules: GradeRules) -> dict[str, _Declaration]:
+    return {each.name: each.metadata["declaration"] for each in fields(rules)}
 
 
 def is_number(value: object) -> bool:

@@ -5,7 +5,7 @@ from functools import partial
 
 from flawmap.results.reclustering import Alert, ZoneRecord
 from flawmap.tracking.identity import LANDMARKS, Known, Match, Register
-from flawmap.tracking.thresholds import PART, PLAIN
+from flawmap.tracking.thresholds import MIN_SHARE, Z_STRONG
 
 # Reviews that a zone must be missing from before an alert says so: one may be a fit's bad luck,
 # and the next starts from that fit. Each return multiplies the wait by as much, so none can flap.
@@ -79,7 +79,7 @@ def _has_gone(zone: Known, n: int, repeated: bool) -> bool:
     patience: int = PATIENCE ** min(zone.returns, PATIENCE + 1)
     growth = (n - zone.listed_n) / patience
     # A fit of much the same events would repeat a mistake: the zone must have had time to show.
-    share = max(1 / LANDMARKS, PLAIN**2 / max(zone.count, 1))
+    share = max(1 / LANDMARKS, Z_STRONG**2 / max(zone.count, 1))
     needed = min(share * zone.listed_n, MOST_EVENTS)
-    lasted = zone.absent >= PATIENCE * patience or growth >= PART * zone.listed_n
+    lasted = zone.absent >= PATIENCE * patience or growth >= MIN_SHARE * zone.listed_n
     return (lasted and growth >= needed) or (repeated and not zone.returns)

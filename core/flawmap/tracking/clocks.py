@@ -10,12 +10,18 @@ import numpy as np
 
 from flawmap.arrays import Floats
 from flawmap.tracking.history_loops import HIGH, LOW, SIZE, TICKS
-from flawmap.tracking.thresholds import CHANCE, CONTRAST, ENOUGH, FEW, PART
+from flawmap.tracking.thresholds import (
+    FALSE_ALARM_RATE,
+    LARGE_SAMPLE,
+    MIN_RATIO,
+    MIN_SAMPLE,
+    MIN_SHARE,
+)
 from flawmap.tracking.timestamps import NO_TIME
 
 # Quartile ranges beyond which an exponential gap lies as seldom as a false alarm.
-_FENCE = math.log(1 / (4 * CHANCE), 3)
-_AROUND = FEW // 2  # changes of time on either side that give the usual gap
+_FENCE = math.log(1 / (4 * FALSE_ALARM_RATE), 3)
+_AROUND = MIN_SAMPLE // 2  # changes of time on either side that give the usual gap
 
 
 def arrival_limits(opening: Floats, closing: Floats) -> tuple[float, float]:
@@ -41,7 +47,7 @@ def trusted_slots(
     slots = slots[first:]
     low, high, seen = slots[:, LOW], slots[:, HIGH], slots[:, SIZE].cumsum()
     # Up to a part at either end may have a bad clock, which leaves a sound half.
-    bulk = np.searchsorted(seen, [PART * seen[-1], (1 - PART) * seen[-1]])
+    bulk = np.searchsorted(seen, [MIN_SHARE * seen[-1], (1 - MIN_SHARE) * seen[-1]])
     anchors = [np.sort(times)[len(times) // 2] for times in (opening, closing)]
     core = [*bulk.tolist(), *np.searchsorted(high[:-1], anchors).tolist()]
     start, end = min(core), max(core)
@@ -49,7 +55,7 @@ def trusted_slots(
     # Wild times lie beyond a gap as long as the stream, or are a handful beyond a pause.
     idle = _idle_times(slots)
     far = low[1:] - high[:-1] > high[end] - low[start]
-    few = np.minimum(seen, seen[-1] - seen)[:-1] < FEW
+    few = np.minimum(seen, seen[-1] - seen)[:-1] < MIN_SAMPLE
     breaks = np.flatnonzero(far | (few & (idle[1:] > 0))) + 1
     begin = int(breaks[breaks <= start].max(initial=0))
     stop = int(breaks[breaks > end].min(initial=len(low)))
@@ -75,13 +81,13 @@ def _is_fringe(outer: Floats, inner: Floats, in_order: int) -> bool:
         return False
     whole = max(outer[-1, HIGH], inner[-1, HIGH]) - min(outer[0, LOW], inner[0, LOW])
     span = inner[-1, HIGH] - inner[0, LOW]
-    return bool(CONTRAST * outer[:, SIZE].sum() * span < inner[:, SIZE].sum() * (whole - span))
+    return bool(MIN_RATIO * outer[:, SIZE].sum() * span < inner[:, SIZE].sum() * (whole - span))
 
 
 def _idle_times(slots: Floats) -> Floats:
     """The length of the pause before each slot, judged by the gaps on either side.
 
-    A pause is a gap in which `ENOUGH` events were due. Chance leaves none above 20, bursts aside.
+    A pause is a gap in which `LARGE_SAMPLE` events were due. Chance leaves none above 20.
     """
     low, high = slots[:, LOW], slots[:, HIGH]
     gaps = np.append(0, low[1:] - high[:-1])
@@ -92,7 +98,7 @@ def _idle_times(slots: Floats) -> Floats:
     earlier, later = np.interp([opening - _AROUND - 1, opening + _AROUND], ticks, times)
     before = (low - gaps - earlier) / (opening - 2).clip(1, _AROUND)
     after = (later - low) / (closing[-1] - opening).clip(1, _AROUND)
-    idle: Floats = np.maximum(gaps - ENOUGH * np.maximum(before, after).clip(min=0), 0)
+    idle: Floats = np.maximum(gaps - LARGE_SAMPLE * np.maximum(before, after).clip(min=0), 0)
     return idle
 
 

@@ -10,7 +10,7 @@ from flawmap.results.fit import BACKGROUND, Cells
 from flawmap.results.model_set import COV_XX, COV_YY, MEAN_X, MEAN_Y
 from flawmap.results.partition import Partition
 from flawmap.results.reclustering import Density
-from flawmap.tracking.thresholds import PLAIN
+from flawmap.tracking.thresholds import Z_STRONG
 
 LEAST_PIXELS, MOST_PIXELS = 24, 256  # along the longer side; in between, about one for an event
 
@@ -51,6 +51,6 @@ def _limits(partition: Partition) -> tuple[Floats, Floats]:
     low, high = np.array(frame.extent[:2], float), np.array(frame.extent[2:], float)
     for row in partition.rows[partition.row_zones != BACKGROUND]:
         mean = frame.to_user(row[MEAN_X : MEAN_Y + 1])
-        reach = PLAIN * np.sqrt(row[[COV_XX, COV_YY]])
+        reach = Z_STRONG * np.sqrt(row[[COV_XX, COV_YY]])
         low, high = np.minimum(low, mean - reach), np.maximum(high, mean + reach)
     return low, high

@@ -42,26 +42,26 @@ def claimed_cells(partition: Partition, cells: Cells, cell_zones: Ints) -> Ints:
     return claimed
 
 
-def forget_before_waking(
+def forget_before_detection(
     timeline: Timeline, partition: Partition, shares: Floats
 ) -> tuple[Timeline, Floats]:
-    """Give back to the background what fell in a zone's cells before the watch saw it wake.
+    """Count as background what fell in a zone's cells before change detection saw it begin.
 
-    Returns the timeline with its `wakes`, and `shares`, in which those events measure how much
+    """Count as background what fell in a zone before change detection saw it begin.
     background such cells catch.
     """
     first = len(partition.rows) - len(partition.additions)
     if not partition.additions:
         return timeline, shares
-    shares, counts, wakes = shares.copy(), timeline.tallies["count"], np.zeros(len(shares))
+    shares, counts, detected_at = shares.copy(), timeline.tallies["count"], np.zeros(len(shares))
     seen = timeline.slots[:, SIZE].cumsum()
     outside = seen - counts[:, :-1].sum(axis=1).cumsum()
     for zone, rows in partition.members().items():
         since = min(partition.additions[row - first].since if row >= first else 0 for row in rows)
-        wakes[zone] = since
+        detected_at[zone] = since
         if slots := min(int(np.searchsorted(seen, since, "right")), len(seen) - 1):
             # One event more, at the share that its area suggests, steadies a short past.
             weight = 1 / max(shares[zone], 1e-9)
             shares[zone] = (counts[:slots, zone].sum() + 1) / (outside[slots - 1] + weight)
             timeline.tallies.forget(slots, zone)
-    return replace(timeline, wakes=wakes), shares
+    return replace(timeline, detected_at=detected_at), shares

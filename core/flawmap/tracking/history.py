@@ -1,20 +1,23 @@
-"""When each cell's events came, in bounded memory.
+"""When each cell's emissions came, in bounded memory. A cell is a small area, or a channel.
 
 The latest events are kept one by one. Older ones are tallied per cell in time buckets that widen
 with age, so a zone has its whole past however late it is found.
 """
+
+from dataclasses import replace
 
 import numpy as np
 
 from flawmap.arrays import Floats, Ints, NamedArrays
 from flawmap.events import Events
 from flawmap.tracking.history_loops import BUCKETS, HIGH, LABEL, LOW, PREVIOUS_T, USED, place
+from flawmap.tracking.loudest import Loudest
 from flawmap.tracking.tallies import Tallies
-from flawmap.tracking.thresholds import FEW
+from flawmap.tracking.thresholds import MIN_SAMPLE
 from flawmap.tracking.timestamps import MAX_TIME, NO_TIME, TimestampCorrector, in_seconds
 
 TAIL = 8192  # events kept one by one: most tests whole, in 300 kB
-OPENING = 2 * FEW + 1  # the first times, whose median tells the start though a few are wild
+OPENING = 2 * MIN_SAMPLE + 1  # the first times, whose median tells the start though a few are wild
 LOAD_SAMPLES = 2048  # loads kept of the older events: as many points as a trace is fitted to
 _LEAST_TIME = 1e-100  # s; anything nearer to 0 is 0, so that no rate overflows
 _STRIDE = 65_536  # events folded at once; few enough to stay in the processor's cache
@@ -31,6 +34,7 @@ class History:
         self.loads: Floats = np.empty((0, 3))  # an even sample of (event number, t, load)
         self.tallies = Tallies(BUCKETS, 0)  # a bucket's LABEL is its row
         self.corrector = TimestampCorrector()
+        self._loudest = Loudest.empty()  # of the events that have left the tail
         self._loaded = 0  # events that had a load
         self._buckets = np.zeros((BUCKETS + 1, 5))
         self._cursor = np.zeros(5)
@@ -46,10 +50,32 @@ class History:
         closing = self.tail["t"][-OPENING:]
         return closing.compress(closing != NO_TIME)
 
+    @property
+    def loudest(self) -> Loudest:
+        """The loudest of the older events, and all of the latest."""
+        if "amplitude" not in self.tail:
+            return self._loudest
+        latest = Loudest(self.tail["t"], self.tail["amplitude"], self.tail_cells)
+        return self._loudest.joined(latest)
+
+    def add_series(
+        self,
+        cells: Ints,
+        t: Floats,
+        amplitude: Floats | None = None,
+        energy: Floats | None = None,
+        load: Floats | None = None,
+    ) -> None:
+        """Record emissions that have no position, such as hits with their channels as cells."""
+        xy = np.zeros((len(cells), 2))
+        xy[:, 0] = cells
+        self.add(Events(xy, t, amplitude, energy, load), cells, None)
+
     def add(self, events: Events, cells: Ints, moved: Ints | None) -> None:
         """Record events in their cells, once the earlier events have followed `moved`."""
         if moved is not None and self.n:
             self.tail_cells = moved[self.tail_cells].astype(np.int64)
+            self._loudest = replace(self._loudest, cell=moved[self._loudest.cell].astype(np.int64))
             self.tallies = self.tallies.regrouped(moved, int(moved.max()) + 1)
         cells = np.ascontiguousarray(cells, dtype=np.int64)
         for start in range(0, len(events), _STRIDE):
@@ -66,10 +92,10 @@ class History:
             if name in self.tail:
                 columns[name] = np.full(len(events), np.nan) if values is None else values
         t = np.where(np.abs(columns["t"]) < _LEAST_TIME, 0, columns["t"])
-        mended = self.corrector.mend(t, events.xy)
-        if mended.shifts.any():
-            self._shift(mended.shifts)
-        return columns | {"t": mended.t}
+        corrected = self.corrector.correct(t, events.xy)
+        if corrected.shifts.any():
+            self._shift(corrected.shifts)
+        return columns | {"t": corrected.t}
 
     def _shift(self, shifts: Floats) -> None:
         """Move the latest events in time, wherever their times are kept."""
@@ -120,6 +146,9 @@ class History:
         if label_count > BUCKETS:
             labels = self._settle_rows(heirs[:label_count]).take(labels)
         self.tallies.add(labels, cells, columns)
+        if "amplitude" in columns:
+            leaving = Loudest(columns["t"], columns["amplitude"], cells)
+            self._loudest = self._loudest.updated(leaving)
 
     def _settle_rows(self, heirs: Ints) -> Ints:
         """Make the tallies follow the buckets that merged or opened. Returns each label's row."""
@@ -155,6 +184,7 @@ class History:
             "cells": self.tail_cells.astype(np.int32),
             **prefixed("tail", dict(self.tail)),
             **prefixed("tallies", tallies.to_arrays()),
+            **prefixed("loudest", self._loudest.to_arrays()),
             **prefixed("mender", self.corrector.to_arrays()),
         }
 
@@ -168,6 +198,7 @@ class History:
         history.tail_cells = arrays["cells"].astype(np.int64)
         history.tail = {name: column.copy() for name, column in section("tail", arrays).items()}
         history.tallies = Tallies.from_arrays(section("tallies", arrays))
+        history._loudest = Loudest.from_arrays(section("loudest", arrays))
         if stored := section("mender", arrays):
             history.corrector = TimestampCorrector.from_arrays(stored)
         else:

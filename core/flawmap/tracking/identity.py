@@ -15,12 +15,12 @@ from flawmap.results.fit import BACKGROUND, Cells
 from flawmap.results.partition import Partition
 from flawmap.results.reclustering import Grade
 from flawmap.settings.clustering import MAX_K
-from flawmap.tracking.thresholds import CONTRAST, PART
+from flawmap.tracking.thresholds import MIN_RATIO, MIN_SHARE
 
 LANDMARKS = 24  # they give the share of a zone that went to another to within a tenth
 MAX_ABSENT = MAX_K  # absent zones that are remembered, the latest first
 # A fragment hands on no id, and is no parent. In a merger the older id stays, unless it is one.
-SENIORITY = CONTRAST - 1
+SENIORITY = MIN_RATIO - 1
 
 
 @dataclass
@@ -96,7 +96,7 @@ def match_zones(register: Register, partition: Partition, counts: Floats) -> Mat
             parents[zone.id] = zone.host
         elif zone.grade is None and known:
             given = shares[:, new] * [z.count * (z.id in taken and not z.absent) for z in known]
-            if given.max() >= PART * counts[new]:
+            if given.max() >= MIN_SHARE * counts[new]:
                 parents[zone.id] = known[int(given.argmax())].id
 
     hosts: dict[int, int | None] = {}
@@ -112,7 +112,7 @@ def match_zones(register: Register, partition: Partition, counts: Floats) -> Mat
 def _pair(known: list[Known], shares: Floats) -> dict[int, Known]:
     """Listed zones go where most of their events went, then absent ones, then second choices."""
     offers: dict[tuple[int, int], list[tuple[float, Known]]] = {}
-    for old, new in np.argwhere(shares >= PART).tolist():
+    for old, new in np.argwhere(shares >= MIN_SHARE).tolist():
         zone, row = known[old], shares[old].tolist()
         turn = (zone.absent > 0) + 2 * (new != row.index(max(row)))
         offers.setdefault((turn, new), []).append((row[new] * zone.count, zone))

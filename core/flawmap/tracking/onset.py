@@ -10,13 +10,22 @@ import numpy as np
 
 from flawmap.arrays import Bools, Floats, Ints
 from flawmap.tracking.rows import Rows
-from flawmap.tracking.thresholds import CHANCE, CONTRAST, ENOUGH, FEW, PLAIN, STRAY_MARGIN
+from flawmap.tracking.thresholds import (
+    BACKGROUND_MARGIN,
+    FALSE_ALARM_RATE,
+    LARGE_SAMPLE,
+    MIN_RATIO,
+    MIN_SAMPLE,
+    Z_STRONG,
+)
 
-# Events that a zone may owe to chance: `surprise` finds fewer than three no news, even against
+# Events that a zone may owe to chance: `excess_z` finds fewer than three no news, even against
 # no background. Grades allow for a margin more, and for a neighbour's mislocated events.
 _UNREMARKED = 3
-_STRAYS = STRAY_MARGIN * _UNREMARKED
-_MISLOCATED = math.exp(-(PLAIN**2) / 2) * STRAY_MARGIN  # of the events of a neighbour as large
+_STRAYS = BACKGROUND_MARGIN * _UNREMARKED
+_MISLOCATED = (
+    math.exp(-(Z_STRONG**2) / 2) * BACKGROUND_MARGIN
+)  # of the events of a neighbour as large
 
 
 def find_onsets(counts: Floats, expected: Floats, age: Floats, keep_past: Bools) -> Floats:
@@ -26,9 +35,9 @@ def find_onsets(counts: Floats, expected: Floats, age: Floats, keep_past: Bools)
     than the second.
     """
     total = counts[:, -1]
-    few = np.where(expected[:, -1] > CHANCE, _UNREMARKED, 0)
-    many = np.minimum(_STRAYS + _MISLOCATED * total * ~keep_past, ENOUGH)  # more are a past
-    strays = np.minimum([few, many], total / (CONTRAST + 1)).ravel()
+    few = np.where(expected[:, -1] > FALSE_ALARM_RATE, _UNREMARKED, 0)
+    many = np.minimum(_STRAYS + _MISLOCATED * total * ~keep_past, LARGE_SAMPLE)  # more are a past
+    strays = np.minimum([few, many], total / (MIN_RATIO + 1)).ravel()
     both = _waking(Rows(np.vstack([counts] * 2)), np.vstack([expected] * 2), age, strays)
     return np.minimum.accumulate(both.reshape(2, -1)[::-1])[::-1]
 
@@ -37,23 +46,23 @@ def _waking(counts: Rows, expected: Floats, age: Floats, strays: Floats) -> Floa
     """Where each zone leaves behind what the background and so many more strays can explain."""
     totals, last = counts.table, len(age) - 1
     contrast = np.maximum(totals[:, -1] / np.maximum(expected[:, -1], 1e-9), 1.001)
-    margin = np.minimum((contrast - 1) / np.log(contrast), CONTRAST)  # likeliest, if faint
+    margin = np.minimum((contrast - 1) / np.log(contrast), MIN_RATIO)  # likeliest, if faint
     lead = margin[:, None] * expected + strays[:, None] * (age / age[-1]) - totals
     slot = last - 1 - lead[:, -2::-1].argmax(axis=1)
 
     # A few strays just before the onset would pass for a slow start, and so for acceleration.
     sure = counts.at(slot) + np.minimum(_STRAYS, strays)
-    span = counts.invert(sure + FEW, age) - counts.invert(sure, age)
+    span = counts.invert(sure + MIN_SAMPLE, age) - counts.invert(sure, age)
     edges = np.arange(last + 1)
     near = (edges >= slot[:, None]) & (totals <= sure[:, None]) & (edges < last)
-    lead = np.where(near, FEW / CONTRAST * age - span[:, None] * totals, -np.inf)
+    lead = np.where(near, MIN_SAMPLE / MIN_RATIO * age - span[:, None] * totals, -np.inf)
     return _within(np.where(span > 0, lead.argmax(axis=1), slot), counts, age)
 
 
 def _within(slot: Ints, counts: Rows, age: Floats) -> Floats:
     """Where each slot's events began, if they came at the pace of those that follow."""
     closed = counts.at(slot + 1)
-    end = np.minimum((counts.table < closed[:, None] + FEW).sum(axis=1), len(age) - 1)
+    end = np.minimum((counts.table < closed[:, None] + MIN_SAMPLE).sum(axis=1), len(age) - 1)
     room = (counts.at(end) - closed) * (age[slot + 1] - age[slot])
     needed = (closed - counts.at(slot)) * (age[end] - age[slot + 1])
     filled = np.divide(needed, room, out=np.ones(len(slot)), where=room > needed)

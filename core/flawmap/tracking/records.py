@@ -7,12 +7,12 @@ import numpy as np
 
 from flawmap.arrays import Floats
 from flawmap.tracking.history_loops import HIGH, HISTOGRAM_BINS, HISTOGRAM_STEP, LEVEL_STEP, LOW
-from flawmap.tracking.thresholds import ENOUGH, PART
+from flawmap.tracking.thresholds import LARGE_SAMPLE, MIN_SHARE
 from flawmap.tracking.time_series import TimeSeries
 from flawmap.tracking.timeline import Timeline
 
 RECENT = 400  # events give the recent rate to within 5 %; over a hundredth to a tenth of a life
-_EARLIER = 1 - PART  # trends set the rest of a life against this share of it
+_EARLIER = 1 - MIN_SHARE  # trends set the rest of a life against this share of it
 _BIN_WIDTH = HISTOGRAM_STEP * LEVEL_STEP  # dB
 
 
@@ -73,8 +73,8 @@ def _times(extremes: list[float] | None, series: TimeSeries) -> dict[str, float]
 
 
 def _rate_trend(series: TimeSeries) -> float:
-    earlier = float(np.interp(_EARLIER * series.paces[-1], series.paces, series.counts))
-    return math.log10((series.counts[-1] - earlier + 1) / (earlier * PART / _EARLIER + 1))
+    earlier = float(np.interp(_EARLIER * series.times[-1], series.times, series.counts))
+    return math.log10((series.counts[-1] - earlier + 1) / (earlier * MIN_SHARE / _EARLIER + 1))
 
 
 def _level_trends(series: TimeSeries) -> dict[str, float]:
@@ -82,7 +82,7 @@ def _level_trends(series: TimeSeries) -> dict[str, float]:
     for mark, levels in series.levels.items():
         total = float(levels.counts[-1])
         earlier = float(np.interp(_EARLIER * total, levels.counts, levels.sums))
-        rise = (float(levels.sums[-1]) - earlier) / (PART * total)
+        rise = (float(levels.sums[-1]) - earlier) / (MIN_SHARE * total)
         rise -= earlier / (_EARLIER * total)
         trends[f"{mark}_trend"] = rise / 10 if mark == "energy" else rise
     return trends
@@ -102,4 +102,4 @@ def b_values(histograms: Floats, means: Floats) -> Floats:
     above = bins - (counts >= np.maximum(peak - 2 * np.sqrt(peak), 0.7 * peak)).argmax(1)[:, None]
     events, steps = (counts * (above >= 0)).sum(axis=1), (counts * above.clip(min=0)).sum(axis=1)
     slopes: Floats = 20 / _BIN_WIDTH * np.log10(1 + events / np.maximum(steps, 1))
-    return np.where((events >= ENOUGH) & (steps > 0), slopes, 0)
+    return np.where((events >= LARGE_SAMPLE) & (steps > 0), slopes, 0)

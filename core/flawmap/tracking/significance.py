@@ -1,4 +1,11 @@
-"""How far counts of events stray by chance."""
+"""Tests on counts of events. Each gives a z-score: standard deviations beyond chance.
+
+References
+----------
+McCullagh and Nelder (1989), Generalized Linear Models, 2nd edition: the Poisson deviance, and
+overdispersion. Lehmann and Romano (2005), Testing Statistical Hypotheses, 3rd edition: the exact
+conditional test of two Poisson counts.
+"""
 
 import math
 from dataclasses import dataclass
@@ -6,86 +13,80 @@ from functools import cache
 from statistics import NormalDist
 
 import numpy as np
+from scipy.special import betainc, ndtri
 
 from flawmap.arrays import Floats
-from flawmap.tracking.thresholds import FEW, TINY
+from flawmap.tracking.thresholds import MIN_SAMPLE, TINY
 
-_SET_ASIDE = 3  # stretches that one real change, or one burst, upsets: its own and two neighbours
-_STRETCHES = 2 * (FEW + _SET_ASIDE + 1)  # of a life; a variance needs twice the values of a rate
+_TRIMMED = 3  # intervals that one real change, or one burst, upsets: its own and two neighbours
+_INTERVALS = 2 * (MIN_SAMPLE + _TRIMMED + 1)  # a variance needs twice the values of a rate
 
 
 @dataclass(frozen=True)
-class Clock:
-    readings: Floats
-    counts_events: bool = False  # so its readings vary by chance too
-    burstiness: float = 1.0  # of one zone's events by this clock
+class Exposure:
+    """What a rate is measured against: running seconds, or a running count of other events."""
+
+    totals: Floats
+    is_count: bool = False  # so it varies by chance too
+    dispersion: float = 1.0  # of one series' events against it
 
 
-def chance_of(deviations: float) -> float:
-    """That chance alone goes so many standard deviations one way."""
-    return math.erfc(deviations / math.sqrt(2)) / 2
+def tail_probability(z: float) -> float:
+    """The one-sided p-value of a z-score."""
+    return math.erfc(z / math.sqrt(2)) / 2
 
 
-def burstiness(counts: Floats, readings: Floats, counts_events: bool) -> float:
-    """The variance of running `counts` over that of a Poisson process; at least 1.
-
-    Emissions come in bursts, and a burst is one piece of evidence however many events it has.
-    Each stretch is set against its two neighbours, so that a trend does not count as scatter.
-    """
-    marks = np.linspace(0, readings[-1], _STRETCHES + 1)
-    edges = np.unique(np.searchsorted(readings, marks))
-    events, lengths = np.diff(counts[edges]), np.diff(readings[edges])
-    around, beside = events[:-2] + events[2:], lengths[:-2] + lengths[2:]
-    scatter = deviate(events[1:-1], around, lengths[1:-1], beside, counts_events) ** 2
-    usual = np.sort(scatter[events[1:-1] + around > 0])[:-_SET_ASIDE]
-    if len(usual) < _SET_ASIDE:
-        return 1.0
-    return max(1.0, float(usual.mean()) / _poisson_scatter(len(usual) + _SET_ASIDE))
-
-
-@cache
-def _poisson_scatter(stretches: int) -> float:
-    """The mean of so many χ² values once the largest are set aside, plus its standard error."""
-    kept = 1 - _SET_ASIDE / stretches
-    cut = NormalDist().inv_cdf((1 + kept) / 2)
-    return (1 - 2 * cut * NormalDist().pdf(cut) / kept) * (1 + math.sqrt(2 / stretches))
-
-
-def deviate(
-    recent: Floats, earlier: Floats, length: Floats, past: Floats, counts_events: bool = False
-) -> Floats:
-    """Signed root of the likelihood-ratio statistic for equal rates: a normal deviate."""
-    events, span = recent + earlier, length + past
-    if counts_events:
-        share = (recent + length) / np.maximum(events + span, TINY)
-        total = deviance(length, span * share) + deviance(past, span * (1 - share))
-    else:
-        share, total = length / np.maximum(span, TINY), np.zeros(())
-    total = total + deviance(recent, events * share) + deviance(earlier, events * (1 - share))
-    result: Floats = np.sign(recent * past - earlier * length) * np.sqrt(np.maximum(total, 0))
+def deviance(seen: Floats, expected: Floats) -> Floats:
+    """The Poisson deviance: twice the log-likelihood ratio of `seen` to `expected`."""
+    logs = np.log(np.maximum(seen, TINY)) - np.log(np.maximum(expected, TINY))
+    result: Floats = 2 * (seen * logs - seen + expected)
     return result
 
 
-def surprise(seen: Floats, expected: Floats) -> Floats:
-    """The normal deviate of a count. Half an event is always expected, so one proves nothing."""
+def excess_z(seen: Floats, expected: Floats) -> Floats:
+    """A count against its expected value, plus half an event so that one event proves nothing."""
     expected = expected + 0.5
     result: Floats = np.sign(seen - expected) * np.sqrt(np.maximum(deviance(seen, expected), 0))
     return result
 
 
-def sustained(events: Floats, first: Floats, share: Floats) -> Floats:
-    """A count without its bursts: at most twice what the quieter part of the stretch implies.
+def rate_change_z(
+    recent: Floats,
+    earlier: Floats,
+    recent_exposure: Floats,
+    earlier_exposure: Floats,
+    exposure_is_count: bool = False,
+) -> Floats:
+    """The signed root of the likelihood-ratio statistic for two equal Poisson rates.
 
-    `first` of the events came in the first `share` of the stretch.
+    Where the exposure is itself a count, this is the G-test of a 2 × 2 table.
     """
-    paces = first / np.maximum(share, TINY), (events - first) / np.maximum(1 - share, TINY)
-    return np.asarray(np.minimum(events, 2 * np.minimum(*paces)))
+    events, exposure = recent + earlier, recent_exposure + earlier_exposure
+    if exposure_is_count:
+        share = (recent + recent_exposure) / np.maximum(events + exposure, TINY)
+        total = deviance(recent_exposure, exposure * share)
+        total = total + deviance(earlier_exposure, exposure * (1 - share))
+    else:
+        share, total = recent_exposure / np.maximum(exposure, TINY), np.zeros(())
+    total = total + deviance(recent, events * share) + deviance(earlier, events * (1 - share))
+    direction = np.sign(recent * earlier_exposure - earlier * recent_exposure)
+    result: Floats = direction * np.sqrt(np.maximum(total, 0))
+    return result
 
 
-def louder(
+def binomial_z(successes: Floats, trials: Floats, share: Floats | float) -> Floats:
+    """The exact chance of so many successes or more, as a z-score. It holds for any count."""
+    tail = betainc(np.maximum(successes, TINY), trials - successes + 1, np.clip(share, TINY, 1))
+    return np.asarray(-ndtri(np.clip(tail, TINY, 1 - 1e-9)))
+
+
+def level_rise_z(
     rise: Floats, early: Floats, late: Floats, total: Floats | float, variance: Floats | float
 ) -> Floats:
-    """The deviate of a rise in mean level, given the variance in dB of all `total` events."""
+    """A `rise` in dB from the mean of the `early` events to that of the `late` ones.
+
+    `variance` is that of the levels of all `total` events.
+    """
     weight = early * late / (early + late)
     # The rise is itself part of the variance. Amplitudes in whole dB leave half a dB of doubt.
     spread = np.sqrt(np.maximum(variance - weight / np.maximum(total, 1) * rise**2, 0.25))
@@ -95,8 +96,35 @@ def louder(
     return result
 
 
-def deviance(seen: Floats, expected: Floats) -> Floats:
-    """Poisson's."""
-    logs = np.log(np.maximum(seen, TINY)) - np.log(np.maximum(expected, TINY))
-    result: Floats = 2 * (seen * logs - seen + expected)
-    return result
+def without_bursts(events: Floats, first: Floats, share: Floats) -> Floats:
+    """A count, capped at twice what the quieter of two parts of its interval implies.
+
+    `first` of the events came in the first `share` of the interval.
+    """
+    rates = first / np.maximum(share, TINY), (events - first) / np.maximum(1 - share, TINY)
+    return np.asarray(np.minimum(events, 2 * np.minimum(*rates)))
+
+
+def dispersion(counts: Floats, exposure: Floats, exposure_is_count: bool = False) -> float:
+    """The index of dispersion of running `counts`: their variance over a Poisson process's.
+
+    Emissions come in bursts, and a burst is one piece of evidence however many events it has.
+    Each interval is set against its two neighbours, so that a trend does not count as scatter.
+    The result is at least 1.
+    """
+    edges = np.unique(np.searchsorted(exposure, np.linspace(0, exposure[-1], _INTERVALS + 1)))
+    events, lengths = np.diff(counts[edges]), np.diff(exposure[edges])
+    around, beside = events[:-2] + events[2:], lengths[:-2] + lengths[2:]
+    squares = rate_change_z(events[1:-1], around, lengths[1:-1], beside, exposure_is_count) ** 2
+    kept = np.sort(squares[events[1:-1] + around > 0])[:-_TRIMMED]
+    if len(kept) < _TRIMMED:
+        return 1.0
+    return max(1.0, float(kept.mean()) / _trimmed_chi_square(len(kept) + _TRIMMED))
+
+
+@cache
+def _trimmed_chi_square(intervals: int) -> float:
+    """The mean of so many χ² values without the largest few, plus its standard error."""
+    kept = 1 - _TRIMMED / intervals
+    cut = NormalDist().inv_cdf((1 + kept) / 2)
+    return (1 - 2 * cut * NormalDist().pdf(cut) / kept) * (1 + math.sqrt(2 / intervals))

@@ -1,6 +1,6 @@
-"""What counts as evidence, anywhere in tracking. An alarm itself needs `GradeRules.significance`.
+"""Levels of significance and least sample sizes that tracking and grading share.
 
-Other thresholds follow from these, or are facts about gauges and clocks that say so in place.
+Users set the thresholds in `GradeRules`. A limit that only one module needs stands in that module.
 """
 
 from statistics import NormalDist
@@ -8,24 +8,24 @@ from statistics import NormalDist
 from flawmap.settings.clustering import Settings
 from flawmap.settings.grading import GradeRules
 
-# Standard deviations for a fact that raises no alarm by itself: the default false-alarm rate's.
-CHANCE = Settings.false_alarm_rate
-PLAIN = -NormalDist().inv_cdf(CHANCE)
-# The share of a stream's significance that confirms a finding, or keeps a grade.
-WEAKER = PLAIN / GradeRules.significance
-# Those that suffice, in a single trial, to withhold the word "minor". An error there is cheap.
-DOUBT = 2.0
+FALSE_ALARM_RATE = Settings.false_alarm_rate
+# The z-score of that rate, 3.1. It confirms a finding, or keeps a grade.
+Z_STRONG = -NormalDist().inv_cdf(FALSE_ALARM_RATE)
+# The same as a share of `GradeRules.significance`, so that it follows a stream's own setting.
+CONFIRMATION_SHARE = Z_STRONG / GradeRules.significance
+# The z-score that withholds the grade minor. An error there raises no alarm.
+Z_WEAK = 2.0
 
-# A zone's area may catch this many times the strays of an even background: sensors hear unevenly.
-STRAY_MARGIN = 2.0
+# Sensors hear unevenly, so a zone's area may catch this many times an even background.
+BACKGROUND_MARGIN = 2.0
 
-# The least part of a life, a hold, a zone or a stream that speaks for it. Less is a fragment.
-PART = 0.25
-# A rate or odds so many times another leave that one a fragment.
-CONTRAST = 1 / PART
-# So many events or readings give a rate or a noise to within that part. Fewer may be a stray few.
-FEW = round(PART**-2)
-# So many give a figure that can be shown or relied on: to within a seventh.
-ENOUGH = 50
+# The least share of a series, a hold or a zone that is taken to represent it.
+MIN_SHARE = 0.25
+# The ratio at which one rate or probability clearly outweighs another.
+MIN_RATIO = 1 / MIN_SHARE
+# So many events or readings give a rate or a noise level to within a quarter.
+MIN_SAMPLE = 16
+# So many give a figure that can be shown: to within a seventh.
+LARGE_SAMPLE = 50
 
 TINY = 1e-100  # stands in for 0 in a divisor

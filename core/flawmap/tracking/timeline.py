@@ -1,6 +1,7 @@
 """A stream's history cut into slots of time, finest at the end, with the clocks to read it by."""
 
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,11 +9,13 @@ from flawmap.arrays import Bools, Floats, Ints
 from flawmap.tracking.clocks import arrival_limits, edge_readings, trusted_slots
 from flawmap.tracking.history import TAIL, History
 from flawmap.tracking.history_loops import BUCKETS, HIGH, LABEL, LEVEL_STEP, LOW, SIZE, TICKS
-from flawmap.tracking.tallies import Tallies
-from flawmap.tracking.thresholds import FEW, PART
+from flawmap.tracking.tallies import MARKS, Tallies
+from flawmap.tracking.thresholds import MIN_SAMPLE, MIN_SHARE
 from flawmap.tracking.timestamps import NO_TIME
 
-LUMP = 1.5  # with more events per time than this, most share a time: it may be that of a batch
+BATCH_SIZE = (
+    1.5  # with more events per time than this, most share a time: it may be that of a batch
+)
 ACTIVITY_BINS = 60  # bars of the page's chart
 
 # Slots set the resolution of a review, and its cost. These give about 200.
@@ -23,6 +26,14 @@ _STRETCHES = round(np.log(TAIL) / np.log(_GROWTH))
 _RANKS = np.unique(np.geomspace(2, 2 * TAIL, _STRETCHES).round()).astype(np.int64)
 
 
+class LevelSummary(NamedTuple):
+    """Per series: its events that have an amplitude, or an energy, and their levels in dB."""
+
+    counts: Floats
+    mean: Floats
+    variance: Floats
+
+
 @dataclass(frozen=True)
 class Timeline:
     """S slots in time order, and Z zones. A clock gives a reading at each of the S + 1 edges."""
@@ -31,11 +42,12 @@ class Timeline:
     tallies: Tallies  # S rows; a column per zone, then one to ignore
     trusted: slice  # the slots whose times can be believed
     ordered: bool  # the times say too little, so zones are graded on the order of events
-    lumpy: bool
+    batched: bool
     wall: Floats  # s, at the edges of the trusted slots
     live: Floats  # the same with pauses left out
-    wakes: Floats | None = None  # per zone, the events of the stream before the watch saw it wake
-    _levels: dict[str, tuple[Floats, Floats, Floats]] = field(default_factory=dict, init=False)
+    # Per zone, the events of the stream before change detection saw it begin; 0 if it did not.
+    detected_at: Floats | None = None
+    _levels: dict[str, LevelSummary] = field(default_factory=dict, init=False)
 
     @property
     def graded(self) -> slice:
@@ -45,6 +57,11 @@ class Timeline:
     @property
     def timed(self) -> bool:
         return len(self.wall) > 0
+
+    @property
+    def marks(self) -> list[str]:
+        """Which of amplitude and energy the events have."""
+        return [mark for mark in MARKS if f"{mark}_sum" in self.tallies.tables]
 
     @property
     def left_out(self) -> int:
@@ -68,17 +85,16 @@ class Timeline:
         trusted = slice(self.trusted.start + first, self.trusted.start + stop)
         return replace(self, trusted=trusted, wall=self.wall[edges], live=self.live[edges])
 
-    def levels(self, mark: str) -> tuple[Floats, Floats, Floats]:
-        """Per zone: its events that have this mark, and their mean and variance in dB."""
+    def levels(self, mark: str) -> LevelSummary:
         if mark not in self._levels:
             self._levels[mark] = self._sum_levels(mark)
         return self._levels[mark]
 
-    def _sum_levels(self, mark: str) -> tuple[Floats, Floats, Floats]:
+    def _sum_levels(self, mark: str) -> LevelSummary:
         counts = self.tallies[f"{mark}_count"][:, :-1].sum(axis=0, dtype=np.float64)
         mean = self.tallies[f"{mark}_sum"][:, :-1].sum(axis=0) / np.maximum(counts, 1)
         square = self.tallies[f"{mark}_square"][0, :-1] / np.maximum(counts, 1)
-        return counts, mean * LEVEL_STEP, (square - mean * mean) * LEVEL_STEP**2
+        return LevelSummary(counts, mean * LEVEL_STEP, (square - mean * mean) * LEVEL_STEP**2)
 
     def warnings(self) -> list[str]:
         graded, found = self.slots[self.graded], []
@@ -86,8 +102,8 @@ class Timeline:
             found.append(f"Events left out of the grades for a time far from all others: {wild:,}.")
         low, high, size, _ = graded[graded[:, SIZE].argmax()]
         # One slot that holds a quarter of the events and of the time can hide a whole rise.
-        crowded = size > max(TAIL, PART * graded[:, SIZE].sum())
-        if crowded and not self.ordered and high - low > PART * (self.wall[-1] - self.wall[0]):
+        crowded = size > max(TAIL, MIN_SHARE * graded[:, SIZE].sum())
+        if crowded and not self.ordered and high - low > MIN_SHARE * (self.wall[-1] - self.wall[0]):
             found.append("Many events came far out of time order, so grades may miss a change.")
         return found
 
@@ -137,10 +153,10 @@ def read_timeline(
     wall = edge_readings(kept, kept[:, HIGH])
     live = edge_readings(kept, np.maximum.accumulate(kept[:, HIGH] - idle.cumsum()))
     size, ticks, duration = kept[:, SIZE].sum(), kept[:, TICKS].sum(), live[-1] - live[0]
-    lumpy = size > LUMP * ticks
+    batched = size > BATCH_SIZE * ticks
     untimed = slots[slots[:, HIGH] == NO_TIME, SIZE].sum()
-    ordered = ticks < FEW or untimed > size or duration <= (brief if lumpy else 0)
-    return Timeline(slots, tallies, trusted, bool(ordered), bool(lumpy), wall, live)
+    ordered = ticks < MIN_SAMPLE or untimed > size or duration <= (brief if batched else 0)
+    return Timeline(slots, tallies, trusted, bool(ordered), bool(batched), wall, live)
 
 
 def _cut_slots(buckets: Floats, t: Floats, cuts: Floats) -> tuple[Floats, Ints, Ints]:

@@ -9,15 +9,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from flawmap.arrays import Bools, Floats, Ints, NamedArrays
-from flawmap.tracking.thresholds import FEW
+from flawmap.tracking.thresholds import MIN_SAMPLE
 from flawmap.tracking.wording import duration
 
 NO_TIME = -1e30  # for events that came before any clock
 MAX_TIME = 1e20  # beyond it a value is an instrument's code for "none"
-RUN = FEW  # events in a row that show a changed clock: shuffled ones do so once in 65,000
+RUN = MIN_SAMPLE  # events in a row that show a changed clock: shuffled ones do so once in 65,000
 LEAST_STEP = 10.0  # s; a smaller step back is jitter, and moves no grade
 REACH = 4096  # events that can be put back when a step turns out to have been a backlog
-MAX_STEPS = 32  # that are remembered, for the warning and to mend the gauge alike
+MAX_STEPS = 32  # that are remembered, for the warning and to correct the gauge alike
 _NOT_SECONDS = 1e11  # the year 5138 in seconds, but 1973 in milliseconds
 _EPOCH = 1e9  # a time since 1970 is above this, and a test's own clock far below
 FAR = _EPOCH / 2  # times further apart are on different kinds of clock
@@ -49,7 +49,7 @@ class Step:
 
 
 @dataclass(frozen=True)
-class Mended:
+class Corrected:
     t: Floats  # of the new events
     shifts: Floats  # to add to the times of as many events just before them
 
@@ -64,7 +64,7 @@ class TimestampCorrector:
         self._foreign = 0  # the latest events in a row that were on another kind of clock
         self._mixed = self._rescaled = 0  # events
 
-    def mend(self, t: Floats, xy: Floats) -> Mended:
+    def correct(self, t: Floats, xy: Floats) -> Corrected:
         """An event without a time gets the latest."""
         last = self._recent[-1, 0] if self._seen else np.nan
         untimed = 0
@@ -93,7 +93,7 @@ class TimestampCorrector:
         latest = np.column_stack([t[untimed:][-2 * RUN :], xy[untimed:][-2 * RUN :]])
         self._recent = np.concatenate([self._recent, latest])[-2 * RUN :]
         self._seen += len(t) - untimed
-        return Mended(
+        return Corrected(
             np.append(np.full(untimed, NO_TIME), times[known:]) if untimed else times[known:],
             shifts,
         )

@@ -1,11 +1,25 @@
 """Figures as they read in reasons and warnings."""
 
-UNITS = ((86_400, "day", "days"), (3600, "h", "h"), (60, "min", "min"), (1, "s", "s"))
+from typing import NamedTuple
+
+
+class TimeUnit(NamedTuple):
+    seconds: int
+    singular: str
+    plural: str
+
+
+UNITS = (
+    TimeUnit(86_400, "day", "days"),
+    TimeUnit(3600, "h", "h"),
+    TimeUnit(60, "min", "min"),
+    TimeUnit(1, "s", "s"),
+)
 
 
 def duration(length: float) -> str:
-    seconds, _, unit = next((u for u in UNITS if length >= 2 * u[0]), UNITS[-1])
-    return f"{figure(length / seconds)} {unit}"
+    unit = next((unit for unit in UNITS if length >= 2 * unit.seconds), UNITS[-1])
+    return f"{figure(length / unit.seconds)} {unit.plural}"
 
 
 def figure(value: float) -> str:

@@ -2,6 +2,11 @@
 
 That is Omori's law with an exponent of 1, summed over the rises. What the earlier rises left
 behind hardly slows within one hold, so creep is far flatter there than 1/t from the hold's start.
+
+References
+----------
+Utsu, Ogata and Matsu'ura (1995), The centenary of the Omori formula for a decay law of aftershock
+activity, Journal of Physics of the Earth 43.
 """
 
 import numpy as np
@@ -9,51 +14,59 @@ import numpy as np
 from flawmap.arrays import Floats
 from flawmap.grading.load.cumulative_counts import CumulativeCounts, Edges
 from flawmap.grading.load.loading import Loading
-from flawmap.tracking.thresholds import PLAIN, TINY
+from flawmap.tracking.thresholds import TINY, Z_STRONG
 
-_ROUNDS = 4  # of scaling, which tell a rise's own events from those that earlier ones left
+_ROUNDS = 4  # of proportional fitting, which tell a rise's own events from those of earlier ones
+
+
+def after_step(age: Floats, delay: float) -> Floats:
+    """The running count after one sudden step of load, for a rate of 1 / (age + delay)."""
+    return np.asarray(np.log1p(age.clip(min=0) / delay))
+
+
+def after_rises(t: Floats, rises: Floats, delay: float) -> Floats:
+    """The running count for each rise at unit speed, along a new last axis.
+
+    `rises` has a row of start and end for each. This is the integral of `after_step` over a rise.
+    """
+    ages = (t[..., None, None] - rises).clip(min=0)
+    totals = (ages + delay) * after_step(ages, delay) - ages
+    return np.asarray(totals[..., 0] - totals[..., 1])
 
 
 class Creep:
-    """Each zone's law. A rise weighs no more than the zone showed on it, and in its hold."""
+    """The law fitted to each series. A rise weighs no more than it and its hold showed."""
 
     def __init__(
         self, loading: Loading, cumulative: CumulativeCounts, holds: Edges, settle: float
     ) -> None:
         """`holds` has a row of start and end for each."""
-        self._onset = settle / 3  # s; a time constant of this length leaves 5 % after settling
+        self.delay = settle / 3  # s; a time constant of this length leaves 5 % after settling
         self._rises = rises = loading.times_of("rise")
-        self._paces = np.zeros((len(cumulative.counts), len(rises)))
+        self._weights = np.zeros((len(cumulative.counts), len(rises)))
         if not len(rises):
             return
-        self._paces += (np.diff(loading.gained(rises)) / np.diff(rises).clip(min=TINY)).T
-        climbs = cumulative.within(rises + np.array([0, settle]))
-        last = np.searchsorted(rises[:, 0], holds.t[:, 0]) - 1
-        own = np.diff(last, prepend=-1) > 0  # the first hold after a rise
-        shown = [
-            (
-                cumulative.between(e[:, 0], e[:, 1])[0] + 1,
-                np.diff(self._answers(e.t), axis=1)[:, 0].T,
-            )
-            for e in (climbs, holds[own])
-        ]
+        self._weights += (np.diff(loading.gained(rises)) / np.diff(rises).clip(min=TINY)).T
+        rise_before = np.searchsorted(rises[:, 0], holds.t[:, 0]) - 1
+        first_holds = np.diff(rise_before, prepend=-1) > 0  # the first after each rise
+        held = rise_before[first_holds]
+        on_rises = self._seen_and_due(cumulative, cumulative.within(rises + np.array([0, settle])))
+        in_holds = self._seen_and_due(cumulative, holds[first_holds])
         for _ in range(_ROUNDS):
-            ratios, held = (events / (self._paces @ due).clip(min=TINY) for events, due in shown)
-            ratios[:, last[own]] = np.minimum(ratios[:, last[own]], held)
-            self._paces *= ratios
+            factors = self._misfit(*on_rises)
+            factors[:, held] = np.minimum(factors[:, held], self._misfit(*in_holds))
+            self._weights *= factors
+
+    def _seen_and_due(self, cumulative: CumulativeCounts, windows: Edges) -> tuple[Floats, Floats]:
+        """(series, windows) events, one more so that no weight is 0; (rises, windows) due."""
+        seen = cumulative.between(windows[:, 0], windows[:, 1]).events + 1
+        return seen, np.diff(after_rises(windows.t, self._rises, self.delay), axis=1)[:, 0].T
+
+    def _misfit(self, seen: Floats, due: Floats) -> Floats:
+        return np.asarray(seen / (self._weights @ due).clip(min=TINY))
 
     def totals(self, t: Floats, start: Floats) -> Floats:
-        """(zones, holds, times): running counts, to a factor, in holds that begin at `start`."""
+        """(series, holds, times): running counts, to a factor, in holds that begin at `start`."""
+        fitted = np.moveaxis(after_rises(t, self._rises, self.delay) @ self._weights.T, -1, 0)
         # A hold on a reload may have no rise before it. This adds under an event to any hold.
-        unseen = self.after_step(t - start) / PLAIN**2
-        return np.asarray(np.moveaxis(self._answers(t) @ self._paces.T, -1, 0) + unseen)
-
-    def after_step(self, age: Floats) -> Floats:
-        """The running count after one sudden step, with nothing left from before."""
-        return np.asarray(np.log1p(age.clip(min=0) / self._onset))
-
-    def _answers(self, t: Floats) -> Floats:
-        """With a last axis of rises: the running count for each, were it at unit pace."""
-        ages = (t[..., None, None] - self._rises).clip(min=0)
-        totals = (ages + self._onset) * self.after_step(ages) - ages
-        return np.asarray(totals[..., 0] - totals[..., 1])
+        return np.asarray(fitted + after_step(t - start, self.delay) / Z_STRONG**2)

@@ -1,14 +1,16 @@
-"""Each zone's running totals, at times that no slot straddles, so that counts are exact."""
+"""Each series' running totals, at times that no slot straddles, so that counts are exact."""
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from flawmap.arrays import Bools, Floats, Ints
 from flawmap.tracking.history_loops import HIGH, LOW, SIZE
-from flawmap.tracking.significance import surprise
-from flawmap.tracking.thresholds import PLAIN, STRAY_MARGIN
+from flawmap.tracking.significance import excess_z
+from flawmap.tracking.thresholds import BACKGROUND_MARGIN, Z_STRONG
+from flawmap.tracking.time_series import running_totals
 from flawmap.tracking.timeline import Timeline
 
 
@@ -23,23 +25,29 @@ class Edges:
         return Edges(self.index[key], self.t[key])  # type: ignore[call-overload]
 
 
+class Counts(NamedTuple):
+    """What some windows of time hold."""
+
+    events: Floats  # (series, windows)
+    background: Floats  # (series, windows): how many of them the background may explain
+    seconds: Floats  # (windows,)
+
+
 class CumulativeCounts:
-    """Tables have a row per zone and a column per edge."""
+    """Tables have a row per series and a column per edge."""
 
     def __init__(self, timeline: Timeline, background_shares: Floats) -> None:
         self.timeline = timeline
         slots = timeline.slots[timeline.trusted]
         self.low, self.high = slots[:, LOW], slots[:, HIGH]
         self.counts = self.running("count")
-        background = np.append(0, slots[:, SIZE].cumsum()) - self.counts.sum(axis=0)
-        self.strays = STRAY_MARGIN * background_shares[:, None] * background
+        outside = running_totals(slots[:, SIZE]) - self.counts.sum(axis=0)
+        self.background = BACKGROUND_MARGIN * background_shares[:, None] * outside
 
     def running(self, table: str, slots: Bools | None = None) -> Floats:
         """Of one of the tallies; with `slots`, of those alone."""
         added = self.timeline.tallies[table][self.timeline.trusted, :-1].T
-        totals = np.zeros((len(added), added.shape[1] + 1))
-        np.cumsum(added if slots is None else added * slots, axis=1, out=totals[:, 1:])
-        return totals
+        return running_totals(added if slots is None else added * slots)
 
     def after(self, t: Floats) -> Edges:
         """The first edge at or after each time."""
@@ -57,19 +65,26 @@ class CumulativeCounts:
         index = np.maximum(np.minimum(edges.index, last.index), edges.index[..., :1])
         return Edges(index, np.maximum(np.minimum(edges.t, last.t), edges.t[..., :1]))
 
-    def between(self, start: Edges, end: Edges) -> tuple[Floats, Floats, Floats]:
-        """Each zone's events, the strays to allow for, and the seconds."""
-        counts, strays = self.counts, self.strays
-        events = counts[:, end.index] - counts[:, start.index]
-        return events, strays[:, end.index] - strays[:, start.index], end.t - start.t
+    def between(self, start: Edges, end: Edges) -> Counts:
+        events = self.counts[:, end.index] - self.counts[:, start.index]
+        background = self.background[:, end.index] - self.background[:, start.index]
+        return Counts(events, background, end.t - start.t)
+
+    def during(self, windows: Floats) -> Counts:
+        """`windows` has a row of start and end for each."""
+        edges = self.within(windows)
+        return self.between(edges[:, 0], edges[:, 1])
 
     @cached_property
-    def awake(self) -> Ints:
-        """Per zone, the edge by which it has plainly begun to emit; the last edge if never."""
-        excess = self.counts - self.strays
-        begin = excess.shape[1] - 1 - excess[:, ::-1].argmin(axis=1)[:, None]
-        events = self.counts - np.take_along_axis(self.counts, begin, 1)
-        strays = self.strays - np.take_along_axis(self.strays, begin, 1)
-        plain = surprise(events.clip(min=0), strays.clip(min=0)) >= PLAIN
-        plain[:, -1] = True
-        return np.asarray(plain.argmax(axis=1))
+    def onsets(self) -> Ints:
+        """Per series, the edge by which it has clearly begun to emit; the last edge if never.
+
+        Counts start where the excess over the background is least, as in a CUSUM chart.
+        """
+        excess = self.counts - self.background
+        start = excess.shape[1] - 1 - excess[:, ::-1].argmin(axis=1)[:, None]
+        events = self.counts - np.take_along_axis(self.counts, start, 1)
+        background = self.background - np.take_along_axis(self.background, start, 1)
+        begun = excess_z(events.clip(min=0), background.clip(min=0)) >= Z_STRONG
+        begun[:, -1] = True
+        return np.asarray(begun.argmax(axis=1))

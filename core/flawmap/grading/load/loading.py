@@ -14,7 +14,7 @@ from flawmap.results.reclustering import LoadCurve, Phase, PhaseKind
 from flawmap.settings.grading import GradeRules
 from flawmap.tracking.clocks import arrival_limits
 from flawmap.tracking.history import History
-from flawmap.tracking.thresholds import PART
+from flawmap.tracking.thresholds import MIN_SHARE
 from flawmap.tracking.timestamps import FAR, LEAST_STEP, NO_TIME
 
 GRAINS = 12  # points in the time allowed for settling, so a corner's error is a small part of it
@@ -50,6 +50,10 @@ class Loading:
     def at(self, t: Floats) -> Floats:
         """As a share of the heaviest load."""
         return np.asarray(np.interp(t, self.trace.t, self.trace.load))
+
+    def reading_at(self, t: float) -> float | None:
+        """As the gauge shows it. None where the load is not known."""
+        return float(self.at(np.array(t))) * self.trace.scale if self.overlaps(t, t) else None
 
     def gained(self, t: Floats) -> Floats:
         """The new load that rises have added by these times."""
@@ -128,10 +132,10 @@ def _believed(t: Floats, history: History) -> Bools:
         ordered = np.sort(ordered)
         middle = np.sort(np.lib.stride_tricks.sliding_window_view(t, 5))[:, 2]
         in_step = np.abs(t[2:-2] - middle) <= LEAST_STEP
-        if in_step.mean() > 1 - PART:  # or the events come in no order at all
+        if in_step.mean() > 1 - MIN_SHARE:  # or the events come in no order at all
             believed[2:-2] &= in_step
     began, ends = arrival_limits(history.opening, history.closing)
-    bulk = int(PART * len(ordered))
+    bulk = int(MIN_SHARE * len(ordered))
     began, ends = min(began, ordered[bulk]), max(ends, ordered[-1 - bulk])
     believed &= (t >= began - (ends - began)) & (t <= ends + (ends - began))
     return believed

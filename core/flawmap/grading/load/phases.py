@@ -10,14 +10,18 @@ from flawmap.grading.load.points import COUNT, LEAST, MEAN, MOST, T
 from flawmap.grading.load.trace import RESOLUTION, ROUGH, Trace
 from flawmap.results.reclustering import PhaseKind
 from flawmap.settings.grading import GradeRules
-from flawmap.tracking.thresholds import FEW, PART, PLAIN
+from flawmap.tracking.thresholds import MIN_SAMPLE, MIN_SHARE, Z_STRONG
 
 # Loads are shares of the heaviest one.
-BAND = 2 * PLAIN * RESOLUTION  # a good gauge reads one load within this; a step is twice as large
+BAND = (
+    2 * Z_STRONG * RESOLUTION
+)  # a good gauge reads one load within this; a step is twice as large
 STILL = GradeRules.silent_ratio  # like a zone, the load has stopped at this share of its pace
 UNLOADING = 2 * ROUGH  # a fall that leaves room to show a Felicity ratio. It ends a hold
 SERVICE_PACE = UNLOADING / 3600  # per second; a daily swing is slower than this, and a test faster
-REPEATS = FEW // 2  # reloads without a new peak, two turns each, that are cycles and not a test
+REPEATS = (
+    MIN_SAMPLE // 2
+)  # reloads without a new peak, two turns each, that are cycles and not a test
 _FINEST_NOISE = 2.0**-16  # a converter shows nothing finer: less is a calculation's rounding
 
 
@@ -197,9 +201,9 @@ def _mark_clipped(spans: list[Span], trace: Trace) -> None:
     readings, holds = trace.readings, [span for span in spans if span.kind == "hold"]
     t, ranges = readings[T], []
     for span in holds:
-        margin = min(span.blur, PART * _length(span))
+        margin = min(span.blur, MIN_SHARE * _length(span))
         inside = slice(*np.searchsorted(t, [span.start + margin, span.end - margin]))
-        enough = readings[COUNT, inside].sum() >= FEW
+        enough = readings[COUNT, inside].sum() >= MIN_SAMPLE
         width = readings[MOST, inside].max() - readings[LEAST, inside].min() if enough else np.inf
         ranges.append(width / abs(trace.scale))
     if min(ranges, default=np.inf) > RESOLUTION:
@@ -220,7 +224,7 @@ def _noise_below(trace: Trace) -> float:
     offsets = load[1:-1] - load[:-2] - share * (load[2:] - load[:-2])
     offsets = np.diff(offsets * np.sqrt(readings[COUNT, 1:-1]))[load[1:-2] < 1 - BAND]
     values = np.unique(readings[[LEAST, MOST]])
-    if len(offsets) < FEW or len(values) < 2:
+    if len(offsets) < MIN_SAMPLE or len(values) < 2:
         return -1.0
     noise = float(np.median(np.abs(offsets))) / 1.5  # so for white noise of σ = 1
     rounding = max(float(np.diff(values).min()) / abs(trace.scale), _FINEST_NOISE)

@@ -8,7 +8,7 @@ from flawmap.arrays import Bools, Floats, Ints
 from flawmap.grading.load.points import COUNT, LEAST, MEAN, MOST, SQUARES, T, pooled
 from flawmap.grading.load.segmentation import fit_lines
 from flawmap.settings.grading import GradeRules
-from flawmap.tracking.thresholds import FEW
+from flawmap.tracking.thresholds import MIN_SAMPLE
 
 # Loads here are shares of the heaviest one.
 RESOLUTION = 0.0025  # the accuracy of a good gauge: smaller wiggles are not followed
@@ -46,7 +46,7 @@ def draw_trace(points: Floats, grain: float) -> Trace:
 
     t, load = points[T] - points[T, 0], points[MEAN]
     # A few readings far apart may be the corners of a schedule, and have no noise to judge.
-    corners = len(t) <= FEW and t[-1] > len(t) * grain
+    corners = len(t) <= MIN_SAMPLE and t[-1] > len(t) * grain
     noise = np.zeros(len(t)) if corners or len(t) < 3 else _noise(load)
     starts, ends = np.empty(len(t), dtype=np.int64), np.empty((len(t), 2))
     count = fit_lines(t / (t[-1] or 1.0), load, 1 / (noise**2 + RESOLUTION**2), BEND, starts, ends)
@@ -84,7 +84,7 @@ def _noise(load: Floats) -> Floats:
     steps = np.diff(load)
     jitter = np.minimum(np.minimum(abs(steps[1:]), abs(steps[:-1])), abs(np.diff(steps)) / 2)
     totals, at = np.append(0, jitter.cumsum()), np.arange(len(load))
-    low, high = (at - FEW).clip(min=0), (at + FEW).clip(max=len(jitter))
+    low, high = (at - MIN_SAMPLE).clip(min=0), (at + MIN_SAMPLE).clip(max=len(jitter))
     noise: Floats = 2 * (totals[high] - totals[low]) / (high - low)  # jitter is half of σ
     return noise
 
@@ -92,7 +92,7 @@ def _noise(load: Floats) -> Floats:
 def unspiked(load: Floats) -> Bools:
     """All but the readings that leave their neighbours and come straight back, alone or in twos."""
     kept = np.ones(len(load), dtype=bool)
-    if len(load) <= 2 * FEW:  # so few may be the corners of a schedule
+    if len(load) <= 2 * MIN_SAMPLE:  # so few may be the corners of a schedule
         return kept
     steps = np.abs(np.diff(load))
     usual, heavy = np.partition(load, tenths := [len(load) // 10, -len(load) // 10])[tenths]
@@ -103,12 +103,12 @@ def unspiked(load: Floats) -> Bools:
     for width in (1, 2):
         out = jumps[jumps + width < len(steps)]
         height = np.minimum(steps[out], steps[out + width])
-        sides = np.r_[-FEW // 2 : 0, width + 1 : width + 1 + FEW // 2]
-        around = np.sort(steps.take(out[:, None] + sides, mode="clip"))[:, : -FEW // 4]
+        sides = np.r_[-MIN_SAMPLE // 2 : 0, width + 1 : width + 1 + MIN_SAMPLE // 2]
+        around = np.sort(steps.take(out[:, None] + sides, mode="clip"))[:, : -MIN_SAMPLE // 4]
         returns = abs(load[out + width + 1] - load[out]) < height / 2
         spikes = out[returns & (around.sum(axis=1) < height)]
         kept[spikes + 1] = kept[spikes + width] = False
     # At either end a spike cannot be seen to come back, so a jump waits for the next reading.
-    kept[0] &= jumps[0] > 0 or steps[0] < steps[1 : FEW // 2].sum()
-    kept[-1] &= jumps[-1] < len(steps) - 1 or steps[-1] < steps[-FEW // 2 : -1].sum()
+    kept[0] &= jumps[0] > 0 or steps[0] < steps[1 : MIN_SAMPLE // 2].sum()
+    kept[-1] &= jumps[-1] < len(steps) - 1 or steps[-1] < steps[-MIN_SAMPLE // 2 : -1].sum()
     return kept

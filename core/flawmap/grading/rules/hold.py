@@ -1,241 +1,169 @@
-"""Emission at constant load. A sound zone's dies away; that of growing damage does not."""
+"""Emission at constant load. That of a sound structure dies away; that of damage does not.
+
+Harmless creep also emits all through a hold, so a steady rate is tested against the creep law of
+`load.creep`, by a likelihood ratio, in many windows of each hold.
+"""
 
 import math
-from dataclasses import dataclass
-from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 
 from flawmap.arrays import Bools, Floats, Ints
-from flawmap.grading.load.creep import Creep
-from flawmap.grading.load.cumulative_counts import CumulativeCounts
-from flawmap.grading.load.findings import Finding
-from flawmap.grading.load.loading import Loading
+from flawmap.grading.emissions import Emissions
+from flawmap.grading.load.creep import after_step
+from flawmap.grading.load.holds import CUT_SHARES, EVEN_CUTS, STEPS, HoldCounts, by_quarter, halves
 from flawmap.grading.load.trace import RESOLUTION
-from flawmap.settings.grading import GradeRules
-from flawmap.tracking.significance import burstiness, chance_of, deviate, surprise, sustained
-from flawmap.tracking.thresholds import DOUBT, PART, PLAIN, STRAY_MARGIN, TINY, WEAKER
+from flawmap.grading.rules.rule import Rule, Verdict, Verdicts
+from flawmap.tracking.significance import excess_z, rate_change_z, tail_probability, without_bursts
+from flawmap.tracking.thresholds import (
+    BACKGROUND_MARGIN,
+    CONFIRMATION_SHARE,
+    MIN_SHARE,
+    TINY,
+    Z_STRONG,
+    Z_WEAK,
+)
 
-MOST_HOLDS = 64  # the latest; what earlier ones showed is remembered
-
-# A hold is cut at these shares: evenly, and ever finer towards its end, where news is.
-_STEPS, _HALVINGS = 16, 10
-_SHARES = np.r_[np.arange(_STEPS) / _STEPS, 1 - 0.5 ** np.arange(1, _HALVINGS) / _STEPS, 1]
-_EVEN = [*range(_STEPS), len(_SHARES) - 1]
-# Each trial is a stretch in which the rate may be steady: its start, middle and end.
+# The cuts at which each window starts, is halved and ends. Tables are (series, holds, windows).
 _START, _MIDDLE, _END = np.array(
     [
-        [_EVEN[cut] for cut in (start, (start + end) // 2, end)]
-        for end in range(4, _STEPS + 1, 2)
+        [EVEN_CUTS[cut] for cut in (start, (start + end) // 2, end)]
+        for end in range(4, STEPS + 1, 2)
         for start in range(0, end, 2)
     ]
-    + [[cut, cut + 1, len(_SHARES) - 1] for cut in range(_STEPS - 1, len(_SHARES) - 2)]
+    + [[cut, cut + 1, len(CUT_SHARES) - 1] for cut in range(STEPS - 1, len(CUT_SHARES) - 2)]
 ).T
 
 
-class Holds:
-    """The holds that are long enough to judge, each without the time allowed for settling."""
-
-    def __init__(self, loading: Loading, rules: GradeRules) -> None:
-        self._loading, self._rules = loading, rules
-        rows = []
-        pairs = [pair for pair in pairwise(loading.spans) if pair[1].kind == "hold"]
-        for climb, span in pairs[-MOST_HOLDS:]:
-            # The next step has begun some time before it shows.
-            end = span.end - min(span.blur, rules.settle_seconds)
-            settle = rules.settle_seconds
-            if span is not loading.spans[-1] and span.end - span.start >= 1.5 * settle:
-                settle = min(settle, PART * (end - span.start))  # the rest shows the trend
-            if end - span.start > settle > 0:
-                rows.append((climb.start, span.start, settle, end))
-        # Columns, with a row per hold.
-        self.climb, self.start, self.settle, end = np.reshape(rows, (-1, 4)).T[:, :, None]
-        self.grid: Floats = end - (1 - _SHARES) * (end - self.start - self.settle)
-
-    def cuts(self) -> Floats:
-        return np.append(self.climb, self.grid)
-
-    def read(self, cumulative: CumulativeCounts) -> "HoldCounts | None":
-        return HoldCounts(self, cumulative, self._loading, self._rules) if len(self.grid) else None
+def apply(emissions: Emissions) -> Verdicts:
+    if not (holds := emissions.holds):
+        return {}
+    return _still_emitting(emissions, holds) | _not_dying_away(emissions, holds)
 
 
-@dataclass(frozen=True)
-class Tail:
-    """Per zone, the second halves of the holds since it woke."""
+def _not_dying_away(emissions: Emissions, holds: HoldCounts) -> Verdicts:
+    """Critical: in some window the series emits, keeps its rate, and outlasts creep."""
+    hold_ratio, significance = emissions.thresholds.hold_ratio, emissions.thresholds.significance
+    if hold_ratio is None:
+        return {}
+    rows = np.flatnonzero(excess_z(holds.events, np.zeros(1)) >= significance)
+    t, counts = holds.t, holds.counts[rows]
+    events, first_half = _added(counts), counts[..., _MIDDLE] - counts[..., _START]
+    share = (t[:, _MIDDLE] - t[:, _START]) / _added(t).clip(min=TINY)
+    steady = without_bursts(events, first_half, share)
+    excess = excess_z(steady, _explained(emissions, holds, rows)) * _long_enough(holds)
+    if not (emitting := excess.max(axis=(1, 2)) >= significance).any():
+        return {}
+    keeps_rate = (events - first_half) * share >= hold_ratio * first_half * (1 - share)
+    rows, steady, excess = rows[emitting], steady[emitting], excess[emitting]
 
-    events: Floats
-    strays: Floats
-    seconds: Floats
-    slows: Bools  # plainly, since the first halves
-    doubts: dict[int, str]  # by zone: why its emission there is no settling
-
-    @staticmethod
-    def empty(zones: int) -> "Tail":
-        none = np.zeros(zones)
-        return Tail(none, none, none, np.zeros(zones, dtype=bool), {})
-
-
-class HoldCounts:
-    """Running totals at the cuts of the holds. Tables are (zones, holds, cuts or trials)."""
-
-    def __init__(
-        self, holds: Holds, cumulative: CumulativeCounts, loading: Loading, rules: GradeRules
-    ) -> None:
-        self._holds, self._ledger, self._loading, self._rules = holds, cumulative, loading, rules
-        self._edges, self._climb = cumulative.within(holds.grid), cumulative.after(holds.climb)
-        self._t, self._counts = self._edges.t, cumulative.counts[:, self._edges.index]
-        self._strays = cumulative.strays[:, self._edges.index]
-        self.events: Floats = (self._counts[..., -1] - self._counts[..., 0]).sum(axis=1)
-
-    @cached_property
-    def _law(self) -> Creep:
-        holds = self._edges[:, [0, -1]]
-        return Creep(self._loading, self._ledger, holds, self._rules.settle_seconds)
-
-    @cached_property
-    def _creep(self) -> Floats:
-        """That law's running count since the climb began."""
-        totals = self._law.totals(np.hstack([self._climb.t, self._t]), self._holds.start)
-        return _since(totals)[..., 1:]
-
-    def tail(self, yields: Floats) -> Tail:
-        since = self._edges.index[:, _STEPS // 2, None] >= self._ledger.awake[:, None, None]
-
-        def quarters(totals: Floats) -> Floats:
-            return np.asarray((np.diff(totals[..., _EVEN[:: _STEPS // 4]]) * since).sum(axis=1).T)
-
-        def halves(totals: Floats) -> Floats:
-            return np.asarray(quarters(totals).reshape(2, 2, -1).sum(axis=1))
-
-        (first, last), allowed, seconds = map(halves, (self._counts, self._strays, self._t))
-        slows = deviate(first, last, seconds[0], seconds[1]) >= PLAIN
-        # It lingers if it emits to the end, or falls no faster than creep.
-        # A noisy gauge hides the start of the next step.
-        hidden = yields * self._loading.trace.noise * since.sum(axis=(1, 2))
-        lingers = surprise(last, allowed[1] + hidden) >= DOUBT
-        if lingers.any():
-            creep = halves(self._creep)
-            lingers &= deviate(first, last, creep[0], creep[1]) < DOUBT
-        lingers |= surprise(quarters(self._counts)[3], quarters(self._strays)[3] + hidden) >= PLAIN
-        doubts = {}
-        for zone in np.flatnonzero(lingers).tolist():
-            does = "Emits on in holds, and may or may not be dying away"
-            if slows[zone]:
-                does = "Fading, but still emits in holds"
-            elif last[zone] <= STRAY_MARGIN * self._idle_rates[zone, -1] * seconds[1, zone]:
-                does = "Emits in holds, much as it does at rest"
-            doubts[zone] = f"{does}: {last[zone]:,.0f} events late in them."
-        return Tail(last, allowed[1], seconds[1], slows, doubts)
-
-    def findings(self, yields: Floats) -> dict[int, Finding]:
-        """The zones that emit on at a steady rate. `yields` are events per unit of new load."""
-        rules = self._rules
-        if rules.hold_ratio is None:
-            return {}
-        zones = np.flatnonzero(surprise(self.events, np.zeros(1)) >= rules.significance)
-        t, counts = self._t, self._counts[zones]
-        first, events = (counts[..., cut] - counts[..., _START] for cut in (_MIDDLE, _END))
-        share = (t[:, _MIDDLE] - t[:, _START]) / _over(t).clip(min=TINY)
-        steady = sustained(events, first, share)
-        emits = surprise(steady, self._explained(zones, yields)) * self._long_enough()
-        if not (shown := emits.max(axis=(1, 2)) >= rules.significance).any():
-            return {}
-        keeps = (events - first) * share >= rules.hold_ratio * first * (1 - share)
-        zones, steady, emits, keeps = zones[shown], steady[shown], emits[shown], keeps[shown]
-
-        # That it emits is the alarm; that it lasts confirms it. By Ville's inequality, chance
-        # reaches these odds no more often than that deviate, however long one watches.
-        needed = -2 * math.log(max(chance_of(WEAKER * rules.significance), TINY))
-        lasts = np.sqrt(self._odds(zones, steady, emits >= PLAIN) / needed)
-        scores = np.minimum(emits / rules.significance, lasts) * keeps
-        found = {}
-        for zone, score in zip(zones.tolist(), scores.max(axis=2), strict=True):
-            hold = int(score.argmax())
-            if score[hold] >= 1 and score[hold] ** 2 >= self._scatter(zone, hold):
-                load = self._loading.words(float(self._loading.at(t[hold, _EVEN]).mean()))
-                held = self._counts[zone, hold, -1] - self._counts[zone, hold, 0]
-                reason = f"{held:,.0f} events in the hold at {load}, not dying away."
-                found[zone] = Finding(float(t[hold, -1]), reason)
-        return found
-
-    def _long_enough(self) -> Bools:
-        t, settle = self._t, self._holds.settle
-        long: Bools = (t[:, _END] - self._holds.start) * PART >= 0.99 * settle
-        long &= (t[:, _START] < t[:, _MIDDLE]) & (t[:, _MIDDLE] < t[:, _END])
-        long &= _over(t) >= settle
-        return long
-
-    def _explained(self, zones: Ints, yields: Floats) -> Floats:
-        """A gauge hides a little new load, and a zone may emit at any load, as a leak does."""
-        loading = self._loading
-        hidden = _over(loading.at(self._t)).clip(min=0) + max(RESOLUTION, loading.trace.noise)
-        usual = STRAY_MARGIN * self._idle_rates[zones, :, None] * _over(self._t)
-        usual = np.maximum(usual, _over(self._strays[zones]))
-        return np.asarray(usual + yields[zones, None, None] * hidden)
-
-    @cached_property
-    def _idle_rates(self) -> Floats:
-        """(zones, holds): each zone's rate before each hold, while no test was under way."""
-        idle = self._loading.times_of("rest", "cycles")
-        edges, earlier = self._ledger.within(idle), idle[:, 1:] <= self._holds.start.T
-        events, _, seconds = self._ledger.between(edges[:, 0], edges[:, 1])
-        return np.asarray(events @ earlier / np.maximum(seconds @ earlier, self._holds.settle.T))
-
-    def _odds(self, zones: Ints, steady: Floats, emitting: Bools) -> Floats:
-        """Twice the log of the odds for a steady rate in each stretch, against dying away.
-
-        A stretch tells by its shape, and by exceeding what creep leaves of the rate before it.
-        """
-        t, counts, creep = self._t, self._counts[zones], self._creep[zones]
-        climbed = counts - self._ledger.counts[zones][:, self._climb.index]
-        excess = np.maximum(
-            *(
-                deviate(steady, seen[..., _START], _over(creep), due[..., _START])
-                for seen, due in ((climbed, creep), (_since(counts), _since(creep)))
-            )
-        )
-        flat = _flatness(counts, t, creep)
-        odds = _pooled((flat + excess.clip(min=0) ** 2) * emitting)
-
-        # A rate that fell to a small part of that on the climb did so faster than creep. What
-        # is left is set against such a law, provided that it is more like a floor than creep.
-        length = self._rules.silent_ratio * _over(t), t[:, :1] - self._climb.t
-        fell = emitting & (_START == 0) & (steady * length[1] < climbed[..., :1] * length[0])
-        faster = _flatness(counts, t, self._law.after_step(t - self._holds.start))
-        floor = _pooled(faster * fell) * ((flat * fell).cumsum(axis=1) > 0)
-        return np.asarray(np.maximum(odds, floor))
-
-    def _scatter(self, zone: int, hold: int) -> float:
-        """In this hold, or if that shows more, in all of them end to end."""
-        events, seconds = np.diff(self._counts[zone][:, _EVEN]), np.diff(self._t[:, _EVEN])
-        return max(
-            burstiness(np.append(0, n.cumsum()), np.append(0, t.cumsum()), False)
-            for n, t in ((events[hold], seconds[hold]), (events, seconds))
-        )
+    # By Ville's inequality, a likelihood ratio reaches 1/p with a chance of at most p, however
+    # often it is looked at.
+    needed = -2 * math.log(max(tail_probability(CONFIRMATION_SHARE * significance), TINY))
+    evidence = _evidence_against_creep(emissions, holds, rows, steady, excess >= Z_STRONG)
+    # Each test as a multiple of what it needs, so that 1 passes both.
+    margins = np.minimum(excess / significance, np.sqrt(evidence / needed)) * keeps_rate[emitting]
+    verdicts = {}
+    for row, margin in zip(rows.tolist(), margins.max(axis=2), strict=True):
+        hold = int(margin.argmax())
+        if margin[hold] >= 1 and margin[hold] ** 2 >= holds.dispersion(row, hold):
+            held = emissions.counted(holds.by_hold[row, hold])
+            reason = f"{held} in the hold at {holds.load(hold)}, not dying away."
+            verdicts[row] = Verdict("critical", reason, float(t[hold, -1]))
+    return verdicts
 
 
-def _over(totals: Floats) -> Floats:
-    """What each trial's stretch adds."""
-    return np.asarray(totals[..., _END] - totals[..., _START])
+def _long_enough(holds: HoldCounts) -> Bools:
+    """Windows of a settling time or more, that end at least four such times into their hold."""
+    t = holds.t
+    late = (t[:, _END] - holds.start) * MIN_SHARE >= 0.99 * holds.settle
+    has_halves = (t[:, _START] < t[:, _MIDDLE]) & (t[:, _MIDDLE] < t[:, _END])
+    return np.asarray(late & has_halves & (_added(t) >= holds.settle))
 
 
-def _since(totals: Floats) -> Floats:
-    return np.asarray(totals - totals[..., :1])
+def _explained(emissions: Emissions, holds: HoldCounts, rows: Ints) -> Floats:
+    """The events due from the background, from noise at any load, and from unseen new load."""
+    loading = emissions.loading
+    unseen_load = _added(loading.at(holds.t)).clip(min=0) + max(RESOLUTION, loading.trace.noise)
+    idle = BACKGROUND_MARGIN * holds.idle_rates[rows, :, None] * _added(holds.t)
+    noise = np.maximum(idle, _added(holds.background[rows]))
+    return np.asarray(noise + emissions.per_unit_load[rows, None, None] * unseen_load)
+
+
+def _evidence_against_creep(
+    emissions: Emissions, holds: HoldCounts, rows: Ints, steady: Floats, emitting: Bools
+) -> Floats:
+    """Twice the log-likelihood ratio of a steady rate to creep, summed over runs of holds.
+
+    A window tells by its shape, and by exceeding what creep leaves of the rate before it.
+    """
+    t, counts, creep = holds.t, holds.counts[rows], holds.creep[rows]
+    since_approach = holds.since_approach[rows]
+
+    def excess_over(seen: Floats, due: Floats) -> Floats:
+        return rate_change_z(steady, seen[..., _START], _added(creep), due[..., _START])
+
+    in_hold = excess_over(counts - counts[..., :1], creep - creep[..., :1])
+    excess = np.maximum(excess_over(since_approach, creep), in_hold).clip(min=0)
+    flatness = _flatness(counts, t, creep)
+    evidence = _best_run((flatness + excess**2) * emitting)
+
+    # A rate that fell to a small part of that on the approach fell faster than creep. What is
+    # left is set against the law of one sudden step, if it is flatter than creep too.
+    rate_limit = emissions.thresholds.silent_ratio * since_approach[..., :1]
+    fell = steady * (t[:, :1] - holds.approach_t) < rate_limit * _added(t)
+    fell &= emitting & (_START == 0)
+    sudden = after_step(t - holds.start, holds.creep_law.delay)
+    residual = _best_run(_flatness(counts, t, sudden) * fell)
+    return np.asarray(np.maximum(evidence, residual * ((flatness * fell).cumsum(axis=1) > 0)))
 
 
 def _flatness(counts: Floats, t: Floats, law: Floats) -> Floats:
-    """Twice the log-likelihood ratio of an even rate to the law's, given each stretch's count."""
+    """Twice the log-likelihood ratio of an even rate to the law's, given each window's count."""
 
-    def slowness(seconds: Floats, due: Floats) -> Floats:
+    def log_ratio(seconds: Floats, due: Floats) -> Floats:
         return np.asarray(np.log(seconds.clip(min=TINY) / due.clip(min=TINY)))
 
     totals = np.zeros(counts.shape)
-    totals[..., 1:] = (np.diff(counts) * slowness(np.diff(t), np.diff(law))).cumsum(axis=-1)
-    return np.asarray(2 * (_over(totals) - _over(counts) * slowness(_over(t), _over(law))))
+    totals[..., 1:] = (np.diff(counts) * log_ratio(np.diff(t), np.diff(law))).cumsum(axis=-1)
+    return np.asarray(2 * (_added(totals) - _added(counts) * log_ratio(_added(t), _added(law))))
 
 
-def _pooled(odds: Floats) -> Floats:
-    """Over the run of holds up to each that tells most: damage may begin at any load."""
-    totals = odds.cumsum(axis=1)
+def _best_run(evidence: Floats) -> Floats:
+    """The CUSUM over the holds, since damage may begin at any load."""
+    totals = evidence.cumsum(axis=1)
     return np.asarray(totals - np.minimum.accumulate(totals, axis=1).clip(max=0))
+
+
+def _added(totals: Floats) -> Floats:
+    """What each window adds to running totals."""
+    return np.asarray(totals[..., _END] - totals[..., _START])
+
+
+def _still_emitting(emissions: Emissions, holds: HoldCounts) -> Verdicts:
+    """Active: the series emits to the end of the holds, or fades no faster than creep."""
+    quarters = holds.quarters
+    early, late = halves(quarters.events)
+    # A noisy gauge hides the start of the next step.
+    unseen_load = emissions.loading.trace.noise * quarters.included.sum(axis=(1, 2))
+    from_load = emissions.per_unit_load * unseen_load
+    emitting = excess_z(late, halves(quarters.background)[1] + from_load) >= Z_WEAK
+    if emitting.any():
+        creep = halves(by_quarter(holds.creep, quarters.included))
+        emitting &= rate_change_z(early, late, *creep) < Z_WEAK
+    emitting |= excess_z(quarters.events[-1], quarters.background[-1] + from_load) >= Z_STRONG
+
+    verdicts = {}
+    for row in np.flatnonzero(emitting).tolist():
+        at_rest = BACKGROUND_MARGIN * holds.idle_rates[row, -1] * halves(quarters.seconds)[1][row]
+        if quarters.fading[row]:
+            does = "Fading, but still emits in holds"
+        elif late[row] <= at_rest:
+            does = "Emits in holds, much as it does at rest"
+        else:
+            does = "Emits on in holds, and may or may not be dying away"
+        verdicts[row] = Verdict("active", f"{does}: {emissions.counted(late[row])} late in them.")
+    return verdicts
+
+
+RULE = Rule("hold", "load", apply)
