@@ -47,7 +47,7 @@ def forget_before_detection(
 ) -> tuple[Timeline, Floats]:
     """Count as background what fell in a zone's cells before change detection saw it begin.
 
-    """Count as background what fell in a zone before change detection saw it begin.
+    Returns the timeline with `detected_at`, and `shares`, in which those events measure how much
     background such cells catch.
     """
     first = len(partition.rows) - len(partition.additions)
