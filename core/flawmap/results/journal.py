@@ -6,6 +6,10 @@ from typing import Any, Literal
 import msgspec
 
 from flawmap.results.plain import View
+from flawmap.settings.stream import StreamSettings
+
+_MOST_LISTED = 4  # entries of a list that a message spells out; `changes` has them all
+_LONGEST_VALUE = 200  # characters
 
 EntryKind = Literal[
     "settings",
@@ -49,6 +53,61 @@ class Entry(msgspec.Struct, frozen=True, kw_only=True):
     t: float | None = None  # s, on the test's clock
     changes: dict[str, Change] | None = None
     source: Source | None = None
+
+
+def settings_entry(old: StreamSettings, new: StreamSettings, t: float | None = None) -> Entry:
+    """The entry for a change of settings, made when the test's clock stood at `t`."""
+    before, after = old.model_dump(mode="json"), new.model_dump(mode="json")
+    changes = {key: Change(before[key], after[key]) for key in after if before[key] != after[key]}
+    return Entry(kind="settings", message=changes_in_words(changes), t=t, changes=changes)
+
+
+def changes_in_words(changes: dict[str, Change]) -> str:
+    """
+    >>> changes_in_words({"wave_speed": Change(3000.0, 3200.0), "min_hits": Change(None, 4)})
+    'Changed wave speed from 3000 to 3200. Set min hits to 4.'
+    """
+    return " ".join(_change_in_words(key, each.old, each.new) for key, each in changes.items())
+
+
+def _change_in_words(key: str, old: Any, new: Any) -> str:
+    label = key.replace("_", " ")
+    if isinstance(old, dict) and isinstance(new, dict) and old.keys() == new.keys():
+        differing = (part for part in new if old[part] != new[part])
+        return " ".join(_change_in_words(f"{key} {p}", old[p], new[p]) for p in differing)
+    if isinstance(old, list) and isinstance(new, list) and isinstance([*old, *new][0], dict):
+        removed, added = [e for e in old if e not in new], [e for e in new if e not in old]
+        steps = {"removed": removed, "added": added}
+        done = [f"{verb} {_listed(items)}" for verb, items in steps.items() if items]
+        return f"{label.capitalize()}: {'; '.join(done) or 'put in another order'}."
+    if old is None:
+        return f"Set {label} to {_in_words(new)}."
+    if new is None:
+        return f"Cleared {label} (before: {_in_words(old)})."
+    return f"Changed {label} from {_in_words(old)} to {_in_words(new)}."
+
+
+def _listed(items: list[Any]) -> str:
+    if len(items) > _MOST_LISTED:
+        return f"{len(items)} entries"
+    return " and ".join(map(_in_words, items))
+
+
+def _in_words(value: Any) -> str:
+    if isinstance(value, dict):  # without the fields that are blank or switched off
+        given = {k: v for k, v in value.items() if v not in (None, "") and v is not False}
+        parts = [
+            key.replace("_", " ") + ("" if part is True else f" {_in_words(part)}")
+            for key, part in given.items()
+        ]
+        return f"({', '.join(parts)})"
+    if isinstance(value, list):
+        text = f"({', '.join(map(_in_words, value))})"
+    elif isinstance(value, bool):
+        text = "on" if value else "off"
+    else:
+        text = f"{value:.13g}" if isinstance(value, int | float) else f"\u201c{value}\u201d"
+    return text if len(text) <= _LONGEST_VALUE else f"{text[:_LONGEST_VALUE]}\u2026"
 
 
 def entry_views(entries: Iterable[Entry]) -> list[View]:

@@ -1,7 +1,6 @@
 """The current partition, and what follows from it."""
 
 import asyncio
-import time
 
 import numpy as np
 from fastapi import APIRouter, Response
@@ -9,20 +8,21 @@ from fastapi import APIRouter, Response
 from flawmap.arrays import Ints
 from flawmap.results import views
 from flawmap.results.fit import BACKGROUND
+from flawmap.results.journal import Change, Entry, changes_in_words
 from flawmap.results.partition import Partition
 from flawmap.settings.globe import on_plane
 from flawmap_service.api import notes, tables
 from flawmap_service.api.context import Service, StreamName, as_json
 from flawmap_service.api.guard import Refused
+from flawmap_service.api.judging import recluster_and_wait
 from flawmap_service.api.scenes import Shown, read_scene
+from flawmap_service.api.schemas.channels import ChannelPlots
 from flawmap_service.api.schemas.clusters import Cluster, Clusters, IclTable, Label, Labels, Points
 from flawmap_service.api.schemas.plots import Activity, DensityMap, Load
 from flawmap_service.store import notebook, streams
 from flawmap_service.store.snapshots import Snapshot
 
 router = APIRouter()
-
-_RECLUSTER_SECONDS = 20
 
 
 def partition_of(shown: Snapshot) -> Partition | None:
@@ -50,15 +50,23 @@ async def label_cluster(service: Service, stream: StreamName, id: int, label: La
     listed = {zone["id"]: zone for zone in view["clusters"]}
     if id not in listed:
         raise Refused(404, f"stream {stream!r} has no zone {id}")
-    changes = {key: getattr(label, key) or None for key in label.model_fields_set}
-    # What it had from zones that merged into it is rewritten too.
-    guests = set(notes.bearers(shown.now, shown.reclustering, listed)[id]) - {id}
+    changes = {key: getattr(label, key) or None for key in sorted(label.model_fields_set)}
     if changes:
-        await notebook.set_note(service.store, stream, shown.now.state.uid, id, changes)
-        for guest in guests:
-            cleared = dict.fromkeys(changes)
-            await notebook.set_note(service.store, stream, shown.now.state.uid, guest, cleared)
+        uid, entry = shown.now.state.uid, _label_entry(listed[id], changes)
+        await notebook.set_note(service.store, stream, uid, id, changes, entry)
+        # The new text also replaces what it had from zones that merged into it.
+        for merged in set(notes.labelled_parts(shown.now, shown.reclustering, listed)[id]) - {id}:
+            await notebook.set_note(service.store, stream, uid, merged, dict.fromkeys(changes))
     return as_json(listed[id] | changes)
+
+
+def _label_entry(zone: views.View, texts: dict[str, str | None]) -> Entry | None:
+    changes = {key: Change(zone[key], text) for key, text in texts.items() if text != zone[key]}
+    if not changes:
+        return None
+    return Entry(
+        kind="zone", message=f"Zone {zone['id']}: {changes_in_words(changes)}", changes=changes
+    )
 
 
 @router.get("/icl", response_model=IclTable)
@@ -79,6 +87,12 @@ async def get_load(shown: Shown) -> Response:
     return as_json(
         views.load_view(shown.load, shown.reclustering) | {"samples": shown.now.state.loads}
     )
+
+
+@router.get("/channels", response_model=ChannelPlots)
+async def get_channels(shown: Shown) -> Response:
+    """Each channel's hits against time and load, amplitude against time, and the coverage."""
+    return as_json(views.channels_view(shown.settings, shown.reclustering))
 
 
 @router.get("/density", response_model=DensityMap)
@@ -106,21 +120,6 @@ async def classify(service: Service, stream: StreamName, body: Points) -> Respon
 )
 async def recluster(service: Service, stream: StreamName) -> Response:
     """Recluster now, and answer with the result."""
-    state = await streams.state_of(service.store, stream)
-    done = not (state.n or state.loads)
-    if not done:
-        request = await streams.update(service.store, stream, state.uid, {}, recluster=True)
-        done = await _await_review(service, stream, request)
+    is_closed = (await streams.state_of(service.store, stream)).closed  # so its result stands
+    done = is_closed or await recluster_and_wait(service.store, stream)
     return as_json((await read_scene(service, stream)).clusters(), 200 if done else 202)
-
-
-async def _await_review(service: Service, stream: str, request: int) -> bool:
-    deadline, epoch = time.monotonic() + _RECLUSTER_SECONDS, None
-    while time.monotonic() < deadline:
-        await asyncio.sleep(0.02)
-        state = await streams.state_of(service.store, stream)
-        if epoch is None and state.answered >= request:
-            epoch = state.epoch
-        if epoch is not None and state.shown_epoch >= epoch:
-            return True
-    return False

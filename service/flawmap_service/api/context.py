@@ -1,29 +1,36 @@
 """What the routes share."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Annotated, Any
 
 from fastapi import Depends, Query, Response
 from starlette.requests import HTTPConnection
 
 from flawmap_service.api.schemas.common import Problem
+from flawmap_service.api.upload_jobs import Uploads
 from flawmap_service.ingest.meters import Meters
 from flawmap_service.ingest.writer import Writer
 from flawmap_service.settings.service import Config
 from flawmap_service.store import codec, keys, streams
 from flawmap_service.store.connection import Store
+from flawmap_service.store.journal import FileWarnings
 from flawmap_service.store.snapshots import Snapshots
 
 
-@dataclass(frozen=True)
 class Context:
-    config: Config
-    store: Store
-    snapshots: Snapshots
-    writer: Writer
-    meters: Meters
-    missing_children: Callable[[], list[str]]  # what `serve` started that is not yet working
+    def __init__(
+        self,
+        config: Config,
+        store: Store,
+        writer: Writer,
+        meters: Meters,
+        missing_children: Callable[[], list[str]],
+    ) -> None:
+        self.config, self.store, self.writer, self.meters = config, store, writer, meters
+        self.missing_children = missing_children  # what `serve` started that is not yet working
+        self.snapshots = Snapshots(store)
+        self.file_warnings = FileWarnings(store)
+        self.uploads = Uploads()
 
     async def stored_uid(self, stream: str, state: streams.State) -> str:
         """The stream's uid. `default` has none until something is first kept for it."""

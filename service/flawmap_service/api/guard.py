@@ -8,6 +8,7 @@ import socket
 from urllib.parse import parse_qs, urlsplit
 
 from starlette.datastructures import Headers
+from starlette.requests import HTTPConnection
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
@@ -19,19 +20,45 @@ from flawmap_service.settings.limits import MAX_DRAWING_BYTES, MAX_MESSAGE_BYTES
 from flawmap_service.settings.service import Config, is_loopback
 
 _OPEN_PATHS = {"/", "/healthz", "/readyz", "/docs", "/openapi.json"}
-_INGEST_ROUTES = {"WS /ingest", "POST /events", "POST /files", "POST /faults", "GET /producer"}
 _READS = ("GET", "HEAD", "WS")
-_OPERATOR_ROUTES = re.compile(
-    r"PATCH /clusters/[^/]+|POST /alerts/[^/]+/acknowledge|(PUT|PATCH) /streams/[^/]+"
-    r"|(PUT|DELETE) /drawing|POST /files|POST /recluster"
-)
+# Who may use a route beside the admin, where * is a name or an id. A refusal names the first role.
+# Any other route that only reads is for `_READERS`, and any other that writes for the admin alone.
+_READERS = ["read", "operator"]
+_ROLES = {
+    "WS /ingest": ["ingest"],
+    "POST /events": ["ingest"],
+    "POST /faults": ["ingest"],
+    "GET /producer": ["ingest"],
+    "POST /files": ["ingest", "operator"],
+    "GET /progress": [*_READERS, "ingest"],
+    "GET /streams/*": [*_READERS, "ingest"],  # a sender needs the structure's shape
+    "PUT /streams/*": ["operator", "ingest"],  # a sender may only set up a new test
+    "POST /journal": ["operator", "ingest"],  # a sender may only name its source file
+    "POST /classify": _READERS,
+    "POST /sensors": _READERS,
+    "PATCH /streams/*": ["operator"],
+    "PATCH /clusters/*": ["operator"],
+    "POST /alerts/*/acknowledge": ["operator"],
+    "PUT /drawing": ["operator"],
+    "DELETE /drawing": ["operator"],
+    "POST /recluster": ["operator"],
+    "POST /locate": ["operator"],
+    "POST /streams/*/pause": ["operator"],
+    "POST /streams/*/resume": ["operator"],
+    "POST /streams/*/close": ["operator"],
+    "POST /streams/*/copy": ["operator"],
+    "PUT /streams/*/archive": ["operator"],
+}
+_NAME_IN_PATH = re.compile(r"^(/streams|/clusters|/alerts)/[^/]+")
+_STREAMED_BODY = "PUT /streams/*/archive"  # too large to hold, so its route keeps the limits
 # These read their own formats. Any other body is JSON.
 _RAW_BODIES = {
     "/events": MAX_MESSAGE_BYTES,
     "/files": MAX_UPLOAD_BYTES,
+    "/sensors": MAX_MESSAGE_BYTES,
     "/drawing": MAX_DRAWING_BYTES,
 }
-_BODY_SECONDS = 120
+BODY_SECONDS = 120
 
 
 class Refused(UserError):
@@ -41,19 +68,21 @@ class Refused(UserError):
 
 
 def roles_allowed(method: str, path: str) -> list[str]:
-    """Empty if it is open to all. The admin may do anything, and alone what is not named here."""
-    route = f"{method} {path}"
-    roles = ["ingest"] if route in _INGEST_ROUTES else []
-    if _OPERATOR_ROUTES.fullmatch(route):
-        roles.append("operator")
-    if roles:
+    """Empty if the route is open to all."""
+    if roles := _ROLES.get(_route(method, path)):
         return roles
-    if method == "GET" and path.startswith("/streams/"):  # a sender needs the structure's shape
-        return ["read", "operator", "ingest"]
-    if method in _READS and (path in _OPEN_PATHS or path.startswith("/static/")):
-        return []
-    reads = method in _READS or route == "POST /classify"
-    return ["read", "operator"] if reads else ["admin"]
+    if method not in _READS:
+        return ["admin"]
+    return [] if path in _OPEN_PATHS or path.startswith("/static/") else _READERS
+
+
+def has_role(connection: HTTPConnection, role: str) -> bool:
+    """For a route in which some requests need more than others. The admin has every role."""
+    return bool(connection.state.roles & {role, "admin"})
+
+
+def _route(method: str, path: str) -> str:
+    return method + " " + _NAME_IN_PATH.sub(r"\1/*", path)
 
 
 class Guard:
@@ -79,7 +108,7 @@ class Guard:
             self._check_token(roles_allowed(method, scope["path"]), headers, scope)
             if is_socket and self._sockets >= (most := self._config.max_connections):
                 raise Refused(503, f"the limit of {most} connections is reached")
-            if method not in _READS:
+            if method not in _READS and _route(method, scope["path"]) != _STREAMED_BODY:
                 receive = await _with_body_read(scope["path"], headers, receive)
         except UserError as error:
             await problem(error)(scope, receive, send)
@@ -113,8 +142,9 @@ class Guard:
             return False
 
     def _check_token(self, roles: list[str], headers: Headers, scope: Scope) -> None:
-        """Leaves `is_admin` in the request's state."""
-        state = scope["state"] = {**scope.get("state", {}), "is_admin": not self._tokens}
+        """Leaves the caller's roles in the request's state. With no tokens, all are admins."""
+        held = set() if self._tokens else {"admin"}
+        state = scope["state"] = {**scope.get("state", {}), "roles": held}
         if not (roles and self._tokens):
             return
         scheme, _, token = headers.get("authorization", "").partition(" ")
@@ -124,7 +154,7 @@ class Guard:
             token = parse_qs(scope["query_string"].decode("latin-1")).get("token", [""])[0]
         given = token.strip().encode()
         held = {name for name, real in self._tokens.items() if hmac.compare_digest(given, real)}
-        state["is_admin"] = "admin" in held
+        state["roles"] = held
         if not held & {*roles, "admin"}:
             unset = roles[0] == "operator" and "operator" not in self._tokens
             role = "admin" if unset else roles[0]
@@ -149,7 +179,7 @@ async def _with_body_read(path: str, headers: Headers, receive: Receive) -> Rece
     # One that is only somewhat too large is read out, or its sender would miss the reason.
     parts, size, more = [], 0, True
     try:
-        async with asyncio.timeout(_BODY_SECONDS):
+        async with asyncio.timeout(BODY_SECONDS):
             while more and size <= 4 * most:
                 message = await receive()
                 if message["type"] != "http.request":
@@ -158,7 +188,7 @@ async def _with_body_read(path: str, headers: Headers, receive: Receive) -> Rece
                 if size <= most:
                     parts.append(message["body"])
     except TimeoutError:
-        raise Refused(408, f"the body took more than {_BODY_SECONDS} s to arrive") from None
+        raise Refused(408, f"the body took more than {BODY_SECONDS} s to arrive") from None
     if size > most:
         raise too_large
     unread: list[Message] = [{"type": "http.request", "body": b"".join(parts)}]

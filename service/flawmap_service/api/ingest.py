@@ -5,8 +5,8 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Query, Request, Response, WebSocket
 from pydantic import BaseModel, Field
 
-from flawmap_service.api import schemas
 from flawmap_service.api.context import Service, StreamName, as_json
+from flawmap_service.api.schemas.record import RigFault
 from flawmap_service.health import outages
 from flawmap_service.ingest.replies import Receipt
 from flawmap_service.ingest.session import Session
@@ -75,7 +75,7 @@ async def post_events(
 
 
 @router.post("/faults", status_code=204)
-async def post_fault(service: Service, stream: StreamName, fault: schemas.RigFault) -> None:
+async def post_fault(service: Service, stream: StreamName, fault: RigFault) -> None:
     """Report a fault of the rig, such as a dead sensor. It is among the `troubles` for an hour."""
     await service.stored_uid(stream, await streams.state_of(service.store, stream))
     await outages.record(service.store, stream, "rig", f"A sender warns: {fault.message}")

@@ -8,10 +8,14 @@ import contextlib
 import math
 from collections import defaultdict
 from functools import lru_cache
+from typing import get_args
 
 from prometheus_client import generate_latest
 
-from flawmap_service.health import staleness, status
+from flawmap.results.channels import ChannelState
+from flawmap.results.grades import GRADES
+from flawmap.results.judgement import Verdict
+from flawmap_service.health import outages, silence, staleness, status
 from flawmap_service.ingest.meters import Meters
 from flawmap_service.settings.errors import StoreUnavailable
 from flawmap_service.store import overview, scripts
@@ -28,9 +32,11 @@ READINGS = {
     "workers": "Workers with a current heartbeat",
     "events_stored_total": "Events in the stream",
     "loads_stored_total": "Samples of the load in the stream",
+    "hits_stored_total": "Hits in the stream",
+    "closed": "1 if the test is closed",
     "lag_seconds": "How long the oldest unclustered event has waited",
     "lag_events": "Stored events that a model has not seen",
-    "stale": "1 if the partition is stale",
+    "stale": "1 if the result is stale",
     "last_heard_seconds": "Since the last message",
     "silent": "1 if that is longer than the stream's silence_seconds",
     "webhook_failing": "1 if an alert is waiting for a webhook that does not take it",
@@ -40,6 +46,11 @@ READINGS = {
     "best_k": "The K with the highest ICL",
     "icl": "Running ICL",
     "zones": "Zones by grade",
+    "findings": "Findings that no zone explains, by grade",
+    "grade": "The gravest grade of a zone or a finding: 0 none, 1 minor, 2 active, 3 critical",
+    "worst_grade": "The same, at any time in the test",
+    "channels": "Channels by state",
+    "hidden_zones": "Zones that the bounds or an exclusion have removed",
     "verdict": "1 for the stream's verdict",
     "suspects": "Concentrations that raise no alert",
     "sensitivity_events": "About how many events a new source needs to become a zone",
@@ -47,7 +58,7 @@ READINGS = {
     "alerts_total": "Alerts raised",
     "alarms_unacknowledged": "Critical and silent alerts that nobody has acknowledged",
 }
-_VERDICTS = "flaws", "doubtful", "even"
+_GRADE_NUMBERS = {grade: number for number, grade in enumerate((None, *GRADES))}
 
 Lines = defaultdict[str, list[str]]  # by metric; each is what follows the name
 
@@ -85,7 +96,7 @@ def _add_stream(lines: Lines, stream: Overview) -> None:
     for name, value in _plain_readings(stream).items():
         if value is not None:
             lines[name].append(f"{{{own}}} {value}")
-    for kind in staleness.notices(stream.state):
+    for kind in outages.recent(stream.state):
         lines["outage"].append(f'{{kind="{kind}",{own}}} 1')
     for kind, count in zip(overview.ALERT_KINDS, stream.alert_counts, strict=True):
         lines["alerts_total"].append(f'{{kind="{kind}",{own}}} {count}')
@@ -93,7 +104,13 @@ def _add_stream(lines: Lines, stream: Overview) -> None:
         return
     for grade, count in stream.digest.zones.items():
         lines["zones"].append(f'{{grade="{grade}",{own}}} {count}')
-    for verdict in _VERDICTS:
+    for grade, count in stream.digest.findings.items():
+        lines["findings"].append(f'{{grade="{grade}",{own}}} {count}')
+    for state in get_args(ChannelState) if stream.digest.channels else ():
+        lines["channels"].append(
+            f'{{state="{state}",{own}}} {stream.digest.channels.get(state, 0)}'
+        )
+    for verdict in get_args(Verdict):
         lines["verdict"].append(
             f'{{{own},verdict="{verdict}"}} {verdict == stream.digest.verdict:d}'
         )
@@ -105,18 +122,26 @@ def _plain_readings(stream: Overview) -> dict[str, float | None]:
     readings: dict[str, float | None] = {
         "events_stored_total": state.n,
         "loads_stored_total": state.loads,
+        "hits_stored_total": state.hits,
+        "closed": int(bool(state.closed)),
         "lag_seconds": staleness.lag(state),
         "stale": int(staleness.why_stale(state) is not None),
-        "last_heard_seconds": stream.last_heard_seconds,
-        "silent": int(staleness.is_silent(state)),
+        "last_heard_seconds": silence.last_heard_seconds(state),
+        "silent": int(silence.is_silent(state)),
         "webhook_failing": int(bool(state.webhook_fault)),
         "reclusterings_total": state.epoch,
         "alarms_unacknowledged": state.unacknowledged,
         "load": digest.load if digest else None,
     }
     if digest and state.epoch:
-        readings["recluster_seconds"] = state.review_seconds
-        readings |= {"suspects": digest.suspects, "sensitivity_events": digest.sensitivity}
+        readings |= {
+            "recluster_seconds": state.review_seconds,
+            "suspects": digest.suspects,
+            "sensitivity_events": digest.sensitivity,
+            "grade": _GRADE_NUMBERS[digest.grade],
+            "worst_grade": _GRADE_NUMBERS[digest.worst_grade],
+            "hidden_zones": digest.hidden_zones,
+        }
     return readings
 
 
@@ -124,10 +149,10 @@ def _add_models(lines: Lines, stream: Overview, own: str) -> None:
     state, (ks, best_k, samples) = stream.state, _icl_lines(stream.packed_icl, own)
     lines["best_k"].append(f"{{{own}}} {best_k}")
     lines["icl"] += samples
-    for band in range(scripts.SHARDS):
-        reached = state.target if state.target and state.has_finished(band) else state.shown
+    for shard in range(scripts.SHARDS):
+        reached = state.target if state.target and state.has_finished(shard) else state.shown
         rest = f'",{own}}} {state.n - reached}'
-        lines["lag_events"] += [f'{{k="{k}{rest}' for k in ks_of_shard(ks, band)]
+        lines["lag_events"] += [f'{{k="{k}{rest}' for k in ks_of_shard(ks, shard)]
 
 
 @lru_cache(maxsize=1024)

@@ -1,19 +1,11 @@
-"""The operator's page and a stream's report."""
+"""The inspector's page, and the viewer of this API."""
 
-import asyncio
 from importlib.resources import files
 from pathlib import Path
 
 from fastapi import APIRouter, Response
 from fastapi.openapi.docs import get_swagger_ui_html
 from fastapi.responses import FileResponse, HTMLResponse
-
-from flawmap_service.api.alerts import alerts_of, open_alarms
-from flawmap_service.api.context import Service, StreamName
-from flawmap_service.api.scenes import read_scene
-from flawmap_service.health import outages
-from flawmap_service.settings.limits import MAX_PAGE
-from flawmap_service.store import notebook, results, streams
 
 router = APIRouter()
 
@@ -40,24 +32,3 @@ async def api_docs() -> Response:
         swagger_favicon_url="data:,",
         swagger_ui_parameters={"validatorUrl": None},
     )
-
-
-@router.get("/report", response_class=HTMLResponse)
-async def get_report(service: Service, stream: StreamName) -> Response:
-    """A self-contained record of the stream as it stands."""
-    from flawmap.report.html import Record, render_report
-
-    shown = await read_scene(service, stream)
-    state, (examples,) = await streams.read(service.store, stream, "examples")
-    skipped = max(0, state.alerts - MAX_PAGE)
-    older = [a for a in await open_alarms(service, stream, MAX_PAGE) if a["id"] <= skipped]
-    record = Record(
-        shown.clusters(),
-        older + await alerts_of(service, stream, skipped, MAX_PAGE),
-        [vars(outage) for outage in await outages.read(service.store, stream, state)],
-        await notebook.drawing(service.store, stream),
-        by_examples=bool(results.unpack_examples(examples)),
-        alerts_left_out=skipped - len(older),
-    )
-    parts = record, shown.settings, shown.reclustering, shown.model_set
-    return HTMLResponse(await asyncio.to_thread(render_report, *parts))

@@ -8,7 +8,8 @@ from typing import Any, Literal
 from fastapi import Response
 
 from flawmap.results.views import View
-from flawmap_service.api import schemas
+from flawmap_service.api.schemas.alerts import Acknowledgement, AlertEntry
+from flawmap_service.api.schemas.clusters import Cluster
 
 Format = Literal["json", "csv"]
 AS_CSV: dict[int | str, dict[str, Any]] = {200: {"content": {"text/csv": {}}}}
@@ -17,11 +18,11 @@ _NESTED = {"mean", "covariance", "features", "components", "related", "acknowled
 _ZONE_COLUMNS = list(
     dict.fromkeys(
         ["id", "name", "grade", "count", "x", "y", "spread_x", "spread_y"]
-        + [key for key in schemas.Cluster.model_fields if key not in _NESTED]
+        + [key for key in Cluster.model_fields if key not in _NESTED]
     )
 )
-_ALERT_COLUMNS = [key for key in schemas.AlertEntry.model_fields if key not in _NESTED] + [
-    f"acknowledged_{key}" for key in schemas.Acknowledgement.model_fields
+_ALERT_COLUMNS = [key for key in AlertEntry.model_fields if key not in _NESTED] + [
+    f"acknowledged_{key}" for key in Acknowledgement.model_fields
 ]
 
 

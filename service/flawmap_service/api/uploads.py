@@ -118,7 +118,11 @@ async def _describe_stream(
     if not size and (implied := implied_settings(file, settings)):
         wanted = StreamSettings.model_validate(settings.model_dump() | implied)
         most = service.config.max_streams
-        settings = await streams.create(service.store, stream, wanted, most, replace=True)
+        if not await streams.create(service.store, stream, wanted, most):
+            await change_settings(
+                service, stream, lambda _: {k: getattr(wanted, k) for k in implied}
+            )
+        settings = wanted
     return remarks_on_degrees(file, settings)
 
 
@@ -128,7 +132,7 @@ async def _keep_as_remarks(service: Service, stream: str, warnings: list[str]) -
     lines = ("".join(filter(str.isprintable, f"Of the file: {text}.")) for text in warnings)
     if added := [line for line in lines if line not in before]:
         remarks = "\n".join([before, *added]).strip()[:MAX_PROSE]
-        await change_settings(service, stream, {"remarks": remarks})
+        await change_settings(service, stream, lambda _: {"remarks": remarks})
 
 
 async def _sent(service: Service, stream: str, delivery: Delivery | LoadDelivery) -> int:

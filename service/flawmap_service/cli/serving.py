@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 _SPARE_HTTP_CONNECTIONS = 256  # beyond the WebSockets, so that a full service can still be read
 _QUICK_START_SECONDS = 5
+_EVERY_ADDRESS = {"0.0.0.0": "127.0.0.1", "::": "::1"}  # each with its loopback address
 
 
 class _Server(uvicorn.Server):
@@ -70,12 +71,12 @@ async def _run_api(
     from flawmap_service.api.app import create_app
     from flawmap_service.api.context import Context
     from flawmap_service.health import status
-    from flawmap_service.health.monitor import Monitor
+    from flawmap_service.health.monitor import CHECK_SECONDS, Monitor
     from flawmap_service.ingest.meters import Meters
     from flawmap_service.ingest.writer import Writer
     from flawmap_service.store import migration
     from flawmap_service.store.connection import Store
-    from flawmap_service.store.snapshots import Snapshots
+    from flawmap_service.workers.background_tasks import repeat
 
     config, meters = children.config, Meters()
     await children.wait_for_store()
@@ -84,13 +85,14 @@ async def _run_api(
         for warning in await status.warnings(store):
             logger.warning("%s", warning)
         writer = Writer(store, config, meters)
-        app = create_app(Context(config, store, Snapshots(store), writer, meters, children.missing))
+        app = create_app(Context(config, store, writer, meters, children.missing))
         jobs = [children.keep_alive(), _announce(children, _url(config, listener), on_ready)]
-        jobs.append(Monitor(store, writer.incidents).run())
+        jobs.append(repeat(Monitor(store, writer.incidents).check, CHECK_SECONDS, asyncio.Event()))
         if config.webhook_url:
             from flawmap_service.workers.webhook import Webhook
 
-            jobs.append(Webhook(store, config.webhook_url.get_secret_value(), meters).run())
+            address, page = config.webhook_url.get_secret_value(), _public_url(config, listener)
+            jobs.append(Webhook(store, address, page, meters).run())
         tasks = [asyncio.create_task(job) for job in jobs]
         gc.freeze()
         try:
@@ -121,8 +123,14 @@ def _uvicorn_config(app: "FastAPI", config: Config) -> uvicorn.Config:
     )
 
 
-def _url(config: Config, listener: socket.socket) -> str:
-    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(config.host, config.host)
+def _public_url(config: Config, listener: socket.socket) -> str:
+    """The page's address as others see it: the one that was given, or else our best guess."""
+    own_name = socket.gethostname() if config.host in _EVERY_ADDRESS else config.host
+    return config.public_url or _url(config, listener, [*config.allowed_hosts, own_name][0])
+
+
+def _url(config: Config, listener: socket.socket, host: str = "") -> str:
+    host = host or _EVERY_ADDRESS.get(config.host, config.host)
     host = f"[{host}]" if ":" in host else host
     return f"http{'s' * bool(config.tls_cert_file)}://{host}:{listener.getsockname()[1]}"
 

@@ -1,41 +1,44 @@
-"""The record of what went wrong during a test."""
+"""What went wrong during a test. It stays in the report, and among the troubles for an hour."""
 
 import logging
-from dataclasses import dataclass
-from typing import Literal
+import time
 
-from flawmap_service.health import staleness
-from flawmap_service.store import keys, scripts
+import msgspec
+
+from flawmap_service.health import silence
+from flawmap_service.store import outages
 from flawmap_service.store.connection import Store
+from flawmap_service.store.outages import Kind, Outage
 from flawmap_service.store.state import State
 
-Kind = Literal["silent", "refused", "lost", "restarted", "undelivered", "rig"]
+_RECENT_SECONDS = 3600.0
 
 logger = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True)
-class Outage:
-    kind: Kind
-    start: float  # s since 1970, by the store's clock
-    end: float | None  # None while it lasts
-    message: str
 
 
 async def record(
     store: Store, name: str, kind: Kind, message: str, began_ago: float = 0, ended_ago: float = 0
 ) -> None:
-    """One that has ended. It is logged, and is among the stream's warnings for a while."""
-    if await store.run_on(name, scripts.RECORD_OUTAGE, kind, began_ago, ended_ago, message):
+    """Store and log an outage that has ended."""
+    if await outages.write(store, name, kind, message, began_ago, ended_ago):
         logger.warning("stream %r: %s", name, message)
 
 
 async def read(store: Store, name: str, state: State) -> list[Outage]:
-    """The newest thousand, oldest first."""
-    found = [
-        Outage(e[b"kind"].decode(), float(e[b"start"]), float(e[b"end"]), e[b"message"].decode())
-        for _, e in await store.call("XRANGE", keys.of_stream(name).outages, "-", "+")
-    ]
-    if state.heard and staleness.is_silent(state):
+    """Oldest first, with a silence that still lasts."""
+    found = await outages.read(store, name)
+    if state.heard and silence.is_silent(state):
         found.append(Outage("silent", state.heard, None, "No message came."))
     return found
+
+
+def recent(state: State) -> dict[str, str]:
+    """The last outage of each kind as a sentence, if it is recent."""
+    if not state.notices:
+        return {}
+    found = msgspec.json.decode(state.notices, type=dict[str, tuple[float, str]])
+    return {
+        kind: f"At {time.strftime('%H:%M:%S', time.gmtime(at))} UTC: {message}"
+        for kind, (at, message) in sorted(found.items())
+        if state.now - at < _RECENT_SECONDS
+    }

@@ -10,9 +10,9 @@ from typing import NamedTuple
 from flawmap.errors import UserError
 from flawmap.settings.stream import StreamSettings
 from flawmap_service.client import wire
-from flawmap_service.health.incidents import Incidents
 from flawmap_service.ingest import resends
 from flawmap_service.ingest.batch import BadMessage, Batch, Part, checked
+from flawmap_service.ingest.incidents import Incidents
 from flawmap_service.ingest.messages import read_message
 from flawmap_service.ingest.meters import Meters
 from flawmap_service.ingest.replies import Reply as Reply

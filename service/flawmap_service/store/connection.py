@@ -14,11 +14,11 @@ from redis.asyncio.retry import Retry
 from redis.backoff import NoBackoff
 
 from flawmap.errors import UserError
-from flawmap_service.health.condition import Condition
 from flawmap_service.settings.errors import DiskFull, Forbidden, StoreReadOnly, StoreUnavailable
 from flawmap_service.settings.service import Config
 from flawmap_service.store import keys
 from flawmap_service.store.codec import FORMAT_VERSION
+from flawmap_service.store.condition import Condition
 from flawmap_service.store.scripts import Script
 from flawmap_service.store.write_batcher import Command, WriteBatcher
 

@@ -13,7 +13,7 @@ from flawmap.results.partition import Partition
 from flawmap.results.reclustering import LoadCurve, Reclustering
 from flawmap.settings.globe import off_plane
 from flawmap_service.settings.errors import UnknownStream
-from flawmap_service.store import alerts, codec, keys, log, overview, past, scripts, streams
+from flawmap_service.store import codec, keys, log, overview, past, scripts, streams
 from flawmap_service.store.connection import Store
 from flawmap_service.store.state import Position, State
 
@@ -151,11 +151,6 @@ async def save_checkpoint(
 async def load_checkpoint(store: Store, name: str) -> bytes | None:
     packed: bytes | None = await store.call("GET", keys.of_stream(name).checkpoint)
     return packed
-
-
-# Until their users have moved to store.alerts:
-raise_silence, read_alerts, alerts_by_id = alerts.raise_silence, alerts.read, alerts.by_id
-place_of_alert, claim_webhook = alerts.place_of, alerts.claim_webhook
 
 
 def unpack_examples(packed: bytes | None) -> list[GradedExample]:

@@ -55,9 +55,6 @@ APPEND = load(
     "producers",
     "server",
 )
-CREATE = load("create", "state")
-UPDATE = load("update", "state")
-REPLACE_SETTINGS = load("replace_settings", "state")
 READ_CURRENT = load("read_current", "state", "rounds", "reminders", "states")
 READ_ROUND = load("read_round", "state log", "states")
 COMMIT_ROUND = load("commit_round", "state", "rounds")
@@ -73,12 +70,7 @@ COMMIT_REVIEW = load(
 COMMIT_WARM_UP = load("commit_warm_up", "state")
 CHECKPOINT = load("checkpoint", "state log loads hits receipts old_receipts checkpoint")
 RAISE_SILENCE = load("raise_silence", "state alerts alarms notebook", "server", "alerts")
-RECORD_OUTAGE = load("record_outage", "state outages")
 CLAIM_WEBHOOK = load("claim_webhook", "state")
-SET_NOTE = load("set_note", "state notebook")
-ACKNOWLEDGE = load("acknowledge", "state alarms notebook")
-SET_DRAWING = load("set_drawing", "state drawing")
-READ_PAST = load("read_past", "moments past")
 
 READ = load("read", "", "states")
 REGISTER = load("register")

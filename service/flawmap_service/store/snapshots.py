@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 
 from flawmap.results.model_set import ModelSet
 from flawmap.results.reclustering import LoadCurve, Reclustering
-from flawmap_service.health import staleness
 from flawmap_service.settings.errors import StoreUnavailable
 from flawmap_service.store import codec, keys, notebook, scripts, streams
 from flawmap_service.store.connection import Store
@@ -38,14 +37,9 @@ class Snapshot:
     state: State
     reclustering: Reclustering | None
     model_set: ModelSet | None
-    warnings: list[str] = field(default_factory=list)  # the service's, not the review's
     notes: dict[int, notebook.Note] = field(default_factory=dict)
     heirs: dict[int, int] = field(default_factory=dict)
     load: LoadCurve | None = None  # the review's; there can be one before the first
-
-    @property
-    def last_heard_seconds(self) -> float | None:
-        return staleness.last_heard_seconds(self.state)
 
 
 @dataclass
@@ -77,10 +71,9 @@ class Snapshots:
         if cached.zones_version != (version := (state.uid, state.notebook)):
             cached.zones, cached.zones_version = await notebook.zones(self._store, name), version
         model_set = None if reclustering is None else shown_bank(reclustering, bands)
-        warnings = staleness.warnings(state, self._store.condition)
         load = reclustering.load if reclustering else await self._early_load(name)
         return Snapshot(
-            state, reclustering, model_set, warnings, cached.zones.notes, cached.zones.heirs, load
+            state, reclustering, model_set, cached.zones.notes, cached.zones.heirs, load
         )
 
     async def _early_load(self, name: str) -> LoadCurve | None:

@@ -1,21 +1,26 @@
 """Streams: creating, listing and deleting them, and reading where each one stands."""
 
 import asyncio
+import contextlib
 import uuid
-from collections.abc import Sequence
 from functools import lru_cache
 from itertools import chain
 from typing import Any
 
 import msgspec
 
+from flawmap.results.journal import settings_entry
 from flawmap.settings.stream import StreamSettings
 from flawmap_service.settings.errors import Conflict, UnknownStream
-from flawmap_service.store import keys, scripts
+from flawmap_service.store import journal, keys, log, scripts
 from flawmap_service.store.connection import Store
 from flawmap_service.store.state import State as State
 
+_CREATE = scripts.load("create", "state")
+_REPLACE_SETTINGS = scripts.load("replace_settings", "state journal", "journal")
+_UPDATE = scripts.load("update", "state")
 _STREAMS_A_READ = 200  # so that the store is never busy for long
+_LAST_ROWS = 64  # the very last may have come a little late
 _decode_state = msgspec.json.Decoder(State, strict=False).decode
 
 Reading = tuple[State, list[bytes | None]]
@@ -53,40 +58,59 @@ async def state_of(store: Store, name: str) -> State:
     return (await read(store, name))[0]
 
 
+async def latest_time(store: Store, name: str, state: State) -> float | None:
+    """The present on the test's own clock: the newest time among the rows that came last."""
+    times = []
+    for kind in log.LOGS:
+        last = kind.kept(state)[-_LAST_ROWS:]
+        with contextlib.suppress(log.MissingEvents):  # trimmed, so newer rows have come
+            async for chunk in log.read(store, name, last.start, last.stop, log=kind):
+                times.append(float(chunk.columns()["t"].max()))
+    return max(times, default=None)
+
+
 async def names(store: Store) -> list[str]:
     stored = {name.decode() for name in await store.call("SMEMBERS", keys.STREAMS)}
     return sorted(stored | {keys.DEFAULT_STREAM})
 
 
-async def create(
-    store: Store, name: str, settings: StreamSettings, most_streams: int, replace: bool = False
-) -> StreamSettings:
-    """Create the stream unless it exists, and return the settings that it then has."""
+async def register(store: Store, name: str, most_streams: int) -> None:
     if not await store.run(scripts.REGISTER, [keys.STREAMS], name, most_streams):
         raise Conflict(f"the limit of {most_streams} streams is reached: delete one first")
-    fields = uuid.uuid4().hex, int(replace), *_fields_of(settings)
-    stored = await store.run_on(name, scripts.CREATE, *fields)
+
+
+async def create(store: Store, name: str, settings: StreamSettings, most_streams: int) -> bool:
+    """False if the stream exists already. It then keeps its settings."""
+    await register(store, name, most_streams)
+    fields = chain.from_iterable(fields_of(settings).items())
+    created = await store.run_on(name, _CREATE, uuid.uuid4().hex, *fields)
     await store.call("SADD", keys.STREAMS, name)  # again, in case a deletion ran in between
-    return StreamSettings.model_validate_json(stored)
+    return bool(created)
 
 
 async def replace_settings(
     store: Store, name: str, state: State, settings: StreamSettings, only_if_empty: bool = False
 ) -> bool:
-    """False if the settings are no longer those of `state`. Asks for a reclustering."""
-    args = state.uid, state.settings_json, int(only_if_empty), *_fields_of(settings)
-    outcome = await store.run_on(name, scripts.REPLACE_SETTINGS, *args)
-    if outcome == b"gone":
-        raise UnknownStream(name)
+    """False if the settings are no longer those of `state`.
+
+    The change is entered in the journal, and a reclustering is asked for.
+    """
+    entry = journal.pack(settings_entry(state.settings, settings, state.reviewed_t))
+    fields = chain.from_iterable(fields_of(settings).items())
+    args = state.uid, state.settings_json, int(only_if_empty), entry, *fields
+    outcome = await journal.run_change(store, name, _REPLACE_SETTINGS, *args)
     if outcome == b"in use":
         raise Conflict(f"stream {name!r} has events, so that setting can no longer change")
     return bool(outcome == b"done")
 
 
-def _fields_of(settings: StreamSettings) -> tuple[str | float, ...]:
-    """With those that every append needs beside the JSON."""
-    fields = "warmup", settings.warmup, "silence", settings.silence_seconds or 0
-    return "settings", settings.model_dump_json(), *fields
+def fields_of(settings: StreamSettings) -> dict[str, object]:
+    """The settings as JSON, and beside it the two that every append needs."""
+    return {
+        "settings": settings.model_dump_json(),
+        "warmup": settings.warmup,
+        "silence": settings.silence_seconds or 0,
+    }
 
 
 def full_settings_json(state: State) -> bytes:
@@ -101,7 +125,8 @@ def _with_defaults(settings_json: str) -> bytes:
 
 async def delete(store: Store, name: str) -> None:
     stream_keys = keys.of_stream(name)
-    removed = await store.call("DEL", *stream_keys) + await store.call("SREM", keys.STREAMS, name)
+    removed = await store.call("UNLINK", *stream_keys)  # frees a long log in the background
+    removed += await store.call("SREM", keys.STREAMS, name)
     if await store.call("EXISTS", stream_keys.state):  # a sender has already started it anew
         await store.call("SADD", keys.STREAMS, name)
     if not removed and name != keys.DEFAULT_STREAM:
@@ -112,8 +137,8 @@ async def update(
     store: Store, name: str, uid: str, fields: dict[str, str | bytes | int], recluster: bool = False
 ) -> int:
     """Returns the number that `State.answered` reaches when the reclustering is done."""
-    pairs: Sequence[object] = [part for pair in fields.items() for part in pair]
-    request = await store.run_on(name, scripts.UPDATE, uid, int(recluster), *pairs)
+    pairs = chain.from_iterable(fields.items())
+    request = await store.run_on(name, _UPDATE, uid, int(recluster), *pairs)
     if request is None:
         raise UnknownStream(name)
     return int(request)

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+from flawmap_service.api.events import EventPage
 from flawmap_service.api.schemas.alerts import Alerts
 from flawmap_service.api.schemas.clusters import Clusters, IclTable
 from flawmap_service.api.schemas.plots import Activity, DensityMap
-from flawmap_service.api.schemas.sending import EventPage
 from support.streams import CENTRES, assert_equals_replay, binary, finds, stored_positions, tank
 
 SHAPES = {

@@ -14,7 +14,7 @@ import pytest
 from matplotlib.image import imread
 
 from flawmap.report.table import zone_table
-from flawmap_service.api.schemas import Clusters
+from flawmap_service.api.schemas.clusters import Clusters
 from support.commands import CENTRES, run, save, two_zones
 from support.running import flawmap
 

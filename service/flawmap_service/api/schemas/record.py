@@ -39,6 +39,10 @@ class NewEntry(Checked):
         return self
 
 
+class RigFault(Checked):
+    message: Text
+
+
 class SettingChange(BaseModel):
     old: Any
     new: Any

@@ -48,7 +48,7 @@ class Structure(BaseModel):
     grade: Grade | None
     worst_grade: Grade | None
     hits: int
-    findings: dict[Grade, int]
+    findings: dict[Grade, int] = Field(description="Those that no zone explains")
     dead_channels: int
     hidden_clusters: int
     closed: Closing | None

@@ -1,6 +1,9 @@
 #!lua
--- ARGV: name, uid, the drawing or '' for none.
-if not is_stream(ARGV[2]) then return nil end
+-- Replace the drawing. `picture` is '' for none.
+local uid, picture, entry = unpack(ARGV, 2)
+local refused = refusal(uid)
+if refused then return refused end
 local version = redis.call('HINCRBY', state, 'notebook', 1)
-if ARGV[3] == '' then redis.call('DEL', drawing) else redis.call('SET', drawing, ARGV[3]) end
-return redis.call('HSET', state, 'drawing', ARGV[3] == '' and 0 or version)
+if picture == '' then redis.call('DEL', drawing) else redis.call('SET', drawing, picture) end
+redis.call('HSET', state, 'drawing', picture == '' and 0 or version)
+return add_to_journal(entry)

@@ -15,7 +15,7 @@ class Condition:
         self._folder = folder  # of an embedded store
         self._refusal: tuple[str, float] | None = None
         self._roomy_until = 0.0
-        self.findings: list[str] = []  # of the last check
+        self.checked_warnings: list[str] = []  # from the last check of health/monitor.py
 
     @property
     def recent_refusal(self) -> str | None:
@@ -29,7 +29,7 @@ class Condition:
     @property
     def warnings(self) -> list[str]:
         refusal = self.recent_refusal
-        return list(dict.fromkeys(([refusing(refusal)] if refusal else []) + self.findings))
+        return list(dict.fromkeys(([refusing(refusal)] if refusal else []) + self.checked_warnings))
 
     @property
     def disk_is_full(self) -> bool:
