@@ -1,16 +1,18 @@
-"""Kernels without reference counts."""
+"""How the locator's inner functions are compiled."""
 
-from typing import Any, cast
+from typing import cast
 
-from flawmap.jit import Function, kernel
+import numba
+
+from flawmap.jit import Function
 
 
-def borrowing(function: Function) -> Function:
-    """A kernel that neither makes nor returns an array.
+def subroutine(function: Function) -> Function:
+    """A function that only compiled code calls, and that neither makes nor returns an array.
 
-    Numba counts references to every array of a tuple at each call, with atomic instructions. The
-    locator's calls are short and its tuples long, so that took much of its time.
+    It gets no wrapper for Python, which takes long to compile for a tuple of arrays, and no cache,
+    since its callers' machine code holds it. It counts no references to its arrays, which would
+    take much of the time of such short calls.
     """
-    compiled = kernel(function)
-    cast(Any, compiled).targetoptions["_nrt"] = False
-    return compiled
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    return cast(Function, numba.njit(error_model="numpy", **options)(function))

@@ -3,25 +3,25 @@
 A wrong speed or two swapped cables among few sensors still give events, only in the wrong places.
 """
 
-from functools import partial
+from dataclasses import replace
 from heapq import nlargest
 from itertools import combinations, product
 
 import numpy as np
 
-from flawmap.arrays import Floats
+from flawmap.location import tables
 from flawmap.location.account import misfit_sensors
-from flawmap.location.grouping import FATE, MISFIT, USED, Memory
-from flawmap.location.layout import Layout
-from flawmap.location.located import METRES_IN
-from flawmap.location.speed import DECISIVE, Trial
+from flawmap.location.association import State
+from flawmap.location.calibration import DECISIVE, Hypothesis, Sample
+from flawmap.location.pipeline import Setup
+from flawmap.location.tables import Records, joined
+from flawmap.settings.units import METRES_IN
 
-_KEPT = 5000  # hits
-_FIRST_LOOK = 100  # hits
+_KEPT_HITS = 5000
+_FIRST_CHECK = 100  # hits
 _MOST_PAIRS = 66  # all those of twelve sensors
-_BRIEF, _SHORTLIST = 150, 4  # hits on which all pairs are tried, and pairs that go on
+_SCREENING_HITS, _SHORTLIST = 150, 4  # hits on which all pairs are tried, and pairs that go on
 _FAR_BETTER = 1.1  # as a ratio of log odds, since real errors are not independent
-_ONE_TO_SPARE = 4  # sensors
 _MAY_BE_DAMAGE = (
     ". With only four sensors, a wave that is delayed on its way to one can look the same; a "
     "pencil-lead break beside each will tell"
@@ -29,85 +29,98 @@ _MAY_BE_DAMAGE = (
 
 
 class Diagnosis:
-    """Looks again each time that the hits have doubled, so it costs a long test next to nothing."""
+    """Checks again each time that the hits have doubled, so it costs a long test little."""
 
-    def __init__(self, layout: Layout, metre: float) -> None:
-        self._layout, self._metre = layout, metre
-        self._latest = np.empty((0, FATE + 1))
-        self._hits = self._hits_at_look = 0
+    def __init__(self, setup: Setup) -> None:
+        self._setup = setup
+        self._latest = np.empty(0, tables.HIT)
+        self._hits = self._hits_at_check = 0
         self._found: dict[str, str] = {}
 
-    def add(self, rows: Floats) -> None:
-        self._latest = np.concatenate([self._latest, rows[-_KEPT:]])[-_KEPT:]
+    def add(self, rows: Records) -> None:
+        self._latest = joined(self._latest, rows[-_KEPT_HITS:])[-_KEPT_HITS:]
         self._hits += len(rows)
 
-    def warnings(self, speed: float, memory: Memory, finished: bool) -> dict[str, str]:
-        due = self._hits_at_look + 1 if finished else max(2 * self._hits_at_look, _FIRST_LOOK)
+    def warnings(self, given: Hypothesis, state: State, is_finished: bool) -> dict[str, str]:
+        due = self._hits_at_check + 1 if is_finished else max(2 * self._hits_at_check, _FIRST_CHECK)
         if self._hits >= due:
-            self._hits_at_look, self._found = self._hits, self._look(speed, memory)
+            self._hits_at_check, self._found = self._hits, self._check(given, state)
         return self._found
 
-    def _look(self, speed: float, memory: Memory) -> dict[str, str]:
-        trial = Trial(self._layout, self._latest, self._metre)
-        as_given = trial.evidence(speed)
-        enough = _far_better_than(as_given)
-        remedies = []
-        is_lost = as_given < DECISIVE or memory.fates[MISFIT] > memory.fates[USED] / 2
-        if is_lost or trial.evidence(trial.climb(speed)) > enough:
-            better = trial.best_speed()
-            if trial.is_sure(better) and trial.evidence(better) > enough:
-                text = (
-                    f"the hits fit far better at {better:,.0f} m/s than at {speed:,.0f}; check "
-                    "the wave speed, and the unit of the sensors' positions"
-                )
-                remedies.append((trial.evidence(better), "speed", text))
-        if not remedies and (unit := self._better_unit(speed)):
+    def _check(self, given: Hypothesis, state: State) -> dict[str, str]:
+        if state.outcomes[tables.CROWDED] > state.outcomes[tables.USED]:
+            return {}
+        sample = Sample(self._setup, self._latest)
+        corrections = self._swaps(given, misfit_sensors(state))
+        faster = self._better_speed(sample, given, state)
+        if faster:
+            corrections.append(faster)
+        elif unit := self._better_unit(given):
             return {
                 "unit": f"the hits fit far better if the sensors' positions are in {unit}; check "
                 "the unit, and the wave speed"
             }
-        brief = Trial(self._layout, self._latest, self._metre, _BRIEF)
-        pairs = self._pairs(misfit_sensors(memory))
-        for pair in nlargest(_SHORTLIST, pairs, key=partial(brief.evidence, speed)):
-            one, other = self._layout.channels[list(pair)]
-            text = (
-                f"the hits fit far better with channels {one} and {other} swapped; check their "
-                "cables, and their rows in the sensors"
-            )
-            if len(self._layout.channels) == _ONE_TO_SPARE:
-                text += _MAY_BE_DAMAGE
-            remedies.append((trial.evidence(speed, pair), f"swapped {one} {other}", text))
-        remedies.sort(reverse=True)
+        corrections = [each for each in corrections if _is_far_better(sample, each, given)]
         # On a symmetric layout, two swaps differ only by a mirror image.
-        return {
-            subject: text
-            for evidence, subject, text in remedies[:2]
-            if evidence > max(enough, remedies[0][0] - DECISIVE)
-        }
+        best = nlargest(2, corrections, key=sample.evidence)
+        named = [
+            each for each in best if sample.evidence(each) > sample.evidence(best[0]) - DECISIVE
+        ]
+        return dict(self._in_words(each, given) for each in named)
 
-    def _better_unit(self, speed: float) -> str | None:
+    def _better_speed(self, sample: Sample, given: Hypothesis, state: State) -> Hypothesis | None:
+        is_lost = (
+            sample.evidence(given) < DECISIVE
+            or state.outcomes[tables.MISFIT] > state.outcomes[tables.USED] / 2
+        )
+        if is_lost or _is_far_better(sample, sample.nearest_maximum(given), given):
+            best = sample.best_speed(given.timing)
+            if sample.is_sure(best) and _is_far_better(sample, best, given):
+                return best
+        return None
+
+    def _better_unit(self, given: Hypothesis) -> str | None:
         """Most wrong units amount to a speed beyond all that are tried.
 
-        Under far too slow a speed any burst fits a little, so only a sharp peak counts.
+        Under far too slow a speed any burst fits a little, so only a sharp maximum counts.
         """
         fitting = {}
         for unit, metres in METRES_IN.items():
-            as_given = speed * self._metre * metres
-            trial = Trial(self._layout, self._latest, 1 / metres, _BRIEF)
-            enough = _far_better_than(trial.evidence(as_given))
-            if trial.evidence(speed) > enough and trial.is_sure(speed):
-                fitting[unit] = trial.evidence(speed)
+            sample = Sample(replace(self._setup, metre=1 / metres), self._latest, _SCREENING_HITS)
+            as_given = given.scaled(self._setup.metre * metres)
+            if _is_far_better(sample, given, as_given) and sample.is_sure(given):
+                fitting[unit] = sample.evidence(given)
         return max(fitting, key=fitting.__getitem__, default=None)
 
-    def _pairs(self, misfits: list[int]) -> list[tuple[int, int]]:
-        """All, or else those with a sensor that does not fit."""
-        every = range(len(self._layout.channels))
+    def _swaps(self, given: Hypothesis, misfits: list[int]) -> list[Hypothesis]:
+        """The likeliest few, of all pairs or else of those with a sensor that does not fit."""
+        every = range(len(self._setup.layout.channels))
         for pairs in (combinations(every, 2), product(misfits, every), combinations(misfits, 2)):
             found = {(min(pair), max(pair)) for pair in pairs if pair[0] != pair[1]}
             if len(found) <= _MOST_PAIRS:
-                return sorted(found)
+                screening = Sample(self._setup, self._latest, _SCREENING_HITS)
+                swaps = [given._replace(swapped=pair) for pair in sorted(found)]
+                return nlargest(_SHORTLIST, swaps, key=screening.evidence)
         return []
 
+    def _in_words(self, better: Hypothesis, given: Hypothesis) -> tuple[str, str]:
+        """A warning's subject and text."""
+        if better.swapped == given.swapped:
+            return "speed", (
+                f"the hits fit far better at {better.speed:,.0f} m/s than at {given.speed:,.0f}; "
+                "check the wave speed, and the unit of the sensors' positions"
+            )
+        layout = self._setup.layout
+        one, other = layout.channels[list(better.swapped)]
+        text = (
+            f"the hits fit far better with channels {one} and {other} swapped; check their "
+            "cables, and their rows in the sensors"
+        )
+        if len(layout.channels) == 4 and not layout.is_line:
+            text += _MAY_BE_DAMAGE
+        return f"swapped {one} {other}", text
 
-def _far_better_than(evidence: float) -> float:
-    return max(evidence * _FAR_BETTER, evidence + DECISIVE)
+
+def _is_far_better(sample: Sample, other: Hypothesis, given: Hypothesis) -> bool:
+    evidence = sample.evidence(given)
+    return sample.evidence(other) > max(evidence * _FAR_BETTER, evidence + DECISIVE)

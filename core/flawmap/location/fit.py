@@ -1,234 +1,274 @@
 """One source fitted to a window of hits, and the odds that it is real.
 
-A hit is on time, late (the sensor missed the wave's front, or peaked on a reflection), or nothing
-to do with the source. Where peaks are timed, a hit must also have begun at a likely moment, so even
-one whose peak is late tells true sources from false ones.
+The fit is Geiger's method (Gauss-Newton on the arrival times), made robust by a mixture model. A
+hit is on time, with Student's t as its error; or late, because the sensor missed the wave's front
+or peaked on a reflection; or unrelated to the source. Where peaks are timed, a hit must also have
+begun at a likely moment, so even one whose peak is late tells true sources from false ones.
 
-Timing noise differs a thousandfold between rigs, so the fit is repeated on a ladder of noise
-levels, and each result is scored by Laplace's approximation to its evidence. Times are multiplied
-by the wave speed, so everything here is a length.
+Timing noise differs a thousandfold between rigs, so the fit is repeated at several levels of noise.
+Each result is scored by Laplace's approximation to its marginal likelihood (MacKay, Information
+Theory, Inference, and Learning Algorithms, chapter 27). Times are multiplied by the wave speed, so
+everything here is a length.
 """
 
 import math
 from typing import NamedTuple
 
-from flawmap.arrays import Floats, Ints
-from flawmap.jit import inlined
-from flawmap.location.compiling import borrowing
-from flawmap.location.surface import Surface, moved, paths
+from flawmap.location.compiling import subroutine
+from flawmap.location.surface import LINE_HITS, Surface, distance_to, measure_paths, moved
+from flawmap.location.tables import Records
 
-LEVELS = 10
+LEVELS = 10  # of timing noise
 COARSEST = 1 / 8  # the noise at level 0, as a share of the span; each level halves it
 WINDOW = 62  # hits at most, so that a set of them is the bits of one integer
+DEAD_AFTER = 20  # events that a sensor should have heard, with no hit from it
 
-# Prior chances. Rates are per crossing of the span, and are set so that three hits make an event
-# if at most one nearer sensor stayed silent.
-_ON_TIME = 0.8
-_LATE = 0.1
-_PEAK_ON_TIME, _LATE_PEAK = 0.5, 0.4  # a reflection is often the louder
-LEAD = 0.5  # of the path: a plate's extensional mode is up to twice as fast as the one that peaks
-_DELAY = 0.5  # the median lateness, in spans
+# Prior probabilities of a hit.
+_ON_TIME, _LATE = 0.8, 0.1
+_PEAK_ON_TIME, _PEAK_LATE = 0.5, 0.4  # a reflection is often the louder
 _SILENT = 0.1  # that a sensor hears nothing though a farther one does
-STRAY_RATE = 0.05  # on each channel, at the least
-_EVENT_RATE = 0.02
+LEAD = 0.5  # of the path: a plate's extensional mode is up to twice as fast as the one that peaks
+_MEDIAN_DELAY = 0.5  # of a late hit, in spans
 
-_STEPS = 8  # of Gauss-Newton at one level, at most
+# Prior rates for each crossing of the span. They are set so that the fewest hits that can fix a
+# position make an event if at most one nearer sensor stayed silent.
+UNRELATED_RATE = 0.05  # of hits on each channel, at the least
+_EVENT_RATE, _EVENT_RATE_ON_LINE = 0.02, 0.3
+
+_MOST_STEPS = 8  # of Gauss-Newton at one level
 _INFORMATION = 5 / 7  # Fisher's, of Student's t, for each unit of weight in least squares
-
-
-class Window(NamedTuple):
-    """The hits under study, in the first rows of each array, and room to work."""
-
-    sensor: Ints
-    arrival: Floats
-    rise: Floats  # how long before `arrival` the hit began
-    rival: Floats  # the odds for it, were it left to another explanation; 1 for a rare stray
-    twin: Ints  # the row of the hit before it on the same sensor, or -1
-    path: Floats  # (rows, 3), see `paths`
-    odds: Floats  # (rows, 3): on time, late, and the weight of a hit on time
-    listening: Ints  # the sensors that are not known to be dead
-    reach: Floats  # (sensors, 3), see `paths`
-    heard: Ints  # by sensor
-    gain: Floats  # what each hit adds to the source's score
 
 
 class Source(NamedTuple):
     score: float  # log odds against there being no event
     x: float
     y: float
-    origin: float
+    origin: float  # its time, as a length like the arrivals
     variance: float  # of the position, both axes summed
     residual: float
     hits: int  # how many are on time
-    on_time: int  # as bits
+    on_time: int  # which, as bits
     late: int  # as bits
 
 
-@inlined
-def no_source() -> Source:
-    return Source(-math.inf, 0.0, 0.0, 0.0, 0.0, 0.0, 0, 0, 0)
+NO_SOURCE = Source(-math.inf, 0.0, 0.0, 0.0, 0.0, 0.0, 0, 0, 0)
 
 
-@inlined
+class Step(NamedTuple):
+    """The solution of one weighted least-squares problem."""
+
+    east: float
+    north: float
+    delay: float  # of the origin
+    gain: float  # the fall in the weighted sum of squares
+    variance: float  # of the position, both axes summed; NaN if there is no solution
+    volume: float  # of the posterior's peak, over position and origin
+
+
+@subroutine
+def noise_at(span: float, level: int) -> float:
+    return COARSEST * span / (1 << level)
+
+
+@subroutine
 def has(bits: int, row: int) -> bool:
     return (bits >> row) & 1 == 1
 
 
-@inlined
+@subroutine
 def _student(misfit: float, precision: float) -> tuple[float, float]:
     """The density of Student's t with 4 degrees of freedom, and the weight in least squares."""
-    near = 4 / (4 + misfit * misfit * precision)
-    return 0.375 * near * near * math.sqrt(near * precision), 1.25 * near * precision
+    nearness = 4 / (4 + misfit * misfit * precision)
+    density = 0.375 * nearness * nearness * math.sqrt(nearness * precision)
+    return density, 1.25 * nearness * precision
 
 
-@inlined
-def _lateness(by: float, delay: float) -> float:
-    """A long-tailed density whose median is `delay`."""
-    return delay / (delay + by) ** 2 if by > 0 else 0.0
+@subroutine
+def _delay_density(delay: float, median: float) -> float:
+    """A Lomax distribution, whose tail is long."""
+    return median / ((median + delay) * (median + delay)) if delay > 0 else 0.0
 
 
-@borrowing
-def _beginning(misfit: float, distance: float, precision: float, delay: float) -> float:
-    """The density of a threshold crossing: between the fastest mode's arrival and the wave's."""
+@subroutine
+def _onset_density(misfit: float, distance: float, precision: float, median_delay: float) -> float:
+    """Of a threshold crossing: flat from the fastest mode's arrival to the peak's, with tails."""
     lead = LEAD * distance
     outside = misfit if misfit > 0 else min(misfit + lead, 0.0)
     between = _student(outside, precision)[0] / (1 + lead * _student(0.0, precision)[0])
-    return between + _LATE * _lateness(-misfit, delay)
+    return between + _LATE * _delay_density(-misfit, median_delay)
 
 
-@borrowing
+@subroutine
 def weigh(
-    surface: Surface, window: Window, size: int, x: float, y: float, origin: float, noise: float
+    surface: Surface, window: Records, x: float, y: float, origin: float, noise: float
 ) -> None:
-    """Fills `window.path` and `window.odds` for one source."""
-    paths(surface, x, y, window.sensor[:size], window.path)
-    odds, delay = window.odds, _DELAY * surface.span
-    for i in range(size):
-        distance = window.path[i, 0]
-        misfit = window.arrival[i] - origin - distance
+    """Gives each hit its path from a source, and its odds of being on time or late for it."""
+    measure_paths(surface, x, y, window)
+    median_delay = _MEDIAN_DELAY * surface.span
+    for i in range(len(window)):
+        hit = window[i]
+        misfit = hit.arrival - origin - hit.distance
         # The speed is never quite the same all the way, so noise grows with distance.
-        precision = 2 / (noise**2 * (1 + (distance / surface.spacing) ** 2))
-        density, odds[i, 2] = _student(misfit, precision)
-        rise = window.rise[i]
-        on_time, late = _ON_TIME * density, _LATE * _lateness(misfit - rise, delay)
-        if rise > 0:
-            began = _beginning(misfit - rise, distance, precision, delay) / _lateness(rise, delay)
-            on_time = began * _PEAK_ON_TIME * density
-            late += began * _LATE_PEAK * _lateness(misfit, delay)
-        otherwise = window.rival[i] * STRAY_RATE / surface.span
-        odds[i, 0], odds[i, 1] = on_time / otherwise, late / otherwise
-        twin = window.twin[i]
-        while twin >= 0:  # a sensor gives a source one hit
-            worse = i if odds[i, 0] + odds[i, 1] < odds[twin, 0] + odds[twin, 1] else twin
-            odds[worse, 0] = odds[worse, 1] = 0.0
-            twin = window.twin[twin]
+        spacings = hit.distance / surface.spacing
+        precision = 2 / (noise * noise * (1 + spacings * spacings))
+        density, hit.weight = _student(misfit, precision)
+        on_time = _ON_TIME * density
+        late = _LATE * _delay_density(misfit - hit.rise, median_delay)
+        if hit.rise > 0:
+            onset = _onset_density(misfit - hit.rise, hit.distance, precision, median_delay)
+            onset /= _delay_density(hit.rise, median_delay)
+            on_time = onset * _PEAK_ON_TIME * density
+            late += onset * _PEAK_LATE * _delay_density(misfit, median_delay)
+        unrelated = hit.other_odds * UNRELATED_RATE / surface.span
+        hit.on_time, hit.late = on_time / unrelated, late / unrelated
+
+        # A sensor gives a source one hit, so only the likeliest of its hits keeps its odds.
+        previous = hit.previous
+        while previous >= 0:
+            other = window[previous]
+            worse = hit if hit.on_time + hit.late < other.on_time + other.late else other
+            worse.on_time = worse.late = 0.0
+            previous = other.previous
 
 
-@borrowing
+@subroutine
 def fit(
     surface: Surface,
-    window: Window,
-    size: int,
-    x: float,
-    y: float,
-    origin: float,
+    sensors: Records,
+    window: Records,
+    start: Source,
     noise: float,
-    from_grid: bool,
 ) -> Source:
-    """Climbs from a start to the nearest best source, by reweighted least squares.
+    """The best source near a start, by iteratively reweighted least squares.
 
-    It always leaves a node of the grid, or vague events would pile up there like a flaw's.
+    A start with no hits is a node of the grid. The fit always leaves it, or vague events would
+    pile up there like a flaw's.
     """
-    path, odds = window.path, window.odds
-    variance = volume = 0.0
-    for step in range(_STEPS):
-        weigh(surface, window, size, x, y, origin, noise)
-        total = 1e-300
-        e = n = r = ee = en = nn = er = nr = 0.0
-        for i in range(size):
-            weight = odds[i, 2] * odds[i, 0] / (odds[i, 0] + odds[i, 1] + 1)
-            misfit, east, north = window.arrival[i] - origin - path[i, 0], path[i, 1], path[i, 2]
-            total += weight
-            e, n, r = e + weight * east, n + weight * north, r + weight * misfit
-            ee, nn = ee + weight * east * east, nn + weight * north * north
-            en += weight * east * north
-            er, nr = er + weight * east * misfit, nr + weight * north * misfit
-        # With the origin eliminated. However poor the angles, a source is known to a spacing.
-        vague = 1 / surface.spacing**2
-        ee, nn, en = ee - e * e / total + vague, nn - n * n / total + vague, en - e * n / total
-        er, nr = er - e * r / total, nr - n * r / total
-        determinant = ee * nn - en * en
-        if not determinant > 0:
-            return no_source()
+    x, y, origin = start.x, start.y, start.origin
+    steps = 0
+    while True:
+        weigh(surface, window, x, y, origin, noise)
+        step = _least_squares(window, origin, surface.spacing, surface.least_hits == LINE_HITS)
+        if math.isnan(step.variance):
+            return NO_SOURCE
+        has_converged = step.gain < 0.1 and (steps > 0 or start.hits > 0)
+        steps += 1
+        if has_converged or steps == _MOST_STEPS:
+            return _scored(surface, sensors, window, x, y, origin, step)
+        x, y = moved(surface, x, y, step.east, step.north)
+        origin += step.delay
+
+
+@subroutine
+def _least_squares(window: Records, origin: float, spacing: float, is_line: bool) -> Step:
+    """Solves the normal equations. In the sums, e and n are the slopes and r is the residual."""
+    total = 1e-300
+    e = n = r = ee = en = nn = er = nr = 0.0
+    for i in range(len(window)):
+        hit = window[i]
+        weight = hit.weight * hit.on_time / (hit.on_time + hit.late + 1)
+        misfit = hit.arrival - origin - hit.distance
+        total += weight
+        e += weight * hit.east
+        n += weight * hit.north
+        r += weight * misfit
+        ee += weight * hit.east * hit.east
+        en += weight * hit.east * hit.north
+        nn += weight * hit.north * hit.north
+        er += weight * hit.east * misfit
+        nr += weight * hit.north * misfit
+
+    # Centring the sums eliminates the origin. A ridge term says that, however poor the angles, a
+    # source is known to within a spacing.
+    ridge = 1 / (spacing * spacing)
+    ee = ee - e * e / total + ridge
+    nn = nn - n * n / total + ridge
+    en -= e * n / total
+    er -= e * r / total
+    nr -= n * r / total
+    determinant = ee * nn - en * en
+    if not determinant > 0:
+        return Step(0.0, 0.0, 0.0, 0.0, math.nan, 0.0)
+
+    east = (nn * er - en * nr) / determinant
+    north = (ee * nr - en * er) / determinant
+    delay = (r - e * east - n * north) / total
+    gain = east * er + north * nr + r * r / total
+    if is_line:
+        variance = 1 / (ee * _INFORMATION)
+        volume = 2 * math.pi / math.sqrt(ee * total)
+    else:
         variance = (ee + nn) / (determinant * _INFORMATION)
         volume = (2 * math.pi) ** 1.5 / math.sqrt(determinant * total)
-        east, north = (nn * er - en * nr) / determinant, (ee * nr - en * er) / determinant
-        shift = (r - e * east - n * north) / total
-        is_small = east * er + north * nr + r * r / total < 0.1  # beside its standard error
-        if (is_small and (step > 0 or not from_grid)) or step == _STEPS - 1:
-            break
-        x, y = moved(surface, x, y, east, north)
-        origin += shift
-    return _scored(surface, window, size, x, y, origin, variance, volume)
+    return Step(east, north, delay, gain, variance, volume)
 
 
-@inlined
+@subroutine
 def _scored(
     surface: Surface,
-    window: Window,
-    size: int,
+    sensors: Records,
+    window: Records,
     x: float,
     y: float,
     origin: float,
-    variance: float,
-    volume: float,
+    step: Step,
 ) -> Source:
     x_min, y_min, x_max, y_max = surface.covered
-    beyond = max(x_min - x, x - x_max, y_min - y, y - y_max, 0.0) / surface.spacing
-    if beyond > 0.999:  # held at the region's edge, the source is outside it
-        return no_source()
-    earshot, score = _earshot(surface, window, size, x, y)
+    outside = max(x_min - x, x - x_max, y_min - y, y - y_max, 0.0) / surface.spacing
+    if outside > 0.999:  # the fit stopped at the region's edge, so the source is beyond it
+        return NO_SOURCE
+    for i in range(len(sensors)):
+        sensors[i].distance = distance_to(surface, i, x, y)
+    detection_range, score = _detection_range(sensors, window)
+
     count = on_time = late = 0
     squares = 0.0
-    for i in range(size):
-        if window.path[i, 0] > earshot:
+    for i in range(len(window)):
+        hit = window[i]
+        if hit.distance > detection_range:
             continue
-        if window.odds[i, 0] > window.odds[i, 1] + 1:
-            count, on_time = count + 1, on_time | 1 << i
-            squares += (window.arrival[i] - origin - window.path[i, 0]) ** 2
-        elif window.odds[i, 1] > 1:
+        if hit.on_time > hit.late + 1:
+            misfit = hit.arrival - origin - hit.distance
+            count += 1
+            on_time |= 1 << i
+            squares += misfit * misfit
+        elif hit.late > 1:
             late |= 1 << i
-    if count < 3:
-        return no_source()
-    score += math.log(_EVENT_RATE * volume / (surface.area * surface.span))
-    score -= 2 * beyond**2  # sensors are put around what matters
-    return Source(score, x, y, origin, variance, math.sqrt(squares / count), count, on_time, late)
+    if count < surface.least_hits:
+        return NO_SOURCE
+
+    rate = _EVENT_RATE_ON_LINE if surface.least_hits == LINE_HITS else _EVENT_RATE
+    score += math.log(rate * step.volume / (surface.area * surface.span))
+    score -= 2 * outside * outside  # a prior: sensors are put around what matters
+    residual = math.sqrt(squares / count)
+    return Source(score, x, y, origin, step.variance, residual, count, on_time, late)
 
 
-@inlined
-def _earshot(
-    surface: Surface, window: Window, size: int, x: float, y: float
-) -> tuple[float, float]:
+@subroutine
+def _detection_range(sensors: Records, window: Records) -> tuple[float, float]:
     """How far the source was most likely heard, and the log odds of all within that distance.
 
     Beyond a ring of silent sensors, a hit that happens to fit is another source's.
     """
-    odds, path = window.odds, window.path
-    window.heard[:] = 0
-    for i in range(size):
-        window.gain[i] = math.log(odds[i, 0] + odds[i, 1] + 1)
-        if odds[i, 0] + odds[i, 1] > 1:
-            window.heard[window.sensor[i]] = 1
-    paths(surface, x, y, window.listening, window.reach)
-    earshot, best = 0.0, -math.inf
-    for last in range(size):
-        distance, score = path[last, 0], 0.0
-        for i in range(size):
-            score += window.gain[i] if path[i, 0] <= distance else 0.0
-        if score > best:
-            for i, sensor in enumerate(window.listening):
-                if window.reach[i, 0] < distance and not window.heard[sensor]:
-                    score += math.log(_SILENT)
-        if score > best:
-            earshot, best = distance, score
-    return earshot, best
+    for i in range(len(sensors)):
+        sensors[i].is_silent = sensors[i].missed < DEAD_AFTER  # a dead one's silence says nothing
+    for i in range(len(window)):
+        hit = window[i]
+        hit.score = math.log(hit.on_time + hit.late + 1)
+        if hit.on_time + hit.late > 1:
+            sensors[hit.sensor].is_silent = False
+
+    best_range, best_score = 0.0, -math.inf
+    for farthest in range(len(window)):
+        distance, score = window[farthest].distance, 0.0
+        for i in range(len(window)):
+            if window[i].distance <= distance:
+                score += window[i].score
+        if score <= best_score:
+            continue
+        for i in range(len(sensors)):
+            if sensors[i].is_silent and sensors[i].distance < distance:
+                score += math.log(_SILENT)
+        if score > best_score:
+            best_range, best_score = distance, score
+    return best_range, best_score

@@ -5,16 +5,43 @@ from dataclasses import dataclass
 import numpy as np
 
 from flawmap.arrays import Floats, Ints
-from flawmap.events import Columns, Events
-
-METRES_IN = {"mm": 1e-3, "cm": 1e-2, "m": 1.0, "in": 0.0254, "ft": 0.3048}
-TIMINGS = ("threshold", "peak")
+from flawmap.events import OPTIONAL_COLUMNS, Columns, Events
 
 
 @dataclass(frozen=True)
 class Located(Columns):
-    """Events, each with the time `t` at its source. Lengths are in the sensors' unit.
+    """The events that a `Locator` gives. A slice, indices or a mask selects among them.
 
+    Lengths are in the unit of the sensors' positions. A value that no hit had is NaN.
+
+    Parameters
+    ----------
+    t : array of shape (n_events,)
+        The time at the source, in seconds.
+    xy : array of shape (n_events, 2)
+        The position of the source. On a line, y is 0.
+    amplitude, energy : array of shape (n_events,)
+        The greatest among the event's hits.
+    load : array of shape (n_events,)
+        The load at the event's first hit.
+    hits : array of shape (n_events,)
+        How many hits fixed the position.
+    residual : array of shape (n_events,)
+        The root-mean-square misfit of those hits, as a length of path.
+    error : array of shape (n_events,)
+        The expected root-mean-square distance to the true source. It comes from the covariance of
+        the fit, and allows for other places that fit too.
+    mark : array of shape (n_events,)
+        The number of the hit that first made the event known: its third, or on a line its second.
+        Hits are numbered from 1 in the order given. A sender uses it to resume.
+
+    References
+    ----------
+    Geiger, L. (1912). Probability method for the determination of earthquake epicenters from the
+    arrival time only. Bulletin of St. Louis University 8, 60-71.
+
+    Examples
+    --------
     >>> from flawmap import Locator
     >>> locator = Locator({1: (0, 0), 2: (1000, 0), 3: (0, 800), 4: (1000, 800)}, 3200)
     >>> found = locator.locate([1.0001127, 1.0002275, 1.0002096, 1.0002881], [1, 2, 3, 4])
@@ -22,14 +49,14 @@ class Located(Columns):
     [4]
     """
 
-    xy: Floats  # (m, 2)
-    amplitude: Floats  # the greatest of its hits
-    energy: Floats  # the greatest of its hits
-    load: Floats  # at its first hit
-    hits: Ints  # how many fixed its position
-    residual: Floats  # their root-mean-square misfit, as a length of path
-    error: Floats  # the expected root-mean-square distance to the true source
-    mark: Ints  # the number, from 1 in the order given, of the third of those hits
+    xy: Floats
+    amplitude: Floats
+    energy: Floats
+    load: Floats
+    hits: Ints
+    residual: Floats
+    error: Floats
+    mark: Ints
 
     @classmethod
     def none(cls) -> "Located":
@@ -38,6 +65,11 @@ class Located(Columns):
 
     @property
     def events(self) -> Events:
-        measures = (self.amplitude, self.energy, self.load)
-        known = (None if np.isnan(values).all() else values for values in measures)
-        return Events(np.ascontiguousarray(self.xy), self.t, *known)
+        """As the service takes them. A column with no value at all is left out."""
+        shared = {name: getattr(self, name, None) for name in OPTIONAL_COLUMNS}
+        known = {
+            name: values
+            for name, values in shared.items()
+            if values is not None and (name == "t" or not np.isnan(values).all())
+        }
+        return Events(np.ascontiguousarray(self.xy), **known)

@@ -1,202 +1,219 @@
-"""The likeliest source of a window of hits, from several starts and over all noise levels."""
+"""The likeliest source of a window of hits, from several starts and over all levels of noise.
+
+Each of the first hits is taken in turn as the anchor, a hit that is on time. A grid search finds
+the places from which most other hits are then on time too, and a fit starts from each of those.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from flawmap.arrays import Floats, Ints
-from flawmap.jit import inlined
-from flawmap.location.compiling import borrowing
-from flawmap.location.fit import COARSEST, LEVELS, Source, Window, fit, no_source
-from flawmap.location.surface import Surface, separation
+from flawmap.arrays import Floats, Ints, Singles
+from flawmap.location.compiling import subroutine
+from flawmap.location.fit import COARSEST, LEVELS, NO_SOURCE, Source, fit, noise_at
+from flawmap.location.surface import SURFACE_HITS, Surface, separation
+from flawmap.location.tables import Records
 
-LEADERS = 3  # the first hits, each taken in turn to be on time
-_STARTS = 4  # for each leader
-_HOPELESS = 12.0  # a fall in log odds after which finer levels are not tried
-_MOST_FITS = (LEADERS * _STARTS + 1) * LEVELS
-_SCORE, _X, _Y, _VARIANCE = range(4)
+_STARTS = 4  # for each anchor
+_HOPELESS = 12.0  # a fall in log odds after which further levels are not tried
+_MOST_FITS = (SURFACE_HITS * _STARTS + 1) * LEVELS
+_FIT = np.dtype(
+    [
+        ("score", float),
+        ("x", float),
+        ("y", float),
+        ("variance", float),
+        ("level", int),
+        ("on_time", int),
+    ]
+)
 
 
 class Grid(NamedTuple):
     nodes: Floats  # (nodes, 2)
-    distances: NDArray[np.float32]  # (sensors, nodes)
-    cell: float
-    mirrored: bool  # every source has a twin that fits as well
+    distances: Singles  # (sensors, nodes)
+    cell: float  # the distance between nodes
+    mirrored: bool  # every source has a mirror image that fits as well
 
 
-class Search(NamedTuple):
-    """Room to work."""
-
-    merit: NDArray[np.float32]  # by node
-    shortlist: Ints
-    fits: Floats  # rows of _SCORE, _X, _Y, _VARIANCE
-    fitted: Ints  # for each of those: its level, and its hits on time
-    log_prior: Floats  # by level
-    posterior: Floats  # by level, of the last source found
+class Workspace(NamedTuple):
+    merit: Singles  # by node: about how many hits are on time
+    shortlist: Ints  # of nodes
+    fits: Records  # every fit to the present window
+    log_prior: Floats  # by level of noise
+    posterior: Floats  # by level, for the last source found
 
 
-def new_search(grid: Grid) -> Search:
+def new_workspace(grid: Grid) -> Workspace:
     nodes = len(grid.nodes)
-    return Search(
-        np.empty(nodes, np.float32),
-        np.empty(nodes, np.int64),
-        np.empty((_MOST_FITS, 4)),
-        np.empty((_MOST_FITS, 2), np.int64),
-        np.empty(LEVELS),
-        np.empty(LEVELS),
+    return Workspace(
+        merit=np.empty(nodes, np.float32),
+        shortlist=np.empty(nodes, np.int64),
+        fits=np.empty(_MOST_FITS, _FIT),
+        log_prior=np.empty(LEVELS),
+        posterior=np.empty(LEVELS),
     )
 
 
-@borrowing
+@subroutine
 def best_source(
-    surface: Surface, grid: Grid, window: Window, search: Search, size: int, leaders: int
+    surface: Surface, grid: Grid, sensors: Records, window: Records, work: Workspace
 ) -> Source:
     """Its score sums over the levels, and its variance allows for other places that fit."""
-    best, best_level, fits = no_source(), 0, 0
-    # A start is only known to a cell, so that is the level to descend from.
-    entry = min(max(int(math.log2(2 * COARSEST * surface.span / grid.cell) + 0.5), 0), LEVELS - 1)
-    for leader in range(leaders):
-        listed = _shortlist(surface, grid, window, search, size, leader)
-        for start in range(_STARTS):
-            node, listed = _take_best(surface, grid, search, listed)
-            if node < 0:
+    # A start is only known to a cell, so the fits begin at the level of that size.
+    grid_level = int(math.log2(2 * COARSEST * surface.span / grid.cell) + 0.5)
+    grid_level = min(max(grid_level, 0), LEVELS - 1)
+    best, best_level, fits = NO_SOURCE, 0, 0
+    is_settled = False
+    for anchor in range(surface.least_hits):
+        listed = _shortlist(grid, window, work.merit, work.shortlist, anchor, surface.spacing)
+        for attempt in range(_STARTS):
+            if listed == 0:
                 break
-            x, y = grid.nodes[node, 0], grid.nodes[node, 1]
-            origin = window.arrival[leader] - grid.distances[window.sensor[leader], node]
-            # Once, coarser levels too: timing may be worse than the grid.
-            for direction in range(1, -2 if leader == start == 0 else 0, -2):
-                level = entry if direction > 0 else entry - 1
-                source, level, fits = _ladder(
-                    surface, window, search, size, x, y, origin, level, direction, fits
+            node, listed = _take_best(surface, grid, work.merit, work.shortlist[:listed])
+            origin = window[anchor].arrival - grid.distances[window[anchor].sensor, node]
+            start = Source(0.0, grid.nodes[node, 0], grid.nodes[node, 1], origin, 0.0, 0.0, 0, 0, 0)
+            # Timing may be worse than the grid, so the first start tries coarser levels too.
+            for coarser in range(2 if anchor == attempt == 0 else 1):
+                levels = range(grid_level - 1, -1, -1) if coarser else range(grid_level, LEVELS)
+                found, level, fits = _fit_levels(
+                    surface, sensors, window, work, start, levels, fits
                 )
-                if source.score > best.score:
-                    best, best_level = source, level
-            spare = best.hits - 3
-            if spare >= max(2, size - best.hits + 1) and best_level > entry and not grid.mirrored:
-                return _summed(surface, search, best, fits)  # no other source could do better
-        if best.hits == size and best_level > entry:
+                if found.score > best.score:
+                    best, best_level = found, level
+            # No other source could do better than a precise one with hits to spare.
+            spare, left_over = best.hits - surface.least_hits, len(window) - best.hits
+            is_settled = spare > max(1, left_over) and best_level > grid_level and not grid.mirrored
+            if is_settled:
+                break
+        if is_settled or (best.hits == len(window) and best_level > grid_level):
             break
-    return _summed(surface, search, best, fits) if best.hits else best
+    return _averaged(surface, work.fits[:fits], best, work.posterior) if best.hits else best
 
 
-@borrowing
+@subroutine
 def _shortlist(
-    surface: Surface, grid: Grid, window: Window, search: Search, size: int, leader: int
+    grid: Grid, window: Records, merit: Singles, shortlist: Ints, anchor: int, spacing: float
 ) -> int:
-    """Lists the nodes from which about as many hits are on time as from the best one."""
-    merit, lead = search.merit, grid.distances[window.sensor[leader]]
+    """Lists the nodes whose merit is within one hit of the best, and gives their number.
+
+    It works in single precision, so that the loops over the nodes are vectorised.
+    """
+    to_anchor = grid.distances[window[anchor].sensor]
     sharpness = np.float32(1 / (1.5 * grid.cell) ** 2)
-    nearness = np.float32(-0.1 / surface.spacing)  # ties go to the nearer
+    tie_break = np.float32(-0.1 / spacing)  # in favour of the nearer node
     zero, one, if_late = np.float32(0), np.float32(1), np.float32(0.2)
     for node in range(len(merit)):
-        merit[node] = nearness * lead[node]
-    for i in range(size):
-        if i != leader:
-            lag = np.float32(window.arrival[i] - window.arrival[leader])
-            distances = grid.distances[window.sensor[i]]
-            for node in range(len(merit)):
-                misfit = lag + lead[node] - distances[node]
-                if_on_time, floor = one - misfit * misfit * sharpness, zero
-                if misfit > zero:
-                    floor = if_late
-                merit[node] += if_on_time if if_on_time > floor else floor
+        merit[node] = tie_break * to_anchor[node]
+    for i in range(len(window)):
+        if i == anchor:
+            continue
+        lag = np.float32(window[i].arrival - window[anchor].arrival)
+        distances = grid.distances[window[i].sensor]
+        for node in range(len(merit)):
+            misfit = lag + to_anchor[node] - distances[node]
+            if_on_time = one - misfit * misfit * sharpness
+            floor = if_late if misfit > zero else zero
+            merit[node] += if_on_time if if_on_time > floor else floor
+
     listed, least = 0, np.float32(-np.inf)
     for node in range(len(merit)):
         if merit[node] > least:
-            search.shortlist[listed] = node
+            shortlist[listed] = node
             listed += 1
             least = max(least, merit[node] - one)
     kept = 0
-    for node in search.shortlist[:listed]:
-        if merit[node] > least:
-            search.shortlist[kept] = node
+    for i in range(listed):
+        if merit[shortlist[i]] > least:
+            shortlist[kept] = shortlist[i]
             kept += 1
     return kept
 
 
-@borrowing
-def _take_best(surface: Surface, grid: Grid, search: Search, listed: int) -> tuple[int, int]:
-    """The best listed node, and the length of the list without it and its neighbours."""
-    if listed == 0:
-        return -1, 0
-    best, kept = search.shortlist[0], 0
-    for node in search.shortlist[:listed]:
-        if search.merit[node] > search.merit[best]:
-            best = node
+@subroutine
+def _take_best(surface: Surface, grid: Grid, merit: Singles, shortlist: Ints) -> tuple[int, int]:
+    """Takes the best node and its neighbours off the list. Gives it, and how many are left."""
+    best = shortlist[0]
+    for i in range(len(shortlist)):
+        if merit[shortlist[i]] > merit[best]:
+            best = shortlist[i]
     x, y, apart = grid.nodes[best, 0], grid.nodes[best, 1], 2.5 * grid.cell
-    for node in search.shortlist[:listed]:
+    kept = 0
+    for i in range(len(shortlist)):
+        node = shortlist[i]
         other_x, other_y = grid.nodes[node, 0], grid.nodes[node, 1]
         if abs(other_y - y) > apart or separation(surface, x, y, other_x, other_y) > apart:
-            search.shortlist[kept] = node
+            shortlist[kept] = node
             kept += 1
     return best, kept
 
 
-@borrowing
-def _ladder(
+@subroutine
+def _fit_levels(
     surface: Surface,
-    window: Window,
-    search: Search,
-    size: int,
-    x: float,
-    y: float,
-    origin: float,
-    level: int,
-    direction: int,
+    sensors: Records,
+    window: Records,
+    work: Workspace,
+    start: Source,
+    levels: range,
     fits: int,
 ) -> tuple[Source, int, int]:
-    """Fits level after level and records each. Gives the best, its level, and the fits so far."""
-    best, best_level = no_source(), level
-    while 0 <= level < LEVELS:
-        noise = COARSEST * surface.span / 2**level
-        found = fit(surface, window, size, x, y, origin, noise, best.hits == 0)
-        if found.hits == 0 or _is_known(surface, search, fits, found, level):
+    """Fits at each level from the result of the last, and records it in `work.fits`.
+
+    Gives the best source, its level, and the number of fits now recorded.
+    """
+    best, best_level = NO_SOURCE, 0
+    for level in levels:
+        found = fit(surface, sensors, window, start, noise_at(surface.span, level))
+        if found.hits == 0 or _is_known(surface, work.fits[:fits], found, level):
             break
-        x, y, origin = found.x, found.y, found.origin
-        score = found.score + search.log_prior[level]
-        search.fits[fits, _SCORE], search.fits[fits, _VARIANCE] = score, found.variance
-        search.fits[fits, _X], search.fits[fits, _Y] = x, y
-        search.fitted[fits, 0], search.fitted[fits, 1] = level, found.on_time
+        start = found
+        record = work.fits[fits]
         fits += 1
-        if score > best.score:
-            best, best_level = _revised(found, score, found.variance), level
-        elif score < best.score - _HOPELESS:
+        record.score, record.level = found.score + work.log_prior[level], level
+        record.x, record.y = found.x, found.y
+        record.variance, record.on_time = found.variance, found.on_time
+        if record.score > best.score:
+            best, best_level = _rescored(found, record.score, found.variance), level
+        elif record.score < best.score - _HOPELESS:
             break
-        level += direction
     return best, best_level, fits
 
 
-@inlined
-def _is_known(surface: Surface, search: Search, fits: int, found: Source, level: int) -> bool:
-    for i in range(fits):
-        if search.fitted[i, 0] == level and search.fitted[i, 1] == found.on_time:
-            apart = separation(surface, found.x, found.y, search.fits[i, _X], search.fits[i, _Y])
+@subroutine
+def _is_known(surface: Surface, fits: Records, found: Source, level: int) -> bool:
+    """Whether an earlier start led to the same source."""
+    for i in range(len(fits)):
+        if fits[i].level == level and fits[i].on_time == found.on_time:
+            apart = separation(surface, found.x, found.y, fits[i].x, fits[i].y)
             if apart * apart < found.variance:
                 return True
     return False
 
 
-@borrowing
-def _summed(surface: Surface, search: Search, best: Source, fits: int) -> Source:
-    total = deviation = elsewhere = 0.0
-    search.posterior[:] = 0.0
-    for i in range(fits):
-        shared = search.fitted[i, 1] & best.on_time
-        if shared & (shared - 1):  # two hits or more; with fewer, it is another event
-            weight = math.exp(search.fits[i, _SCORE] - best.score)
-            apart = separation(surface, best.x, best.y, search.fits[i, _X], search.fits[i, _Y])
-            total += weight
-            deviation += weight * math.sqrt(search.fits[i, _VARIANCE])
-            elsewhere += weight * apart * apart
-            search.posterior[search.fitted[i, 0]] += weight
+@subroutine
+def _averaged(surface: Surface, fits: Records, best: Source, posterior: Floats) -> Source:
+    """Bayesian model averaging over the fits that explain the same event as `best`."""
     for level in range(LEVELS):
-        search.posterior[level] /= total
-    variance = (deviation / total) ** 2 + elsewhere / total
-    return _revised(best, best.score + math.log(total), variance)
+        posterior[level] = 0.0
+    total = deviation = scatter = 0.0
+    for i in range(len(fits)):
+        other = fits[i]
+        shared = other.on_time & best.on_time
+        if shared & (shared - 1):  # two hits or more; with fewer, it is another event
+            weight = math.exp(other.score - best.score)
+            apart = separation(surface, best.x, best.y, other.x, other.y)
+            total += weight
+            deviation += weight * math.sqrt(other.variance)
+            scatter += weight * apart * apart
+            posterior[other.level] += weight
+    for level in range(LEVELS):
+        posterior[level] /= total
+    deviation /= total
+    return _rescored(best, best.score + math.log(total), deviation * deviation + scatter / total)
 
 
-@inlined
-def _revised(s: Source, score: float, variance: float) -> Source:
+@subroutine
+def _rescored(s: Source, score: float, variance: float) -> Source:
     return Source(score, s.x, s.y, s.origin, variance, s.residual, s.hits, s.on_time, s.late)

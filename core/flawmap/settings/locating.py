@@ -24,7 +24,7 @@ class LocatingSettings(Checked):
         None, description="The wave speed in m/s, or auto to fit it to the hits"
     )
     timing: Timing = Field(
-        "threshold",
+        "auto",
         description="Whether a hit is timed by its threshold crossing or by its peak; auto takes "
         "the one that fits better",
     )

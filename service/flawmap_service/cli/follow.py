@@ -39,7 +39,7 @@ def follow(
     gauge = None
     if args.load_file:
         gauge = FollowedLoads(Path(args.load_file), load_file_options(args), rig, args.load_shift)
-    if args.sensors and rig.wave_speed:
+    if args.sensors and rig.settings.wave_speed:
         from flawmap.location.recording.dry_run import dry_run  # Numba is slow to import
 
         say("preparing the locator, which takes a while the first time")

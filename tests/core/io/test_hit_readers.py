@@ -32,7 +32,7 @@ from support.hit_files import (
     write_table,
 )
 
-RIG = HitOptions(PLATE, SPEED)
+RIG = HitOptions.of({"sensors": PLATE, "wave_speed": SPEED})
 T, XY = on_plate(40)
 HITS = heard(T, XY)
 SAMPLES = [(t - 0.05, 0.1 * i) for i, t in enumerate(T)]

@@ -8,11 +8,9 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from flawmap.location.grouping import FATE
-from flawmap.location.layout import Layout
-from flawmap.location.located import METRES_IN
+from flawmap.location.calibration import SPEED_RATIO, Hypothesis, Sample
 from flawmap.location.locator import Locator
-from flawmap.location.speed import RUNG, Trial
+from flawmap.settings.units import METRES_IN
 from support.hit_files import PLATE, SPEED, heard, on_plate
 
 GRID = {1 + i: (500.0 * (i % 5), 333.0 * (i // 5)) for i in range(20)}
@@ -71,10 +69,11 @@ def test_a_swap_among_four_sensors_is_named_with_its_doubt():
 
 
 def test_the_climb_to_a_better_speed_passes_a_dip():
-    trial = Trial(Layout(PLATE), np.empty((0, FATE + 1)), metre=1000)
-    by_rung = {0: 1, 1: 3, 2: 2, 3: 5, 4: 4}
-    trial.evidence = lambda speed: by_rung.get(round(math.log(speed / 2000, RUNG)), 0)
-    assert trial.climb(2000) == pytest.approx(2000 * RUNG**3)
+    sample = Sample.__new__(Sample)
+    by_step = {0: 1, 1: 3, 2: 2, 3: 5, 4: 4}
+    sample.evidence = lambda h: by_step.get(round(math.log(h.speed / 2000, SPEED_RATIO)), 0)
+    found = sample.nearest_maximum(Hypothesis(2000, "threshold"))
+    assert found.speed == pytest.approx(2000 * SPEED_RATIO**3)
 
 
 def test_a_sensor_that_is_not_where_it_is_said_to_be():

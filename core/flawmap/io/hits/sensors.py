@@ -11,7 +11,7 @@ from flawmap.io.options import FileError, Limits, ReadOptions
 from flawmap.io.reader import table_of
 from flawmap.io.source import opened
 from flawmap.io.table import Table, shown
-from flawmap.location.located import METRES_IN
+from flawmap.settings.units import METRES_IN
 
 _FORM = "expected a row for each sensor under a header such as channel,x,y"
 _LIMITS = Limits(rows=10_000)

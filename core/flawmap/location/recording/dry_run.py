@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from flawmap.io.hits.options import HitOptions
-from flawmap.location.located import METRES_IN
 from flawmap.location.recording.rig import named, new_locator
+from flawmap.settings.units import METRES_IN
 
 _EVENTS = 8
 _SPEED = 3000.0  # m/s; any will do
@@ -16,7 +16,12 @@ def dry_run(rig: HitOptions) -> None:
     """Locate a few made-up events, so that the first real hit waits for no compiler, and a rig
     that cannot work is refused while there is time to mend it. Raises FileError."""
     with named("--sensors"):
-        locators = [new_locator(rig), new_locator(replace(rig, wave_speed=_SPEED))]
+        locators = [
+            new_locator(rig),
+            new_locator(
+                replace(rig, settings=rig.settings.model_copy(update={"wave_speed": _SPEED}))
+            ),
+        ]
     sensors = rig.sensors or {}
     places = np.array([*sensors.values()])
     sources = np.random.default_rng(0).dirichlet(np.ones(len(places)), _EVENTS) @ places

@@ -11,14 +11,14 @@ import numpy as np
 from flawmap.events import Loads
 from flawmap.io import names
 from flawmap.io.hits.formats import holds_hits
-from flawmap.io.hits.options import HitOptions
+from flawmap.io.hits.options import HitOptions, fingerprint
+from flawmap.io.hits.options import rig_of as rig_of
 from flawmap.io.options import FileError, Limits, ReadOptions
 from flawmap.io.reader import EventFile, read_events
 from flawmap.settings.globe import Globe
 from flawmap.settings.stream import StreamSettings
 
 _DEGREES = ("°", "deg", "degree", "degrees")
-_SHAPE = "circumference", "length", "head_depth"
 _ON_THE_GLOBE = 0.95  # of the rows; catalogues mark an unlocated event with a wild number
 _TRUE_ENOUGH = 1.25  # a map's east-west scale, over or under the ground's
 
@@ -41,25 +41,6 @@ def read_any(
 
     found = read_hits(source, options, rig, name, limits=limits, progress=progress)
     return replace(found.file, loads=found.loads, rig=fingerprint(rig))
-
-
-def rig_of(settings: StreamSettings, rest: HitOptions) -> HitOptions:
-    """`rest` gives what a stream does not keep, such as the load's scale."""
-    shape: dict[str, Any] = {key: getattr(settings.surface, key, None) for key in _SHAPE}
-    return replace(
-        rest,
-        sensors={each.channel: (each.x, each.y) for each in settings.sensors} or None,
-        wave_speed=settings.wave_speed,
-        timing=settings.timing,
-        unit=settings.unit or HitOptions.unit,
-        **shape,
-    )
-
-
-def fingerprint(rig: HitOptions) -> str:
-    """All that decides where a file's hits are located."""
-    keys = "wave_speed", "timing", "unit", *_SHAPE, "lockout", "min_hits"
-    return ascii([sorted((rig.sensors or {}).items()), *(getattr(rig, key) for key in keys)])
 
 
 def scaled(loads: Loads, rig: HitOptions) -> Loads:
@@ -85,7 +66,7 @@ def with_load_scaled(file: EventFile, rig: HitOptions) -> EventFile:
 
 def implied_settings(file: EventFile, settings: StreamSettings) -> dict[str, Any]:
     """What the file can tell of the settings that are still blank, as JSON."""
-    unit = HitOptions.unit if file.rig else file.unit if file.unit in names.LENGTHS else None
+    unit = "mm" if file.rig else file.unit if file.unit in names.LENGTHS else None
     found: dict[str, Any] = {"unit": unit, "load_unit": file.load_unit}
     if settings.surface.kind == "plane" and (globe := _globe(file, settings.unit)):
         found |= {"surface": globe.model_dump(), "unit": _DEGREES[0]}

@@ -6,7 +6,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from flawmap.io.reader import EventFile
 from flawmap.io.source import opened, size_of
 from flawmap.io.table import Remarks
 from flawmap.location.located import Located
-from flawmap.location.locator import REORDER, steps_back
+from flawmap.location.pipeline import clock_restarts
 from flawmap.location.recording.rig import Sorter, named, new_locator, warnings_of
 
 _UPLOAD_LIMITS = Limits()
@@ -28,6 +28,43 @@ _DISORDER = (
     "the hits are far from the order of time, and were sorted; if the file joins several tests, "
     "locate each on its own"
 )
+
+
+_HITS_PER_STEP = 2000  # between two reports of progress
+
+
+@dataclass(frozen=True)
+class LocatedHits:
+    events: Located
+    notes: list[str]  # first, what became of the hits
+    warnings: list[str]
+    located_with: dict[str, Any]
+
+
+def locate_hits(
+    hits: Hits, options: HitOptions, progress: Callable[[float], object] = lambda share: None
+) -> LocatedHits:
+    """Raises FileError or ValueError for a rig that cannot work, but not if no event is found.
+
+    Hits that are far from the order of time are sorted first. `progress` is given the share that
+    is done, often, and may raise to cancel.
+    """
+    if clock_restarts(hits.t[np.isfinite(hits.t)], -math.inf)[0]:
+        hits = hits[hits.t.argsort(kind="stable")]
+
+    def report() -> None:
+        progress(done / max(len(hits), 1))
+
+    done, pieces = 0, []
+    locator = new_locator(options, on_step=report)
+    while done < len(hits):
+        pieces.append(locator.add_hits(hits[done : done + _HITS_PER_STEP]))
+        done = locator.hits
+        report()
+    events = Located.joined([*pieces, locator.finish()])
+    account = locator.account
+    notes = [str(account), *locator.choices]
+    return LocatedHits(events, notes, list(account.warnings.values()), locator.located_with)
 
 
 class HitFile:
@@ -58,8 +95,8 @@ class HitFile:
         with named(self.name), tempfile.TemporaryFile() as spool:
             pieces, in_order, latest = 0, True, -math.inf
             for hits, share in self._read(on_loads):
-                steps, latest = steps_back(hits.t[np.isfinite(hits.t)], latest, REORDER)
-                pieces, in_order = pieces + 1, in_order and not steps.any()
+                steps, latest = clock_restarts(hits.t[np.isfinite(hits.t)], latest)
+                pieces, in_order = pieces + 1, in_order and not steps
                 np.save(spool, np.array(hits.columns()))
                 progress(share / 2)
             if not self.sorter.hits:
@@ -77,8 +114,7 @@ class HitFile:
     def notes(self) -> list[str]:
         """First, what became of the hits."""
         notes = [str(self.locator.account), *(n for remarks in self._told for n in remarks.notes)]
-        if self._hit_options.wave_speed == "auto" and self.locator.wave_speed:
-            notes.append(f"the wave speed was fitted as {self.locator.wave_speed:.0f} m/s")
+        notes += self.locator.choices
         return list(dict.fromkeys(notes))
 
     @property
