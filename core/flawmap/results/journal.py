@@ -40,6 +40,11 @@ class Source(msgspec.Struct, frozen=True):
     located_with: dict[str, Any] | None = None  # the settings that were really used
     notes: list[str] = []
     warnings: list[str] = []
+    recorded: str | None = None  # when, by the instrument's own clock, if the file says
+
+    def warnings_in_words(self) -> str:
+        """Sentences to follow a message, each after a space."""
+        return "".join(f" Warning: {text.rstrip('.')}." for text in self.warnings)
 
 
 class Entry(msgspec.Struct, frozen=True, kw_only=True):

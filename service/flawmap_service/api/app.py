@@ -2,7 +2,6 @@
 
 from fastapi import FastAPI, Response
 from fastapi.exceptions import RequestValidationError
-from fastapi.staticfiles import StaticFiles
 from starlette.exceptions import HTTPException
 from starlette.requests import HTTPConnection
 
@@ -58,9 +57,9 @@ def create_app(context: Context) -> FastAPI:
         page,
     ):
         app.include_router(routes.router, tags=[routes.__name__.rpartition(".")[2]])
-    app.mount("/static/docs", StaticFiles(directory=page.DOCS_VIEWER))
-    app.mount("/static/report", StaticFiles(directory=page.REPORT_STATIC))
-    app.mount("/static", StaticFiles(directory=page.STATIC))
+    app.mount("/static/docs", page.PageFiles(directory=page.DOCS_VIEWER))
+    app.mount("/static/report", page.PageFiles(directory=page.REPORT_STATIC))
+    app.mount("/static", page.PageFiles(directory=page.STATIC))
     for kind in UserError, RequestValidationError, HTTPException:
         app.add_exception_handler(kind, _refuse)
     app.add_middleware(Guard, config=context.config, meters=context.meters)

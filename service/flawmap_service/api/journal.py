@@ -58,9 +58,9 @@ async def record_source(service: Service, stream: str, source: Source) -> Entry:
     for entry in await journal.read(service.store, stream):
         if msgspec.json.encode(entry.source, order="sorted") == packed:
             return entry
-    verb = "was read" if source.sha256 else "is being followed"
-    warnings = "".join(f" Warning: {text.rstrip('.')}." for text in source.warnings)
-    entry = Entry(kind="file", message=f"The file {source.name} {verb}.{warnings}", source=source)
+    verb = "Read" if source.sha256 else "Following"
+    message = f"{verb} {source.name}.{source.warnings_in_words()}"
+    entry = Entry(kind="file", message=message, source=source)
     return await journal.write(service.store, stream, uid, entry)
 
 

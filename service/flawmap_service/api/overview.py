@@ -27,6 +27,7 @@ _GRAVITY = (
     "flaws",
     "even",
 )
+_DOUBTS = "suspects", "dead_channels", "hidden_clusters", "hidden_findings", "paused"
 _UNJUDGED = overview.Digest(zones=overview.by_grade([]), findings=overview.by_grade([]))
 
 
@@ -53,6 +54,8 @@ def _entry(stream: overview.Overview, condition: Condition) -> View:
         "findings": digest.findings,
         "dead_channels": digest.channels.get("dead", 0),
         "hidden_clusters": digest.hidden_zones,
+        "hidden_findings": digest.hidden_findings,
+        "paused": any(span.end is None for span in settings.excluded_times),
         "closed": closing_of(state),
         "zones": digest.zones,
         "suspects": digest.suspects,
@@ -65,7 +68,7 @@ def _entry(stream: overview.Overview, condition: Condition) -> View:
 
 def _gravity(entry: View) -> tuple[bool, int, int]:
     """A closed test comes after the running ones, unless one of its alarms still waits."""
-    doubts = entry["suspects"] or entry["dead_channels"] or entry["hidden_clusters"]
+    doubts = any(entry[key] for key in _DOUBTS)
     signs = {grade: entry["grade"] == grade for grade in GRADES} | {
         entry["verdict"]: True,
         "was critical": entry["worst_grade"] == "critical",

@@ -15,7 +15,7 @@ from flawmap.errors import UserError
 _READ_AT_ONCE = 4  # a table in memory is many times the size of its file
 
 Result = TypeVar("Result")
-Progress = Callable[[float], object]
+ReportShare = Callable[[float], object]
 
 
 class Abandoned(UserError):
@@ -54,7 +54,9 @@ class Uploads:
             job.is_abandoned = True
             self.jobs.remove(job)
 
-    async def read(self, job: Job, request: Request, work: Callable[[Progress], Result]) -> Result:
+    async def read(
+        self, job: Job, request: Request, work: Callable[[ReportShare], Result]
+    ) -> Result:
         """Do the work in a thread. Raises `Abandoned` as soon as the client has left."""
         reading = asyncio.create_task(self._in_thread(job, work))
         leaving = asyncio.create_task(_until_client_leaves(request))
@@ -67,7 +69,7 @@ class Uploads:
             reading.cancel()
             leaving.cancel()
 
-    async def _in_thread(self, job: Job, work: Callable[[Progress], Result]) -> Result:
+    async def _in_thread(self, job: Job, work: Callable[[ReportShare], Result]) -> Result:
         loop = asyncio.get_running_loop()
         outcome: concurrent.futures.Future[Result] = concurrent.futures.Future()
         outcome.set_running_or_notify_cancel()

@@ -36,6 +36,7 @@ class Digest(msgspec.Struct, frozen=True, gc=False):
     worst_grade: Grade | None = None
     channels: dict[ChannelState, int] = {}
     hidden_zones: int = 0
+    hidden_findings: int = 0
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,7 @@ def pack_digest(reclustering: Reclustering | None, load: LoadCurve | None) -> by
         worst_grade=reclustering.worst_grade,
         channels=dict(Counter(channel.state for channel in reclustering.hit_report.channels)),
         hidden_zones=len(reclustering.hidden_zones),
+        hidden_findings=len(reclustering.hidden_findings),
     )
     return codec.to_json(digest)
 

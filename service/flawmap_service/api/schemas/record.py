@@ -22,6 +22,7 @@ class SourceFile(Checked):
     located_with: dict[str, Any] | None = Field(None, description="The settings really used")
     notes: list[Prose] = Field([], max_length=_MOST_REMARKS)
     warnings: list[Prose] = Field([], max_length=_MOST_REMARKS)
+    recorded: Line | None = Field(None, description="When, by the instrument's own clock")
 
 
 class NewEntry(Checked):

@@ -51,6 +51,8 @@ class Structure(BaseModel):
     findings: dict[Grade, int] = Field(description="Those that no zone explains")
     dead_channels: int
     hidden_clusters: int
+    hidden_findings: int
+    paused: bool = Field(description="What arrives is stored, but not judged")
     closed: Closing | None
     zones: dict[Grade, int]
     suspects: int

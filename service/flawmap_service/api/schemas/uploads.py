@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
-from flawmap.settings.structure import Sensor
+from flawmap.settings.structure import Sensors
 
 
 class Upload(BaseModel):
@@ -27,7 +27,7 @@ class Progress(BaseModel):
 
 
 class SensorLayout(BaseModel):
-    sensors: list[Sensor]
+    sensors: Sensors
     linear: bool = Field(description="The file gives x alone, as for a pipe")
     unit: str | None = Field(description="The unit of length that its header names")
     notes: list[str]
