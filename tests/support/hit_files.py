@@ -10,10 +10,15 @@ from contextlib import closing
 import numpy as np
 
 from flawmap.events import Hits
+from flawmap.io.hits.options import HitOptions
 from flawmap.location.layout import Layout
 
 SPEED = 3000  # m/s
 PLATE = {1 + i: (1000.0 * (i % 3), 1000.0 * (i // 3)) for i in range(6)}  # mm
+
+
+def plate_rig(**keywords):
+    return HitOptions.of({"sensors": PLATE, "wave_speed": SPEED, "timing": "threshold"} | keywords)
 
 
 def heard(t, xy, sensors=PLATE, reach=np.inf, noise=1e-6, seed=0, **shape):
@@ -102,7 +107,7 @@ def write_dta(path, hits, samples=()):
     messages = [] if path.exists() else [dta_head()]
     for t, *rest in _records(hits, samples):
         if len(rest) == 1:
-            inputs = struct.pack("<BhBh", 1, round(rest[0] * 3276.8), 2, 0)
+            inputs = struct.pack("<BHBH", 1, round(rest[0] * 3276.8) % 65536, 2, 0)
             messages.append(dta_message(2, dta_time(t) + inputs))
         else:
             channel, decibels, energy, rise, duration = rest
@@ -110,6 +115,38 @@ def write_dta(path, hits, samples=()):
             messages.append(dta_message(1, dta_time(t) + struct.pack("<BHHIB", *values)))
     with path.open("ab") as file:
         file.write(b"".join(messages))
+    return path
+
+
+def continue_dta(path, following):
+    """Ends one file of a series, and starts the next with the whole setup inside message 8."""
+    date = b"*\tQ\x0e\xea\x07\x0e\x01"
+    with path.open("ab") as file:
+        file.write(dta_message(8, date))
+    following.write_bytes(dta_message(8, date + dta_head() + dta_message(116, bytes(3000))))
+    return following
+
+
+def write_visualae(path, hits, samples=()):
+    """As VisualAE lists a test, with decimal commas. `samples` are as for `write_pridb`."""
+    lines = []
+    if not path.exists():
+        lines += ["Id\t DSET\t HHMMSS\t MSEC\t CHAN\t A\t E\t R\t D\t PA0"]
+        lines += ["  \t \t[hhmmss]\t[ms.µs ]\t \t[dB]\t[eu]\t[µs]\t[µs]\t[V]"]
+        lines += ["La\tLabel  1: 00:00 Resume", "Dt\t3 March 2021, Host Time: 00:00:00"]
+    for number, (t, *rest) in enumerate(_records(hits, samples)):
+        seconds, milliseconds = divmod(round(t * 1000, 4), 1000)
+        start = f"{number}\t00:{seconds // 60:02.0f}:{seconds % 60:02.0f}\t{milliseconds:8.4f}"
+        if len(rest) == 1:
+            lines.append(f"Pd\t{start}\t\t\t\t\t\t{rest[0]:.4f}")
+        else:
+            channel, decibels, energy, rise, duration = rest
+            values = f"{decibels:.1f}\t{10 * energy:.0f}E-1\t{rise * 1e6:.1f}\t{duration * 1e6:.1f}"
+            lines.append(f"Ht\t{start}\t{channel}\t{values}\t")
+        if number % 50 == 7:
+            lines += [f"Sd\t{start}\t1\t\t\t\t\t", f"La\tLabel {number}: 00:01 Hold at 12,5 bar"]
+    with path.open("a", encoding="utf-8", newline="\r\n") as file:
+        file.writelines(f"{line.replace('.', ',').replace('ms,', 'ms.')}\n" for line in lines)
     return path
 
 
@@ -149,5 +186,6 @@ FORMS = {
     "hits.pridb": (write_pridb, "PA0"),
     "hits.DTA": (write_dta, "PARA1"),
     "hits.txt": (write_listing, "PARA1"),
+    "visualae.txt": (write_visualae, "PA0"),
     "hits.csv": (write_table, "load"),
 }

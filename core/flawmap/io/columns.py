@@ -1,21 +1,16 @@
 """Which columns hold the position, the time and the rest."""
 
 import re
-from collections.abc import Callable
 
 import numpy as np
 
-from flawmap.io import names, stamps, time_parts
+from flawmap.events import OPTIONAL_COLUMNS
+from flawmap.io import names
 from flawmap.io.numbers import NumberParser, decimal_marks, is_missing, is_number, typed_unit
-from flawmap.io.options import FileError, ReadOptions
+from flawmap.io.options import HITS_ONLY, FileError, ReadOptions
 from flawmap.io.table import Table, listed, shown
-from flawmap.io.time_parts import FRACTIONS
+from flawmap.io.time_columns import TimeColumns, is_mostly
 
-MEASURES = ("amplitude", "energy", "load")
-HITS_ONLY = (
-    "holds hits but no located events; give --sensors and --wave-speed to locate them, or export "
-    "the events with their x and y"
-)
 NO_NUMBERS = (
     "has no rows with two numbers, so no positions; expected a table with a row per event and "
     "columns for x and y"
@@ -27,6 +22,8 @@ _NOT_DEGREES = names.LENGTHS - {"deg", "°"}
 class Columns:
     """The choice of columns for one table, with its reasons left in the table's remarks."""
 
+    MEASURES = tuple(name for name in OPTIONAL_COLUMNS if name != "t")
+
     def __init__(self, table: Table, options: ReadOptions) -> None:
         self._table, self.options = table, options
         self._warn = table.remarks.warnings.append
@@ -35,7 +32,7 @@ class Columns:
         self._taken = {self.x, self.y}
         self.time = self._time()  # by part: "t", "date", "month", ...
         self._taken.update(self.time.values())
-        found = {role: self._optional(role) for role in MEASURES}
+        found = {role: self._optional(role) for role in self.MEASURES}
         self.measures = {role: column for role, column in found.items() if column is not None}
         self.used = list(
             dict.fromkeys([self.x, self.y, *self.time.values(), *self.measures.values()])
@@ -137,105 +134,14 @@ class Columns:
             return {}
         if given and "+" in given and not names.called(self._table.names, given):
             columns = [self._given("t", name.strip()) for name in given.split("+")]
-            parts = time_parts.given_parts(self._table, columns, self.options.date_order)
-            return self._with_half(parts) if "t" in parts else parts
+            return TimeColumns(self._table, self._taken).given(columns, self.options.date_order)
         t = self._optional("t")
         if t is None and names.best_for(self._table.names, "t"):
-            return {}
-        named = self._named_time(t)
-        run = time_parts.calendar_run(self._table, self._taken)
-        # Values tell more than names only where they cover the named columns, and add some.
-        covers = set(run.values()) > set(named.values())
-        return run if covers and (not given or run.get("t") == t) else named
-
-    def _named_time(self, t: int | None) -> dict[str, int]:
-        day = self._only("date")
-        if t is None and day is None:
-            t = self._stamp_column()
-        if t is not None and day is not None and day != t and self._is_dotted_clock(t):
-            return {"date": day, "t": t}
-        if t is None or self._mostly(t, stamps.is_date):
-            day, t = day if t is None else t, None
-            if day is not None and self._mostly(day + 1, stamps.is_clock):
-                t = day + 1
-        if t is None:
-            return self._split_time(day)
-        if not self._mostly(t, stamps.is_clock):
-            parts = self._calendar() if day is None or day == t else {"date": day}
-            return {**parts, "t": t} if parts and self._is_within_a_day(t) else {"t": t}
-        if day is None and self._mostly(t - 1, stamps.is_date):
-            day = t - 1
-        parts = self._calendar() if day is None else {"date": day}
-        return self._with_half({**parts, "t": t, **self._parts(*FRACTIONS)})
-
-    def _is_dotted_clock(self, column: int) -> bool:
-        return self._mostly(
-            column, lambda cell: stamps.is_clock(cell.replace(".", ":", 2)) and cell.count(".") > 1
-        )
-
-    def _is_within_a_day(self, column: int) -> bool:
-        """A bare fraction of a day or hhmmss, as opposed to a test's own running clock."""
-        values = self._table.values(column)
-        wholes = {value.replace(",", ".").partition(".")[0] for value in values}
-        packed = time_parts.packed_width(self._table, column, dated=True)
-        return bool(packed) or (not self.unit(column) and wholes == {"0"})
-
-    def _split_time(self, day: int | None) -> dict[str, int]:
-        clock = self._parts("hhmm", "hour", "minute", "second", *FRACTIONS)
-        if "hour" in clock and (mm := self._called_mm()) and mm[-1] > clock["hour"]:
-            clock.setdefault("minute", mm[-1])  # of two called MM, the first is the month
-        if not clock.keys() & {
-            "hour",
-            "hhmm",
-        }:  # alone, "min" and "ms" are a minimum and a magnitude
-            clock = {
-                p: c
-                for p, c in clock.items()
-                if len(names.stem_of(self._table.names[c])) > 3 or p == "second"
-            }
-        if day is not None:
-            return {"date": day, **clock} if clock else {"t": day}
-        parts = self._calendar() | clock
-        return {"t": parts["second"]} if parts.keys() == {"second"} else parts
-
-    def _called_mm(self) -> list[int]:
-        return [c for c, name in enumerate(self._table.names) if names.stem_of(name) == "mm"]
-
-    def _calendar(self) -> dict[str, int]:
-        parts = self._parts("year", "month", "day")
-        if "day" in parts and (mm := self._called_mm()) and abs(mm[0] - parts["day"]) == 1:
-            parts.setdefault("month", mm[0])
-        if parts.keys() >= {"month", "day"}:
-            return parts
-        if self._parts("day of year"):
-            return self._parts("year", "day of year")
-        counter = self._parts("day")
-        return (
-            {}
-            if counter and names.stem_of(self._table.names[counter["day"]]) in ("dy", "tag")
-            else counter
-        )
-
-    def _with_half(self, parts: dict[str, int]) -> dict[str, int]:
-        """Spaces as separators part AM and PM from their time."""
-        after = parts["t"] + 1
-        halves = self._mostly(after, lambda cell: cell.upper() in ("AM", "PM"))
-        return {**parts, "half": after} if halves else parts
-
-    def _stamp_column(self) -> int | None:
-        """The one column of times, whatever its name."""
-        found = [c for c in range(len(self._table.names)) if self._mostly(c, stamps.has_clock)]
-        return found[0] if len(found) == 1 and not self._parts("hour") else None
-
-    def _parts(self, *roles: str) -> dict[str, int]:
-        return {role: column for role in roles if (column := self._only(role)) is not None}
-
-    def _only(self, role: str) -> int | None:
-        found = [c for c in names.best_for(self._table.names, role) if c not in self._taken]
-        return found[0] if len(found) == 1 else None
+            return {}  # several could be the time, and the user has been told
+        return TimeColumns(self._table, self._taken).found(t, is_given=bool(given))
 
     def _optional(self, role: str) -> int | None:
-        if given := getattr(self.options, role):
+        if given := self.options.column(role):
             return None if given.lower() == "none" else self._given(role, given)
         found = [c for c in names.best_for(self._table.names, role) if c not in self._taken]
         if len(found) > 1:
@@ -255,14 +161,8 @@ class Columns:
             raise self._choose(cause, f"--{role}", list(range(width)))
         return found[0]
 
-    def _mostly(self, column: int, test: Callable[[str], bool]) -> bool:
-        if not 0 <= column < len(self._table.names):
-            return False
-        values = [cell for cell in self._table.values(column)[:100] if not is_missing(cell)]
-        return sum(map(test, values)) > len(values) / 2
-
     def _numeric(self) -> list[int]:
-        return [c for c in range(len(self._table.names)) if self._mostly(c, is_number)]
+        return [c for c in range(len(self._table.names)) if is_mostly(self._table, c, is_number)]
 
     def _choose(
         self, cause: str, flags: str, columns: list[int] | None = None, joint: str = ";"

@@ -1,6 +1,6 @@
 """A file of the load against time, as a rig's logger writes it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,9 +10,10 @@ from flawmap.arrays import Floats, Ints
 from flawmap.events import Loads
 from flawmap.io import names
 from flawmap.io.columns import NO_NUMBERS, Columns
-from flawmap.io.options import NO_LIMITS, FileError, ReadOptions
-from flawmap.io.reader import measured, table_of
-from flawmap.io.source import opened
+from flawmap.io.content import Source, SourceFile, name_of, open_content
+from flawmap.io.formats.registry import table_of
+from flawmap.io.options import FileError, ReadOptions
+from flawmap.io.reader import measured
 from flawmap.io.table import Table
 from flawmap.io.times import TimeReader
 
@@ -26,15 +27,27 @@ class LoadFile:
     notes: list[str]  # first, which columns were used
     warnings: list[str]
     unit: str | None
+    sources: list[SourceFile] = field(default_factory=list)
 
 
-def read_loads(path: Path, options: ReadOptions) -> LoadFile:
-    """Of the columns in `options`, only `t` and `load` count. Raises FileError."""
+@dataclass(frozen=True)
+class LoadSource:
+    """A separate file of the load. Of the columns in `options`, only `t` and `load` count."""
+
+    source: Source
+    options: ReadOptions = field(default_factory=ReadOptions)
+    shift: float = 0.0  # seconds to add to its times
+
+
+def read_loads(source: Source, options: ReadOptions) -> LoadFile:
+    """Raises FileError."""
+    name = name_of(source)
     try:
-        with opened(path, NO_LIMITS.unpacked_bytes) as stream:
-            return loads_of(table_of(stream, options, NO_LIMITS), options)
+        with open_content(source, options) as content:
+            file = loads_of(table_of(content), options)
+            return replace(file, sources=content.sources(Path(name).name))
     except FileError as error:
-        raise FileError(f"{path}: {for_the_gauge(str(error))}") from error
+        raise FileError(f"{name}: {for_the_gauge(str(error))}") from error
 
 
 def clock_mismatch(events: ArrayLike, samples: ArrayLike, slack: float = 0) -> str | None:

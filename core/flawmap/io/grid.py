@@ -59,7 +59,7 @@ class _Body:
         self.remarks = Remarks(dialect.place)
         self.names = found.names[:MAX_COLUMNS]
         above, below = head[: found.start], head[found.start :]
-        self._furniture = {_key(cells) for _, cells in above}
+        self._titles = {_key(cells) for _, cells in above}
         data = [cells for _, cells in below if layout.is_data(cells)]
         plain = [cells for cells in data if not layout.is_comment(cells)]
         self._has_comments = bool(plain) or not data  # otherwise # starts each event's number
@@ -92,10 +92,10 @@ class _Body:
         for line, cells in rows:
             ordinary = len(cells) == width and cells[x][-1:].isdigit() and cells[0][:1] in _STARTS
             if not ordinary:
-                mended = self._mended(line, cells, x)
-                if mended is None:
+                repaired = self._repaired(line, cells, x)
+                if repaired is None:
                     continue
-                cells = mended
+                cells = repaired
             if len(lines) == CHUNK_ROWS:
                 yield _chunk(lines, kept, columns)
                 lines, kept = [], []
@@ -107,7 +107,7 @@ class _Body:
                 self._check_last_number(lines[-1], chunk.cells[width - 1][-50:])
             yield chunk
 
-    def _mended(self, line: int, cells: list[str], x: int) -> list[str] | None:
+    def _repaired(self, line: int, cells: list[str], x: int) -> list[str] | None:
         """An unusual row, as wide as the header; None if it is no event."""
         first = cells[0].strip() if cells else ""
         if self._has_comments and not first[:1].isalnum() and layout.is_comment(cells):
@@ -115,7 +115,7 @@ class _Body:
                 self.remarks.doubt("commented out, so not read", [line])
             return None
         if x >= len(cells) or not (cells[x][-1:].isdigit() or is_number(cells[x])):
-            if layout.is_blank(cells) or _key(cells) in self._furniture:
+            if layout.is_blank(cells) or _key(cells) in self._titles:
                 return None
             if self._is_header(line, cells):
                 return None

@@ -68,55 +68,93 @@ def as_names(cells: list[str]) -> list[str]:
 
 def find_layout(rows: list[Row], options: ReadOptions, split: Splitter, exact: bool) -> Layout:
     """With `exact`, empty cells leave no trace, so a header must be just as wide as the data."""
-    data = [i for i, (_, cells) in enumerate(rows) if is_data(cells)]
-    data = [i for i in data if not is_comment(rows[i][1])] or data
-    widths = Counter(len(trimmed(rows[i][1])) for i in data)
-    width = widths.most_common(1)[0][0] if data else 0
-    body = [rows[i][1] for i in data if len(trimmed(rows[i][1])) == width]
+    top = _Top(rows, split, exact)
+    headers, misfit = top.headers(lambda reading: names.name_a_position(reading, options))
+    if not headers and not misfit:
+        headers, _ = top.headers(names.name_a_channel)
+    if headers:
+        index = _main_header(headers, top.data, len(rows))
+        return _with_units(rows, index, _with_upper_names(rows, index, headers[index]), exact)
+    first, unnamed = top.first_data_row(), [""] * top.width
+    if misfit:
+        index, reading = misfit
+        line, cells = rows[index]
+        if not (is_comment(cells) and len(reading) > top.width):
+            count = len(trimmed(reading))
+            why = (
+                f"the header on line {line} has {count} names but the rows have {top.width} fields"
+            )
+            return Layout(unnamed, min(first, index + 1), why)
+    return top.header_above(first) or Layout(unnamed, first + top.has_numbered_header())
 
-    headers: dict[int, list[str]] = {}
-    misfit: tuple[int, list[str]] | None = None
-    for index, row in enumerate(rows):
-        if sum(map(is_number, row[1][:8])) > len(row[1][:8]) / 2:
-            continue
-        for reading in split(row):
-            if names.name_a_position(reading, options):
-                if fitted := _fitted(reading, body, exact, own=reading == as_names(row[1])):
+
+class _Top:
+    """The first rows of a file. Its body is the rows of data that have the usual width."""
+
+    def __init__(self, rows: list[Row], split: Splitter, exact: bool) -> None:
+        self._rows, self._split, self._exact = rows, split, exact
+        data = [i for i, (_, cells) in enumerate(rows) if is_data(cells)]
+        self.data = [i for i in data if not is_comment(rows[i][1])] or data
+        self._widths = Counter(len(trimmed(rows[i][1])) for i in self.data)
+        self.width = self._widths.most_common(1)[0][0] if self.data else 0
+        self._usual = [i for i in self.data if len(trimmed(rows[i][1])) == self.width]
+        self._body = [rows[i][1] for i in self._usual]
+
+    def headers(
+        self, is_header: Callable[[list[str]], bool]
+    ) -> tuple[dict[int, list[str]], tuple[int, list[str]] | None]:
+        """By row, the headers that line up with the body. Then the last one that does not."""
+        headers: dict[int, list[str]] = {}
+        misfit = None
+        first_data = min(self.data, default=0)
+        for index, row in enumerate(self._rows):
+            _, cells = row
+            if sum(map(is_number, cells[:8])) > len(cells[:8]) / 2:
+                continue
+            for reading in filter(is_header, self._split(row)):
+                if fitted := self._lined_up(reading, cells):
                     headers[index] = fitted
                     break
-                if exact and len(reading) > width and widths[len(reading)] > 1 + len(data) // 20:
+                is_wider = self._exact and len(reading) > self.width
+                if is_wider and self._widths[len(reading)] > 1 + len(self.data) // 20:
                     headers[index] = reading  # events, among hits that stop short of x and y
-                misfit = (
-                    misfit
-                    if is_comment(row[1]) and index > min(data, default=0)
-                    else (index, reading)
-                )
-    if headers:
-        index = _main_header(headers, data, len(rows))
-        return _with_units(rows, index, _with_upper_names(rows, index, headers[index]), exact)
+                if not (is_comment(cells) and index > first_data):
+                    misfit = index, reading
+        return headers, misfit
 
-    first = next((i for i in data if len(trimmed(rows[i][1])) == width), len(rows))
-    while first and _is_sparse_data(rows[first - 1][1], width):
-        first -= 1
-    if misfit and not (is_comment(rows[misfit[0]][1]) and len(misfit[1]) > width):
-        (line, _), count = rows[misfit[0]], len(trimmed(misfit[1]))
-        why = f"the header on line {line} has {count} names but the rows have {width} fields"
-        return Layout([""] * width, min(first, misfit[0] + 1), why)
-    # A row with a number is likelier to be the first of the data, with a bad cell, than a header.
-    above = reversed(range(max(0, first - 4), first))
-    for index in sorted(above, key=lambda i: any(map(is_number, rows[i][1]))):
-        cells = rows[index][1]
-        if is_blank(cells) or (_is_units(cells) and not names.best_for(cells, "t")):  # not tonnes
-            continue
-        for reading in split(rows[index]):
-            fitted = _fitted(reading, body, exact, own=reading == as_names(rows[index][1]))
-            if fitted and sum(map(bool, reading)) > max(1, width / 2):
-                return _with_units(rows, index, fitted, exact)
-    if len(body) > 1 and body[0] == ["", *map(str, range(width - 1))][-width:]:
-        return Layout([""] * width, first + 1)
-    if len(body) > 1 and body[0] == list(map(str, range(width))) and "." in "".join(body[1]):
-        return Layout([""] * width, first + 1)  # pandas numbers the columns that have no name
-    return Layout([""] * width, first)
+    def first_data_row(self) -> int:
+        first = self._usual[0] if self._usual else len(self._rows)
+        while first and _is_sparse_data(self._rows[first - 1][1], self.width):
+            first -= 1
+        return first
+
+    def header_above(self, first: int) -> Layout | None:
+        """A row just above the data that has a name, of any kind, for most columns."""
+        rows = self._rows
+        above = reversed(range(max(0, first - 4), first))
+        # A row with a number is likelier to be the first of the data, with a bad cell.
+        for index in sorted(above, key=lambda i: any(map(is_number, rows[i][1]))):
+            _, cells = rows[index]
+            if is_blank(cells) or (
+                _is_units(cells) and not names.best_for(cells, "t")
+            ):  # not tonnes
+                continue
+            for reading in self._split(rows[index]):
+                fitted = self._lined_up(reading, cells)
+                if fitted and sum(map(bool, reading)) > max(1, self.width / 2):
+                    return _with_units(rows, index, fitted, self._exact)
+        return None
+
+    def has_numbered_header(self) -> bool:
+        """pandas numbers the columns that have no name, after a blank one for its index."""
+        if len(self._body) < 2:
+            return False
+        first, second = self._body[:2]
+        numbers = [str(column) for column in range(self.width)]
+        return first == ["", *numbers[:-1]] or (first == numbers and "." in "".join(second))
+
+    def _lined_up(self, reading: list[str], cells: list[str]) -> list[str] | None:
+        return _fitted(reading, self._body, self._exact, own=reading == as_names(cells))
 
 
 def _fitted(header: list[str], body: list[list[str]], exact: bool, own: bool) -> list[str] | None:
@@ -197,5 +235,10 @@ def _is_units(cells: list[str]) -> bool:
 
 
 def _is_sparse_data(cells: list[str], width: int) -> bool:
-    """A row of the table that lacks the numbers to be recognised as one."""
-    return len(cells) >= width > 0 and all(is_number(c) or is_missing(c) for c in cells)
+    """A row of the table that lacks the numbers to be recognised as one.
+
+    A gauge often has no reading in its first rows, or a word such as "over".
+    """
+    if len(cells) >= width > 0 and all(is_number(c) or is_missing(c) for c in cells):
+        return True
+    return width > 0 and len(trimmed(cells)) <= width and _starts_with_time(cells)

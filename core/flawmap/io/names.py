@@ -34,7 +34,9 @@ _WHEN = (
     "(?:origin|event|evt|ev|arrival|hit|test|elapsed|relative|rel|abs|absolute|unix|epoch|utc|"
     "local|gmt|iso|ae)*"
 )
+_NUMBER = "(?:id|no|nr|num|number|nummer)?"
 # Per role, patterns for a name without its unit, spaces and punctuation; the likeliest first.
+# A column of `flawmap.events` that is not listed here is found by its own name.
 _PATTERNS = {
     "x": (
         "x",
@@ -80,6 +82,13 @@ _PATTERNS = {
         "load|last|charge|carga",
         "(?:applied|test|axial|internal)?(?:load|pressure|force|stress)|druck|kraft|pression",
     ),
+    "channel": (
+        f"(?:ae)?(?:ch|chn|chan|channel|kanal|canal|canale|voie|канал|通道){_NUMBER}",
+        f"(?:sensor|sensore|capteur|transducer|aufnehmer|датчик|传感器){_NUMBER}",
+    ),
+    "rise_time": ("rise|riset|risetime|rt|anstiegszeit|上升时间", "r"),
+    "duration": ("dur|duration|dauer|duree|持续时间", "d"),
+    "counts": ("counts?|cnts|coun|ringdown(?:counts?)?|振铃计数",),
     "hit": ("ch|chan|channel|kanal|sensor|rise|risetime|counts?|cnts|coun|thr|threshold",),
 }
 # A letter says too little without its unit.
@@ -126,7 +135,8 @@ def rank(name: str, role: str) -> int | None:
         return 2 if role in ("x", "y") else 1
     if name == "Ms" or (role == "t" and unit_of(name) in _TEMPERATURES):  # Ms is a magnitude
         return None
-    return next((i for i, p in enumerate(_PATTERNS[role]) if re.fullmatch(p, stem)), None)
+    patterns = _PATTERNS.get(role) or (role.replace("_", ""),)
+    return next((i for i, pattern in enumerate(patterns) if re.fullmatch(pattern, stem)), None)
 
 
 def best_for(names: Sequence[str], role: str) -> list[int]:
@@ -152,3 +162,8 @@ def name_a_position(names: Sequence[str], options: ReadOptions) -> bool:
         called(names, given) if given and not given.isdecimal() else best_for(names, role)
         for role, given in (("x", options.x), ("y", options.y))
     )
+
+
+def name_a_channel(names: Sequence[str]) -> bool:
+    """Whether these cells are the header of hits or of sensors."""
+    return bool(best_for(names, "channel") and (best_for(names, "t") or best_for(names, "x")))

@@ -1,7 +1,8 @@
 """What a user can say about a file, and how a file is refused. Light enough for `--help`."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from flawmap.errors import UserError
@@ -10,6 +11,10 @@ DECIMAL_MARKS = ("point", "comma")
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 TIME_UNITS = ("s", "ms", "us", "ns", "min", "h", "d", "excel", "matlab", "year", "hhmmss")
 SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
+HITS_ONLY = (
+    "holds hits but no located events; give --sensors and --wave-speed to locate them, or export "
+    "the events with their x and y"
+)
 
 
 class FileError(UserError):
@@ -18,6 +23,29 @@ class FileError(UserError):
     def __init__(self, message: str, candidates: Sequence[str] = ()) -> None:
         super().__init__(message)
         self.candidates = list(candidates)
+
+
+class HitsOnly(FileError):
+    def __init__(self) -> None:
+        super().__init__(HITS_ONLY)
+
+
+class Replaced(FileError):
+    def __init__(self) -> None:
+        super().__init__(
+            "has shrunk or been replaced while it was followed; follow the new file from its start"
+        )
+
+
+@contextmanager
+def named(name: str) -> Iterator[None]:
+    """Starts the message of any error in the input with the name of its file."""
+    try:
+        yield
+    except FileError as error:
+        raise FileError(f"{name}: {error}", error.candidates) from error
+    except ValueError as error:
+        raise FileError(f"{name}: {error}") from error
 
 
 @dataclass(frozen=True)
@@ -55,6 +83,12 @@ class ReadOptions:
     decimal: str | None = None
     date_order: str | None = None
     time_unit: str | None = None
+    error: str | None = None  # the column of each event's expected error
+
+    def column(self, role: str) -> str | None:
+        """What the user gave for a column. One that has no option is found by its name alone."""
+        given: str | None = getattr(self, role, None)
+        return given
 
     def __post_init__(self) -> None:
         for flag, value, allowed in (

@@ -1,11 +1,12 @@
 """A file's events as a live test would have given them."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from flawmap.arrays import Floats, Ints
-from flawmap.events import OPTIONAL_COLUMNS, Events, Loads
+from flawmap.events import Events, Loads
 
 
 def in_time_order(events: Events) -> tuple[Events, Ints | slice]:
@@ -15,7 +16,7 @@ def in_time_order(events: Events) -> tuple[Events, Ints | slice]:
         return events, as_they_are
     t = filled_forward(events.t)
     order = np.argsort(t, kind="stable")
-    return picked(Events(events.xy, t, events.amplitude, events.energy, events.load), order), order
+    return replace(events, t=t)[order], order
 
 
 def filled_forward(t: Floats) -> Floats:
@@ -27,22 +28,6 @@ def filled_forward(t: Floats) -> Floats:
     return filled
 
 
-def picked(events: Events, order: Ints) -> Events:
-    columns = (getattr(events, name) for name in OPTIONAL_COLUMNS)
-    return Events(events.xy[order], *(None if c is None else c[order] for c in columns))
-
-
-def joined(parts: Sequence[Events]) -> Events:
-    def column(name: str) -> Floats | None:
-        found = [getattr(part, name) for part in parts]
-        if all(each is None for each in found):
-            return None
-        pairs = zip(parts, found, strict=True)
-        return np.concatenate([np.full(len(p), np.nan) if c is None else c for p, c in pairs])
-
-    return Events(np.concatenate([part.xy for part in parts]), *map(column, OPTIONAL_COLUMNS))
-
-
 def joined_loads(parts: Sequence[Loads | None]) -> Loads | None:
-    filled = [(part.t, part.load) for part in parts if part]
-    return Loads(*np.hstack(filled)) if filled else None
+    filled = [part for part in parts if part]
+    return Loads.joined(filled) if filled else None

@@ -4,25 +4,25 @@ import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import compress
-from pathlib import Path
-from typing import BinaryIO
 
 import numpy as np
 
 from flawmap.arrays import Bools, Floats, Ints
-from flawmap.events import MAX_COORDINATE, OPTIONAL_COLUMNS, Events, Loads
+from flawmap.events import MAX_COORDINATE, Events, Loads
 from flawmap.io import names
-from flawmap.io.columns import HITS_ONLY, Columns
+from flawmap.io.columns import Columns
+from flawmap.io.content import Content, Source, name_of, open_content
+from flawmap.io.formats.registry import table_of
 from flawmap.io.numbers import is_missing
-from flawmap.io.options import FileError, Limits, ReadOptions
-from flawmap.io.source import ZIP, Lines, opened, peek, size_of
+from flawmap.io.options import FileError, HitsOnly, Limits, ReadOptions, named
 from flawmap.io.table import Remarks, Table, counted, shown
-from flawmap.io.text import text_table
 from flawmap.io.times import TimeReader, restarts
 
 _PLAUSIBLE_DECIBELS = 10, 160
 _NOT_MEASURED = -999, -999.25, -9999, -99999  # as loggers and catalogues write it
 _ROWS_TO_SPREAD = 10
+# A stream may know a file by its digest, so a column that is added later must not change that.
+_DIGESTED = ("t", "amplitude", "energy", "load")
 _UPLOAD_LIMITS = Limits()
 _NO_OPTIONS = ReadOptions()
 _NO_TIME = (
@@ -40,6 +40,7 @@ class EventFile:
     skipped: int  # rows that gave no event
     digest: str  # of the values read: the same for the same events, however they were saved
     first_row: list[str]  # its filled cells: the same whichever columns are used
+    first_emission: list[str]  # the same of the first event or hit; samples may come before it
     axis_names: list[str]  # the file's own for x and y
     loads: Loads | None = None  # samples of the gauge, beside any load on the events
     load_lines: Ints = field(default_factory=lambda: np.empty(0, dtype=np.int64))
@@ -50,7 +51,7 @@ class EventFile:
 
 
 def read_events(
-    source: Path | BinaryIO,
+    source: "Source | Content",
     options: ReadOptions = _NO_OPTIONS,
     name: str = "",
     *,
@@ -61,35 +62,26 @@ def read_events(
 
     `progress` is called now and then with the share read. Raises FileError.
     """
-    try:
-        with opened(source, limits.unpacked_bytes) as stream, np.errstate(all="ignore"):
-            size = size_of(stream)
-
-            def on_chunk(rows: int) -> None:
-                limits.check_rows(rows)
-                progress(stream.tell() / size)
-
-            return events_of(table_of(stream, options, limits), options, on_chunk)
-    except FileError as error:
-        name = name or (str(source) if isinstance(source, Path) else "the file")
-        raise FileError(f"{name}: {error}", error.candidates) from error
+    with named(name or name_of(source)), open_content(source, options, limits) as content:
+        return events_in(content, progress)
 
 
-def table_of(stream: BinaryIO, options: ReadOptions, limits: Limits) -> Table:
-    if peek(stream).startswith(ZIP):
-        from flawmap.io.workbook import workbook_table  # openpyxl is slow to import
+def events_in(content: Content, progress: Callable[[float], object]) -> EventFile:
+    def on_chunk(rows: int) -> None:
+        content.limits.check_rows(rows)
+        progress(content.share_read)
 
-        return workbook_table(stream, options, limits.unpacked_bytes)
-    text = Lines(stream, options.encoding, limits)
-    return text_table(iter(text), lambda line: line == text.unfinished, options)
+    return events_of(table_of(content), content.options, on_chunk)
 
 
+@np.errstate(all="ignore")
 def events_of(
     table: Table,
     options: ReadOptions,
     on_chunk: Callable[[int], None] = lambda rows: None,
     is_part: bool = False,
 ) -> EventFile:
+    """`is_part` tells that the table is only some rows of a growing file."""
     columns, remarks = Columns(table, options), table.remarks
     lines, xy, optional = _rows(table, columns, on_chunk, is_part)
     located = _is_located(xy)
@@ -105,45 +97,65 @@ def events_of(
         optional |= {} if decibels is None else {"amplitude": decibels}
     labels = columns.labels()
     _check_spread(xy, labels, remarks)
-    for role, values in list(optional.items()):
-        unknown = np.isnan(values)
-        if unknown.all():
-            del optional[role]
-            if role != "load" or loads is None:
-                said = remarks.notes if _is_left_empty(role, table, columns) else remarks.warnings
-                said.append(f"{role} was not read: {labels[role]} has no readable values")
-        elif role != "load" or loads is None:
-            why = f"kept with no readable {role} in {labels[role]}"
-            remarks.doubt(why, lines[unknown].tolist())
-    if "t" in optional:
-        why = "the clock jumps back, as between joined tests, which distorts grades"
-        remarks.doubt(why, lines[restarts(optional["t"])].tolist())
-    else:
+    events = Events(xy, **_readable(optional, lines, table, columns, loads is not None))
+    if events.t is None:
         remarks.notes.append(_NO_TIME)
+    else:
+        why = "the clock jumps back, as between joined tests, which distorts grades"
+        remarks.doubt(why, lines[restarts(events.t)].tolist())
     if loads is not None and not is_part:
         remarks.notes.append(
             f"{counted(len(loads), 'row')} with no position gave only {labels['load']}"
         )
-    used = [role for role in ("x", "y", *OPTIONAL_COLUMNS) if role in ("x", "y", *optional)]
-    digest = hashlib.sha256(" ".join(used).encode())
-    for values in (xy, *(optional[role] for role in used[2:])):
-        digest.update(values.data)
+    used = ", ".join(f"{role} = {labels[role]}" for role in events.to_columns())
     unit, other_unit = map(columns.written_unit, (columns.x, columns.y))
+    gauge = columns.measures.get("load")
+    with_position = (row for row in table.sample if not is_missing(row[columns.x]))
     return EventFile(
-        Events(xy, **optional),
-        lines,
-        [", ".join(f"{role} = {labels[role]}" for role in used), *remarks.notes],
-        remarks.all_warnings(),
-        sum(tally.count for tally in remarks.skipped.values()),
-        digest.hexdigest(),
-        [cell for row in table.sample[:1] for cell in row if cell],
-        [table.names[columns.x] or "x", table.names[columns.y] or "y"],
-        loads,
-        load_lines,
-        unit if unit == other_unit else None,
-        columns.written_unit(columns.measures["load"]) if "load" in columns.measures else None,
-        columns.longitude_axis,
+        events=events,
+        lines=lines,
+        notes=[used, *remarks.notes],
+        warnings=remarks.all_warnings(),
+        skipped=sum(tally.count for tally in remarks.skipped.values()),
+        digest=_digest(events),
+        first_row=[cell for row in table.sample[:1] for cell in row if cell],
+        first_emission=[cell for cell in next(with_position, []) if cell],
+        axis_names=[table.names[columns.x] or "x", table.names[columns.y] or "y"],
+        loads=loads,
+        load_lines=load_lines,
+        unit=unit if unit == other_unit else None,
+        load_unit=None if gauge is None else columns.written_unit(gauge),
+        longitude_axis=columns.longitude_axis,
     )
+
+
+def _readable(
+    optional: dict[str, Floats], lines: Ints, table: Table, columns: Columns, has_samples: bool
+) -> dict[str, Floats]:
+    """The columns that have any value. Missing values are remarked on."""
+    remarks, labels, kept = table.remarks, columns.labels(), {}
+    for role, values in optional.items():
+        unknown = np.isnan(values)
+        if not unknown.all():
+            kept[role] = values
+        if role == "load" and has_samples:
+            continue  # the load has rows of its own
+        if role in kept:
+            remarks.doubt(
+                f"kept with no readable {role} in {labels[role]}", lines[unknown].tolist()
+            )
+        else:
+            said = remarks.notes if _is_left_empty(role, table, columns) else remarks.warnings
+            said.append(f"{role} was not read: {labels[role]} has no readable values")
+    return kept
+
+
+def _digest(events: Events) -> str:
+    present = {name: v for name, v in events.optional_columns().items() if name in _DIGESTED}
+    digest = hashlib.sha256(" ".join(["x", "y", *present]).encode())
+    for values in (events.xy, *present.values()):
+        digest.update(values.data)
+    return digest.hexdigest()
 
 
 def measured(values: Floats) -> Floats:
@@ -153,7 +165,7 @@ def measured(values: Floats) -> Floats:
 
 def _is_left_empty(role: str, table: Table, columns: Columns) -> bool:
     """Exports, those of `flawmap locate` too, keep a column for what was not measured."""
-    if role not in columns.measures or getattr(columns.options, role):
+    if role not in columns.measures or columns.options.column(role):
         return False
     return not any(table.values(columns.measures[role]))
 
@@ -170,35 +182,41 @@ def _rows(
     gauge = columns.measures.get("load") if columns.time else None
     times = TimeReader(table, columns, is_part)
     measures: dict[str, list[Floats]] = {role: [] for role in columns.measures}
-    lines, points, rows = [], [], 0
+    line_chunks, points, rows = [], [], 0
     for chunk in table.chunks(columns.used):
         cells = chunk.cells
         xy = np.column_stack([parsers[axis](cells[axis]) for axis in (columns.x, columns.y)])
         numbers = np.array(chunk.lines, dtype=np.int64)
         kept = _is_located(xy)
         if not kept.all():
-            if gauge is not None:  # a position that is there but unreadable is still a loss
-                blank = np.array([is_missing(cell) for cell in cells[columns.x]])
+            # A position that is there but unreadable is a loss in any case.
+            blank = np.array([is_missing(cell) for cell in cells[columns.x]])
+            if table.lists_hits:  # the hits between two events show whether midnight has passed
+                kept |= blank
+            elif gauge is not None:
                 kept |= blank & np.isfinite(measured(parsers[gauge](cells[gauge])))
             table.remarks.skip("without a position", numbers[~kept].tolist())
             mask = kept.tolist()
             cells = {column: list(compress(values, mask)) for column, values in cells.items()}
-        lines.append(numbers[kept])
+        line_chunks.append(numbers[kept])
         points.append(xy[kept])
         times.add(cells)
         for role, column in columns.measures.items():
             measures[role].append(measured(parsers[column](cells[column])))
         rows += len(numbers)
         on_chunk(rows)
-    if not any(map(len, lines)):
+    if not any(map(len, line_chunks)):
         raise _no_events(table, columns)
     optional = {"t": times.seconds()} if columns.time else {}
     optional |= {role: np.concatenate(chunks) for role, chunks in measures.items()}
-    every_line, xy = np.concatenate(lines), np.concatenate(points)
-    if gauge is None or not (untimed := ~_is_located(xy) & np.isnan(optional["t"])).any():
-        return every_line, xy, optional
-    table.remarks.skip("without a position", every_line[untimed].tolist())
-    return every_line[~untimed], xy[~untimed], {r: v[~untimed] for r, v in optional.items()}
+    lines, xy = np.concatenate(line_chunks), np.concatenate(points)
+    kept = _is_located(xy)
+    if kept.all():
+        return lines, xy, optional
+    if not table.lists_hits:  # whose load is read with its hits
+        kept |= np.isfinite(optional["t"])
+        table.remarks.skip("without a position", lines[~kept].tolist())
+    return lines[kept], xy[kept], {role: values[kept] for role, values in optional.items()}
 
 
 def _check_spread(xy: Floats, labels: dict[str, str], remarks: Remarks) -> None:
@@ -211,11 +229,13 @@ def _check_spread(xy: Floats, labels: dict[str, str], remarks: Remarks) -> None:
 
 
 def _no_events(table: Table, columns: Columns) -> FileError:
+    if table.lists_hits and not table.remarks.skipped:
+        return HitsOnly()
     if not table.remarks.skipped:
         return FileError("has a header but no events; export the events again")
     x, y = (table.values(axis)[:1] for axis in (columns.x, columns.y))
     if not x and not y and names.best_for(table.names, "hit"):
-        return FileError(HITS_ONLY)
+        return HitsOnly()
     start = f", which start {shown(x[0])} and {shown(y[0])}" if x and y else ""
     return FileError(
         f"no row has a position in {table.label(columns.x)} and {table.label(columns.y)}{start} "

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain, islice
 
+from flawmap.events import OPTIONAL_COLUMNS
 from flawmap.io import names
 from flawmap.io.numbers import as_cell
 from flawmap.io.options import FileError
@@ -19,14 +20,13 @@ from flawmap.io.table import (
 
 Record = tuple[int, Mapping[str, object]]  # a line number and that line's fields
 _NAMING_RECORDS = 20_000  # whose fields become the columns
-_OPTIONAL_ROLES = ("t", "amplitude", "energy", "load")
 
 
-def records_table(records: Iterator[Record], remarks: Remarks, if_none: str) -> Table:
+def records_table(records: Iterator[Record], remarks: Remarks, if_none: FileError) -> Table:
     head = list(islice(records, _NAMING_RECORDS))
     keys = list(dict.fromkeys(key for _, fields in head for key in fields))
     if not keys:
-        raise FileError(if_none)
+        raise if_none
     if len(keys) > MAX_COLUMNS:
         raise FileError(f"has more than {MAX_COLUMNS} different fields; save the events' alone")
     sample = [[as_cell(fields.get(key)) for key in keys] for _, fields in head[:SAMPLE_ROWS]]
@@ -39,7 +39,7 @@ def records_table(records: Iterator[Record], remarks: Remarks, if_none: str) -> 
                 late |= set().union(*found).difference(keys)
             cells = {c: [as_cell(fields.get(keys[c])) for fields in found] for c in columns}
             yield Chunk(list(lines), cells)
-        if missed := [k for k in late if any(names.best_for([k], r) for r in _OPTIONAL_ROLES)]:
+        if missed := [k for k in late if any(names.best_for([k], r) for r in OPTIONAL_COLUMNS)]:
             remarks.warnings.append(
                 f"not read, as none of the first {_NAMING_RECORDS:,} events has it: "
                 + listed(map(shown, sorted(missed)))

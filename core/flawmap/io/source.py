@@ -17,7 +17,7 @@ from typing import IO, Any, BinaryIO
 from flawmap.io.options import FileError, Limits
 
 MAX_LINE = 1 << 25  # characters; a JSON array is often one line
-_BLOCK = 1 << 20
+BLOCK = 1 << 20
 _ALWAYS_UNPACKED = 32 << 20
 _MAX_PACKING = 100  # real tables shrink 3 to 20 times
 
@@ -43,7 +43,6 @@ _UNPACKERS: dict[bytes, Callable[[BinaryIO], Any]] = {
 }
 _FOREIGN = {
     b"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected workbook; save it as .xlsx or CSV",
-    b"SQLite format": "a database, such as a Vallen .pridb; export the table as text",
     b"PAR1": "a Parquet file; save it as CSV",
     b"%PDF": "a PDF; export the located events as text",
     b"\x89HDF": "an HDF5 file; save its located events as CSV",
@@ -66,8 +65,8 @@ codecs.register_error("flawmap-cp1252", _as_cp1252)
 
 
 @contextmanager
-def opened(source: Path | BinaryIO, max_bytes: int) -> Iterator[BinaryIO]:
-    """The source as a seekable stream, unpacked if it was compressed."""
+def rewindable(source: Path | BinaryIO) -> Iterator[BinaryIO]:
+    """The source as a stream that can be read again from its start. A pipe is kept on disk."""
     with ExitStack() as stack:
         try:
             stream = stack.enter_context(source.open("rb")) if isinstance(source, Path) else source
@@ -77,6 +76,13 @@ def opened(source: Path | BinaryIO, max_bytes: int) -> Iterator[BinaryIO]:
                 stream = spool
         except OSError as error:
             raise FileError(f"cannot be read: {error.strerror or error}") from error
+        yield stream
+
+
+@contextmanager
+def unpacked(stream: BinaryIO, max_bytes: int) -> Iterator[BinaryIO]:
+    """The same stream, unless it is compressed."""
+    with ExitStack() as stack:
         start = peek(stream)
         for magic, unpacker in _UNPACKERS.items():
             if start.startswith(magic):
@@ -107,7 +113,7 @@ def unpacked_limit(packed: BinaryIO, max_bytes: int) -> int:
 
 def _unpack(packed: BinaryIO, target: BinaryIO, limit: int) -> None:
     try:
-        while block := packed.read(_BLOCK):
+        while block := packed.read(BLOCK):
             target.write(block)
             if target.tell() > limit:
                 raise FileError(f"unpacks to more than {limit >> 20} MB; unpack it first")
@@ -118,9 +124,15 @@ def _unpack(packed: BinaryIO, target: BinaryIO, limit: int) -> None:
 class Lines:
     """A text's lines, each ending in a line feed unless the file stops short of one."""
 
-    def __init__(self, stream: BinaryIO, encoding: str | None, limits: Limits) -> None:
+    def __init__(
+        self,
+        stream: BinaryIO,
+        encoding: str | None,
+        limits: Limits,
+        on_block: Callable[[int], object] = lambda position: None,
+    ) -> None:
         start = peek(stream)
-        self._stream, self._limits = stream, limits
+        self._stream, self._limits, self._on_block = stream, limits, on_block
         encoding = encoding or _encoding_of(start)
         try:
             "".encode(encoding)  # refuses codecs that are not for text
@@ -133,7 +145,8 @@ class Lines:
     def __iter__(self) -> Iterator[str]:
         rest, count = "", 0
         while True:
-            block = self._stream.read(_BLOCK)
+            block = self._stream.read(BLOCK)
+            self._on_block(self._stream.tell())
             try:
                 text = self.decoder.decode(block, final=not block)
             except UnicodeError as error:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from datetime import date
+from datetime import date, datetime, timedelta
 
 import numpy as np
 
@@ -30,6 +30,7 @@ _ISO = re.compile(
     r"\s*\d{4}([-/]\d\d[-/]\d\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?|\d{4}T\d{6}(\.\d+)?)(Z|[-+][\d:]+)?\s*"
 )
 _NUMERIC_DATE = re.compile(r"\d{1,4}([-/.])\d\d?\1\d{1,4}")
+_YEAR = re.compile(r"\b(?:19|20)\d\d\b")
 _DAY_COUNT = re.compile(r"(\d{1,5}(?:\.0+)?)\s*(?:d|days?)?[,:.]?")
 _MONTHS = (
     "jan|ene|gen feb|fev mar|mrz apr|avr|abr may|mai|mag jun|juin|giu "
@@ -140,6 +141,16 @@ class StampParser:
                 f"if that is wrong, give --date-order {others}"
             )
         return chosen
+
+
+def moment_in(text: str) -> str | None:
+    """A written date with its time of day, as "2024-03-15 14:00:00". None for any other text."""
+    parser = StampParser(None, remarks := Remarks())
+    parser.add([text.strip()])
+    (seconds,) = parser.seconds()
+    if remarks.warnings or not has_clock(text) or not _YEAR.search(text) or np.isnan(seconds):
+        return None
+    return str(datetime(1970, 1, 1) + timedelta(seconds=int(seconds)))
 
 
 def unwound(seconds: Floats, period: float) -> Floats | None:

@@ -90,6 +90,7 @@ class Table:
     mismatch: str = ""  # why the file's own header could not be used
     decimal: str | None = None  # the mark that the format suggests
     filled: int = 0  # lines at the top that have content, those of the sample among them
+    lists_hits: bool = False  # each row is a hit, and only an event's first hit has a position
 
     def values(self, column: int) -> list[str]:
         """A column's cells in the sample, without the empty ones."""

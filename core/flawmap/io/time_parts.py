@@ -152,6 +152,14 @@ def unpacked(cell: str, width: int) -> str:
     return f"{whole[:2]}:{whole[2:4]}:{whole[4:6]}.{whole[6:] or digits[2] or 0}"
 
 
+def is_fraction(table: Table, column: int, part: str) -> bool:
+    """Whether a column's values, in the unit that `part` names, are all below one second."""
+    digits = 3 * (1 + FRACTIONS.index(part))
+    return holds(
+        table, column, lambda cell: bool(re.fullmatch(rf"\d{{1,{digits}}}([.,]\d*)?", cell))
+    )
+
+
 def holds(table: Table, column: int, test: Callable[[str], bool]) -> bool:
     values = _values(table, column)
     glance = values[len(values) // 2 :][:2]  # spares most columns the whole test
@@ -178,9 +186,9 @@ def _named_role(name: str) -> str:
 
 def _readings(table: Table, columns: Sequence[int], date_order: str | None) -> Iterator[Parts]:
     for calendar, order in _CALENDARS.items():
-        for ladder in (calendar + clock for clock in _CLOCKS):
-            if len(ladder) == len(columns) and (not order or date_order in (None, order)):
-                parts = dict(zip(ladder, columns, strict=True))
+        for roles in (calendar + clock for clock in _CLOCKS):
+            if len(roles) == len(columns) and (not order or date_order in (None, order)):
+                parts = dict(zip(roles, columns, strict=True))
                 if all(holds(table, column, _FITS[part]) for part, column in parts.items()):
                     yield parts
 
@@ -188,7 +196,7 @@ def _readings(table: Table, columns: Sequence[int], date_order: str | None) -> I
 def _likeliest(table: Table, readings: list[Parts]) -> Parts:
     """Of the readings that fit, the one whose greater units change least often."""
 
-    def restlessness(parts: Parts) -> list[int]:
+    def changes(parts: Parts) -> list[int]:
         greater = (table.values(parts[part]) for part in ("year", "month"))
         return [sum(a != b for a, b in pairwise(values)) for values in greater]
 
@@ -198,7 +206,7 @@ def _likeliest(table: Table, readings: list[Parts]) -> Parts:
     if not holds(table, first["year"], _is_full_year):  # 12 30 15 can be a time of day as well
         first = next((parts for parts in readings if tuple(parts) == _HMS), first)
     rivals = [parts for parts in readings if parts.keys() == first.keys()]
-    best = min(rivals, key=restlessness) if len(rivals) > 1 else first
+    best = min(rivals, key=changes) if len(rivals) > 1 else first
     if others := [_CALENDARS[tuple(parts)[:3]] for parts in rivals if parts != best]:
         table.remarks.warnings.append(
             f"the dates are ambiguous, and were read as {', '.join(list(best)[:3])}; if that is "
@@ -207,9 +215,9 @@ def _likeliest(table: Table, readings: list[Parts]) -> Parts:
     return best
 
 
-def _run(table: Table, first: int, ladder: Sequence[str], taken: set[int]) -> Parts:
+def _run(table: Table, first: int, roles: Sequence[str], taken: set[int]) -> Parts:
     parts: Parts = {}
-    for column, part in enumerate(ladder, first):
+    for column, part in enumerate(roles, first):
         if column >= len(table.names) or column in taken or not holds(table, column, _FITS[part]):
             break
         # Any small number could be seconds, as a depth or a magnitude is.

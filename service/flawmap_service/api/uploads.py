@@ -9,22 +9,22 @@ from typing import TYPE_CHECKING, Annotated
 import numpy as np
 from fastapi import APIRouter, Query, Request
 
-from flawmap.io.hits.options import HitOptions
-from flawmap.io.options import Limits, ReadOptions
+from flawmap.io.hits.options import HitOptions, rig_of
+from flawmap.io.options import FileError, Limits, ReadOptions
 from flawmap.settings.stream import StreamSettings
 from flawmap.settings.structure import MAX_PROSE
 from flawmap_service.api.context import Service, StreamName
 from flawmap_service.api.schemas.uploads import Upload
 from flawmap_service.api.streams import change_settings
 from flawmap_service.client import wire
-from flawmap_service.ingest.delivery import Delivery, LoadDelivery, first_after
+from flawmap_service.ingest.delivery import Deliveries, Delivery
 from flawmap_service.ingest.writer import Reply, Sender
 from flawmap_service.settings.errors import Conflict, UnknownStream
 from flawmap_service.settings.limits import MAX_UPLOAD_BYTES
 from flawmap_service.store import appending, streams
 
 if TYPE_CHECKING:
-    from flawmap.io.reader import EventFile
+    from flawmap.location.recording.read import Recording
 
 router = APIRouter()
 
@@ -61,8 +61,10 @@ async def post_file(
     async with _reading_a_file:
         content = await request.body()
         file = await asyncio.to_thread(_read, content, options, settings, rest, name[:200])
-        events = await asyncio.to_thread(Delivery, file)
-    loads = file.loads and LoadDelivery(file.loads, file.first_row)
+        await asyncio.to_thread((deliveries := Deliveries()).take, file)
+    events, loads = deliveries.events, deliveries.loads
+    if events is None:
+        raise FileError(f"{name[:200]}: {'; '.join(file.notes[:2])}")
     sent = await _sent(service, stream, events)
     loads_sent = await _sent(service, stream, loads) if loads else 0
     if not sent and (await _standing(service, stream))[1]:
@@ -90,13 +92,12 @@ async def post_file(
 
 def _read(
     content: bytes, options: ReadOptions, settings: StreamSettings, rest: HitOptions, name: str
-) -> "EventFile":
-    from flawmap.location.recording.read import (
-        read_any,  # pandas is slow to import
-        rig_of,  # pandas is slow to import
-    )
+) -> "Recording":
+    from flawmap.location.recording.read import read_recording  # pandas is slow to import
 
-    return read_any(io.BytesIO(content), options, rig_of(settings, rest), name, limits=_LIMITS)
+    return read_recording(
+        io.BytesIO(content), options, rig_of(settings, rest), name, limits=_LIMITS
+    )
 
 
 async def _standing(service: Service, stream: str) -> tuple[StreamSettings, int]:
@@ -109,7 +110,7 @@ async def _standing(service: Service, stream: str) -> tuple[StreamSettings, int]
 
 
 async def _describe_stream(
-    service: Service, stream: str, file: "EventFile"
+    service: Service, stream: str, file: "Recording"
 ) -> tuple[list[str], list[str]]:
     """Give an empty stream the units and the surface that the file implies."""
     from flawmap.location.recording.read import implied_settings, remarks_on_degrees
@@ -135,10 +136,11 @@ async def _keep_as_remarks(service: Service, stream: str, warnings: list[str]) -
         await change_settings(service, stream, lambda _: {"remarks": remarks})
 
 
-async def _sent(service: Service, stream: str, delivery: Delivery | LoadDelivery) -> int:
+async def _sent(service: Service, stream: str, delivery: Delivery) -> int:
     found = [await appending.progress(service.store, stream, each) for each in delivery.producers]
     seqs = [each.highest if each else None for each in found]
-    return first_after(delivery.stored_seq(seqs), delivery)
+    delivery.resume(seqs)
+    return delivery.sent
 
 
 async def _deliver(service: Service, stream: str, delivery: Delivery, sent: int) -> tuple[int, int]:
@@ -146,7 +148,7 @@ async def _deliver(service: Service, stream: str, delivery: Delivery, sent: int)
     accepted = refused = 0
     for start, end in _batches(sent, len(delivery.seqs)):
         message = wire.binary_message(
-            int(delivery.seqs[end - 1]), *wire.to_rows(delivery.events[start:end])
+            int(delivery.seqs[end - 1]), *wire.to_rows(delivery.rows[start:end])
         )
         reply = await _write(service, stream, delivery.producer, message)
         accepted += reply["accepted"]
@@ -158,11 +160,13 @@ async def _deliver(service: Service, stream: str, delivery: Delivery, sent: int)
     return accepted, refused
 
 
-async def _deliver_loads(service: Service, stream: str, delivery: LoadDelivery, sent: int) -> int:
+async def _deliver_loads(service: Service, stream: str, delivery: Delivery, sent: int) -> int:
     """How many samples were refused."""
     refused = 0
     for start, end in _batches(sent, len(delivery.seqs)):
-        message = wire.loads_message(int(delivery.seqs[end - 1]), delivery.rows[start:end])
+        message = wire.LOADS.message(
+            int(delivery.seqs[end - 1]), *wire.to_rows(delivery.rows[start:end])
+        )
         reply = await _write(service, stream, delivery.producer, message)
         refused += reply.get("rejected_loads_count", len(reply.get("rejected_loads", ())))
     return refused

@@ -57,7 +57,8 @@ def run(args: argparse.Namespace) -> int:
     _check_outputs(args)
     drawing = drawing_of(args)
 
-    from flawmap.location.recording.read import implied_settings, remarks_on_degrees, rig_of
+    from flawmap.io.hits.options import rig_of
+    from flawmap.location.recording.read import implied_settings, remarks_on_degrees
 
     found = read_file(args, rig_of(settings, rig))
     settings = settings.model_validate(settings.model_dump() | implied_settings(found, settings))

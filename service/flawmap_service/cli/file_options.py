@@ -2,12 +2,10 @@
 
 import argparse
 import math
-import shutil
 import sys
-import tempfile
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, nullcontext
-from dataclasses import fields, replace
+from contextlib import contextmanager
+from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
@@ -15,15 +13,15 @@ from flawmap.errors import UserError
 from flawmap.io.options import (
     DATE_ORDERS,
     DECIMAL_MARKS,
-    NO_LIMITS,
     SEPARATORS,
     TIME_UNITS,
     ReadOptions,
 )
 
 if TYPE_CHECKING:
+    from flawmap.io.gauge import LoadSource
     from flawmap.io.hits.options import HitOptions
-    from flawmap.io.reader import EventFile
+    from flawmap.location.recording.read import Recording
 
 STANDARD_INPUT = "-"
 
@@ -44,6 +42,7 @@ def add_file_options(parser: argparse.ArgumentParser) -> None:
         "--amplitude": "amplitude in dB",
         "--energy": "energy",
         "--load": "load or pressure; of hits, a parametric input such as PA0",
+        "--error": "an event's expected distance from its true source",
     }.items():
         columns.add_argument(flag, metavar="COLUMN", help=text)
     form = parser.add_argument_group("form of the file", "Needed only when a message asks.")
@@ -73,68 +72,48 @@ def file_name(args: argparse.Namespace) -> str:
 
 
 def read_options(args: argparse.Namespace) -> ReadOptions:
-    options = ReadOptions(**{f.name: getattr(args, f.name) for f in fields(ReadOptions)})
-    return replace(options, load="none") if args.load_file else options
+    return ReadOptions(**{each.name: getattr(args, each.name) for each in fields(ReadOptions)})
 
 
-def load_file_options(args: argparse.Namespace) -> ReadOptions:
+def load_source(args: argparse.Namespace) -> "LoadSource | None":
     """The flags for what the reader asks when in doubt serve both files."""
+    from flawmap.io.gauge import LoadSource
+
+    if not args.load_file:
+        return None
     if not math.isfinite(args.load_shift):
         raise UserError("--load-shift must be a number of seconds")
     shared = {"decimal": args.decimal, "date_order": args.date_order, "encoding": args.encoding}
-    return ReadOptions(t=args.load_time, load=args.load, time_unit=args.load_time_unit, **shared)
+    options = ReadOptions(t=args.load_time, load=args.load, time_unit=args.load_time_unit, **shared)
+    return LoadSource(Path(args.load_file), options, args.load_shift)
 
 
-def read_file(args: argparse.Namespace, rig: "HitOptions") -> "EventFile":
-    """Read the command's files, and say on standard error how."""
-    from flawmap.io.table import counted
-    from flawmap.location.recording.read import read_any
-
-    name = file_name(args) if args.file == STANDARD_INPUT else args.file
-    with _source(args.file) as source, progress_bar("reading") as show:
-        options, prefer = read_options(args), bool(args.sensors)
-        found = read_any(
-            source, options, rig, name, limits=NO_LIMITS, prefer_hits=prefer, progress=show
-        )
-    how, *notes = found.notes
-    say(how if found.rig else f"read {counted(len(found.events), 'event')}: {how}")
-    say_all(notes, found.warnings)
-    return _with_load_file(found, args, rig) if args.load_file else found
-
-
-@contextmanager
-def _source(name: str) -> Iterator[Path | BinaryIO]:
-    """A pipe is kept on disk, since its start is read once to tell what it holds."""
-    piped = name == STANDARD_INPUT
-    if piped and sys.stdin.isatty():
+def source_of(args: argparse.Namespace) -> Path | BinaryIO:
+    if args.file != STANDARD_INPUT:
+        return Path(args.file)
+    if sys.stdin.isatty():
         raise UserError("- reads standard input, but nothing is piped in; name a file")
-    if not piped and not Path(name).is_fifo():
-        yield Path(name)
-        return
-    with tempfile.TemporaryFile() as spool:
-        with nullcontext(sys.stdin.buffer) if piped else open(name, "rb") as pipe:
-            shutil.copyfileobj(pipe, spool)
-        spool.seek(0)
-        yield spool
+    return sys.stdin.buffer
 
 
-def _with_load_file(file: "EventFile", args: argparse.Namespace, rig: "HitOptions") -> "EventFile":
-    from flawmap.io.gauge import clock_mismatch, read_loads
-    from flawmap.io.table import counted
-    from flawmap.location.recording.read import is_scaled, scaled
+def read_file(args: argparse.Namespace, rig: "HitOptions") -> "Recording":
+    """Read the command's files, and say on standard error how."""
+    from flawmap.location.recording.read import read_recording
 
-    if file.events.t is None:
-        raise UserError("--load-file needs the events' times, but none was read; give --t")
-    gauge = read_loads(Path(args.load_file), load_file_options(args))
-    loads = scaled(replace(gauge.loads, t=gauge.loads.t + args.load_shift), rig)
-    how, *notes = gauge.notes
-    say(f"read {counted(len(loads), 'load sample')}: {how}")
-    if why := clock_mismatch(file.events.t, loads.t):
-        raise UserError(f"{args.load_file}: {why}")
-    warnings = [f"{args.load_file}: {warning}" for warning in gauge.warnings]
-    say_all(notes, warnings)
-    unit = None if is_scaled(rig) else gauge.unit
-    return replace(file, loads=loads, load_unit=unit, warnings=[*file.warnings, *warnings])
+    with progress_bar("reading") as show:
+        found = read_recording(
+            source_of(args),
+            read_options(args),
+            rig,
+            file_name(args) if args.file == STANDARD_INPUT else args.file,
+            prefer_hits=bool(args.sensors),
+            load_file=load_source(args),
+            progress=show,
+        )
+    summary, *notes = found.notes
+    say(summary)
+    say_all(notes, found.warnings)
+    return found
 
 
 def say_all(notes: Iterable[str], warnings: Iterable[str]) -> None:

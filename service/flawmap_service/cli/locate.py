@@ -2,26 +2,30 @@
 
 import argparse
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import fields
 from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, TextIO
 
 from flawmap.errors import UserError
-from flawmap.io.options import NO_LIMITS, ReadOptions
+from flawmap.io.options import named
 from flawmap_service.cli.file_options import (
     STANDARD_INPUT,
     add_file_options,
     file_name,
     progress_bar,
+    read_options,
     say,
+    say_all,
+    source_of,
 )
 from flawmap_service.cli.hit_options import add_hit_options, hit_options
 
 if TYPE_CHECKING:
+    from flawmap.io.hits.reader import HitFile
     from flawmap.location.located import Located
+    from flawmap.location.recording.rig import StreamLocator
 
 _HEADER = "t,x,y,amplitude,energy,load,hits,residual,error\n"
 _ROW = "{:.7f},{:.9g},{:.9g},{:.4g},{:.6g},{:.7g},{},{:.3g},{:.3g}\n"
@@ -36,30 +40,39 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from flawmap.location.recording.whole import HitFile
+    from flawmap.io.hits.reader import HitFile
+    from flawmap.location.recording.rig import new_locator
 
-    piped = args.file == STANDARD_INPUT
-    if piped and sys.stdin.isatty():
-        raise UserError("- reads standard input, but nothing is piped in; name a file")
+    source = source_of(args)
     inputs = [Path(name).resolve() for name in (args.file, args.sensors) if name]
     if args.out and Path(args.out).resolve() in inputs:
         raise UserError(f"--out {args.out} is a file that is being read; choose another name")
-    options = ReadOptions(**{f.name: getattr(args, f.name) for f in fields(ReadOptions)})
-    source, name = (sys.stdin.buffer, file_name(args)) if piped else (Path(args.file), args.file)
-    file = HitFile(source, options, hit_options(args), name, NO_LIMITS)
+    name = file_name(args) if args.file == STANDARD_INPUT else args.file
+    rig = hit_options(args)
+    with named(name):
+        locator = new_locator(rig)
+        file = HitFile(source, read_options(args), rig, name)
     with progress_bar("locating") as show:
-        pieces = file.located(show)
+        pieces = _located(file, locator, show)
         first = next(pieces)  # so that a file that cannot be read leaves --out as it was
         with _output(args.out) as out:
             out.write(_HEADER)
             out.writelines(map(_rows, chain([first], pieces)))
-    account, *notes = file.notes
-    say(account)
-    for note in notes:
-        say(f"note: {note}")
-    for warning in file.warnings:
-        say(f"warning: {warning}")
+    say(str(locator.account))
+    say_all([*file.notes, *locator.choices], [*file.warnings, *locator.account.warnings.values()])
     return 0
+
+
+def _located(
+    file: "HitFile", locator: "StreamLocator", progress: Callable[[float], object]
+) -> "Iterator[Located]":
+    """A piece at a time, so that memory does not grow with the file."""
+    for hits in file.pieces(lambda share: progress(share / 2)):
+        with named(file.name):
+            yield locator.add_hits(hits)
+        progress(0.5 + locator.hits / file.count / 2)
+    with named(file.name):
+        yield locator.finish()
 
 
 @contextmanager

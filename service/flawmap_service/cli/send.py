@@ -1,4 +1,4 @@
-"""`flawmap send FILE`: a file's events and load into a running service, each stored once."""
+"""`flawmap send FILE`: a file's events, hits and load into a running service, each stored once."""
 
 import argparse
 import math
@@ -23,11 +23,10 @@ from flawmap_service.cli.stream_options import add_stream_options, stream_settin
 from flawmap_service.settings.errors import Conflict
 
 if TYPE_CHECKING:
-    from flawmap.arrays import Floats
-    from flawmap.io.reader import EventFile
+    from flawmap.location.recording.read import Recording
     from flawmap_service.cli.file_sender import FileSender
+    from flawmap_service.ingest.delivery import Delivery
 
-_BATCH = 8192
 _LONGEST_NAP = 0.25  # s; a replay's idle stretches still notice a failure
 _PATIENCE = 60.0  # s of outage before giving up; sending again resumes
 
@@ -52,27 +51,29 @@ def run(args: argparse.Namespace) -> int:
     rig = hit_options(args)
     flags = stream_settings(args, rig.sensors)
 
-    from flawmap.location.recording.read import rig_of
+    from flawmap.io.hits.options import rig_of
     from flawmap_service.cli.file_sender import FileSender
     from flawmap_service.cli.follow import follow
-    from flawmap_service.cli.remote_settings import RemoteSettings
+    from flawmap_service.cli.remote_settings import RemoteSettings, closed_test_explained
     from flawmap_service.client.link import Link
+    from flawmap_service.ingest.delivery import Deliveries
 
     token = args.token or os.environ.get("FLAWMAP_TOKEN")
     link = Link(args.url, token, args.ca_file, None if args.follow else _PATIENCE, _warn)
-    with closing(FileSender(link, args.stream)) as sender:
+    sender = FileSender(link, args.stream, Deliveries(args.as_new, growing=args.follow))
+    with closing(sender), closed_test_explained(args.stream):
         if args.follow:
             remote = link.patiently(lambda: RemoteSettings(link, args.stream, flags))
             follow(args, rig_of(remote.settings, rig), remote, sender)
         else:
             remote = RemoteSettings(link, args.stream, flags)
-            file = read_file(args, rig_of(remote.settings, rig))
-            if args.speed and file.events.t is None:
+            recording = read_file(args, rig_of(remote.settings, rig))
+            if args.speed and recording.times is None:
                 raise UserError(
                     "--speed needs the file's clock, but no time was read; name it with --t"
                 )
-            remote.apply(file)
-            _send_whole(sender, file, args)
+            remote.apply(recording)
+            _send_whole(sender, recording, args.speed)
     print(sender.summary())
     for rejection in [] if args.follow else sender.rejections():
         say(rejection)
@@ -100,75 +101,69 @@ def _warn(text: str) -> None:
     say(f"warning: {text}")
 
 
-def _send_whole(sender: "FileSender", file: "EventFile", args: argparse.Namespace) -> None:
+def _send_whole(sender: "FileSender", recording: "Recording", speed: float | None) -> None:
+    from flawmap_service.cli.remote_settings import is_closed
     from flawmap_service.cli.rig_faults import RigFaults
+    from flawmap_service.cli.source_journal import SourceJournal
     from flawmap_service.client.link import DeliveryError
-    from flawmap_service.ingest.delivery import Delivery, LoadDelivery
+    from flawmap_service.ingest.delivery import in_time_steps
 
-    events = Delivery(file, args.as_new)
-    source = [] if args.load_file else file.first_row
-    loads = file.loads and LoadDelivery(file.loads, source, args.as_new)
-    if events.reordered:
-        say("note: events go in order of time; one without a time takes that of the row before")
     try:
-        sender.take_events(events)
-        if loads:
-            sender.take_loads(loads)
+        deliveries = [transfer.delivery for transfer in sender.take(recording)]
     except Conflict as error:
         raise UserError(f"{error}, or give --as-new to add all its events") from error
-
-    size, samples = len(events.events), len(file.loads or ())
-    if args.speed and events.events.t is not None:
-        clocks = events.events.t, file.loads.t if file.loads else events.events.t[:0]
-        stops = _as_due(clocks, sender.positions, args.speed)
-    else:
-        stops = ((min(stop, size), samples) for stop in range(_BATCH, size + _BATCH, _BATCH))
-
-    faults = RigFaults(sender.link, sender.stream)
-    standing = {text: text for text in file.warnings if file.rig}
-
-    def so_far() -> str:
-        return (
-            f"{sender.stored:,} of {size:,} events are known to be stored, and sending again "
-            "resumes"
-        )
-
+    if sender.deliveries.events and sender.deliveries.events.reordered:
+        say("note: events go in order of time; one without a time takes that of the row before")
+    steps = _as_due(deliveries, speed) if speed else in_time_steps(recording, deliveries)
+    size = sum(len(each.seqs) for each in deliveries)
+    faults, journal = (
+        RigFaults(sender.link, sender.stream),
+        SourceJournal(sender.link, sender.stream),
+    )
+    standing = {text: text for text in recording.warnings if recording.rig}
+    is_entered = False
     try:
         with progress_bar("sending") as show:
-            for events_due, samples_due in stops:
-                sender.send_loads(samples_due)
-                sender.send_events(events_due)
-                sender.check()
+            for stops in filter(any, steps):
+                sender.send(stops)
+                if not is_entered:
+                    sender.flush()  # so that the stream exists
+                    told = recording.located_with, recording.notes, recording.warnings
+                    journal.enter(recording.sources, *told)
+                    is_entered = True
                 faults.report(standing)
-                show(events_due / size)
+                show(sum(stops) / size)
             sender.flush()
     except DeliveryError as error:
-        raise UserError(f"{error}; {so_far()}") from error
+        if is_closed(error):
+            say(f"stopped; {sender.so_far()}")
+            raise
+        raise UserError(f"{error}; {sender.so_far()}, and sending again resumes") from error
     except KeyboardInterrupt:
-        say(f"stopped; {so_far()}")
+        say(f"stopped; {sender.so_far()}, and sending again resumes")
         raise
 
 
-def _as_due(
-    clocks: "tuple[Floats, Floats]", sent: tuple[int, int], speed: float
-) -> Iterator[tuple[int, int]]:
-    """How many events and samples are due, measured from one start so that delays never add up."""
-    import numpy as np
+def _as_due(deliveries: "list[Delivery]", speed: float) -> Iterator[list[int]]:
+    """How many rows of each delivery are due, timed from one start so that delays never add up."""
+    from flawmap_service.ingest.delivery import clock_of
 
-    rising = [np.maximum.accumulate(clock) for clock in clocks]
-    left = [clock[done:] for clock, done in zip(rising, sent, strict=True) if done < len(clock)]
-    if not left:
-        return
-    start, end = min(clock[0] for clock in left), max(clock[-1] for clock in left)
-    say(f"replaying for {timedelta(seconds=round(min((end - start) / speed, 1e10)))}")
-    began = time.monotonic()
-    while True:
-        now = start + (time.monotonic() - began) * speed
-        events, samples = (int(clock.searchsorted(now, "right")) for clock in rising)
-        yield events, samples
-        coming = [c[due] for c, due in zip(rising, (events, samples), strict=True) if due < len(c)]
-        if not coming:
-            return
-        time.sleep(
-            min(max(began + (min(coming) - start) / speed - time.monotonic(), 0), _LONGEST_NAP)
+    clocks = [clock for clock in map(clock_of, deliveries) if clock is not None]
+
+    def next_due(stops: list[int]) -> float:
+        coming = (
+            clock[stop] for clock, stop in zip(clocks, stops, strict=True) if stop < len(clock)
         )
+        return float(min(coming, default=math.inf))
+
+    stops = [each.sent for each in deliveries]
+    start, end = next_due(stops), max(clock[-1] for clock in clocks)
+    if start < math.inf:
+        say(f"replaying for {timedelta(seconds=round(min((end - start) / speed, 1e10)))}")
+    began = time.monotonic()
+    while (due := next_due(stops)) < math.inf:
+        wait = began + (due - start) / speed - time.monotonic()
+        time.sleep(min(max(wait, 0), _LONGEST_NAP))
+        now = start + (time.monotonic() - began) * speed
+        stops = [int(clock.searchsorted(now, "right")) for clock in clocks]
+        yield stops

@@ -143,7 +143,7 @@ def test_a_listing_of_events_among_their_hits():
         "Ht\t0\t10:00:01\t250,9000\t4\t55,0\t9,0\t100E00\t\t\n"
     )
     events = found.events
-    assert (points(found), found.skipped) == ([[12.5, -3.25]], 1)
+    assert (points(found), found.skipped) == ([[12.5, -3.25]], 0)
     assert (events.t[0], events.amplitude[0], events.energy[0]) == (36001.2505, 61.2, 512)
 
 

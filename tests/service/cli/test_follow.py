@@ -68,6 +68,8 @@ def test_a_kill_and_an_outage_lose_and_double_nothing(
         assert stop(following) == 0 and "Traceback" not in following.output
     np.testing.assert_allclose(stored(), writer.PLACES[:101], atol=25)
     assert stored_loads(service, stream) == 101
+    hits = service.get(f"/streams/{stream}")["hits"]
+    assert hits == (0 if name == writer.EVENTS else 6 * 101)
 
     writer.write(path, 101, 110)
     _, out, _ = run(capsys, "send", path, *flags, "--url", service.url, "--stream", stream)
@@ -137,12 +139,11 @@ def test_a_rig_that_cannot_work_is_refused_before_the_test(tmp_path, service, st
         (["a.csv", "--speed", "2"], "finished file"),
         (["a.csv", "--as-new"], "finished file"),
         (["absent/a.csv"], "no folder"),
-        (["hits.DTA"], "--sensors"),
+        (["."], "is a folder"),
     ],
 )
 def test_what_cannot_be_followed(tmp_path, monkeypatch, service, stream, capsys, arguments, cause):
     monkeypatch.chdir(tmp_path)
-    writer.write(tmp_path / "hits.DTA", 0, 3)
     flags = "--follow", "--url", service.url, "--stream", stream
     status, _, errors = run(capsys, "send", *arguments, *flags)
     assert status == 1 and cause in errors.splitlines()[-1]

@@ -46,6 +46,24 @@ def test_forms_of_a_gauges_file(tmp_path, text, start, unit):
     assert found.loads.load.tolist() == [10.5, 9.5] * 6 and found.unit == unit
 
 
+@pytest.mark.parametrize("first", ["", "n/a", "---", "OVER"])
+@pytest.mark.parametrize(
+    ("header", "form"),
+    [
+        ("Time,Pressure [bar]", "2024-03-15 12:00:{:02},{}"),
+        ("Zeit;PT-101 [bar]", "12:00:{:02};{}"),
+        ("Date Time P[bar]", "15.03.2024 12:00:{:02} {}"),
+        ("t\tload [bar]", "{}\t{}"),
+    ],
+)
+@pytest.mark.parametrize("missing", [1, 6])
+def test_first_rows_with_no_reading_are_not_the_header(tmp_path, header, form, first, missing):
+    rows = [form.format(i, first if i < missing else f"{i}.5") for i in range(20)]
+    found = gauge(tmp_path, "\n".join([header, *rows, ""]))
+    assert found.loads.load.tolist() == [i + 0.5 for i in range(missing, 20)]
+    assert found.unit == "bar" and np.diff(found.loads.t).tolist() == [1] * (19 - missing)
+
+
 def test_a_gauges_workbook(tmp_path):
     book = openpyxl.Workbook()
     for row in ["Time [min]", "Pressure [psi]"], [1, 20], [2, 30]:

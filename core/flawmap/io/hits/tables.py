@@ -1,14 +1,14 @@
 """Hits in any table that has a time and a channel."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from flawmap.arrays import Floats
-from flawmap.events import Hits
-from flawmap.io import names
+from flawmap.events import HIT_COLUMNS, Hits
+from flawmap.io import names, time_parts
 from flawmap.io.columns import Columns
 from flawmap.io.hits.options import HitOptions
 from flawmap.io.hits.rows import is_unread, with_samples
@@ -17,25 +17,12 @@ from flawmap.io.options import ReadOptions
 from flawmap.io.reader import in_decibels
 from flawmap.io.stamps import DAY
 from flawmap.io.table import Chunk, Table
+from flawmap.io.time_columns import TimeColumns
 from flawmap.io.times import TimeReader
 
-_NUMBER = "(?:id|no|nr|num|number|nummer)?"
-_NAMES = {  # as in `names`: without unit, spaces and punctuation, and the likeliest first
-    "channel": (
-        f"(?:ae)?(?:ch|chn|chan|channel|kanal|canal|canale|voie|канал|通道){_NUMBER}",
-        f"(?:sensor|capteur|transducer){_NUMBER}",
-    ),
-    "rise-time": ("rise|riset|risetime|rt|anstiegszeit|上升时间", "r"),
-    "duration": ("dur|duration|dauer|duree|持续时间", "d"),
-}
 _PREFIX = re.compile(r"^\s*[^\W\d]+[\s#._-]*")  # of "CH 3" or "S3"
+_SPANS = ("rise_time", "duration")  # times, whose unit must be worked out
 _LONGEST_HIT = 0.1  # s; bare rise times and durations that are all below it are in seconds
-
-
-def named_like(columns: Sequence[str], role: str) -> list[int]:
-    stems = [names.stem_of(name) for name in columns]
-    found = ([i for i, s in enumerate(stems) if re.fullmatch(p, s)] for p in _NAMES[role])
-    return next(filter(None, found), [])
 
 
 def channel_numbers(cells: list[str]) -> Floats:
@@ -49,12 +36,14 @@ def channel_numbers(cells: list[str]) -> Floats:
 class HitColumns(Columns):
     """The channel stands where a table of events has its position."""
 
+    MEASURES = tuple(name for name in HIT_COLUMNS if name not in ("t", "channel", *_SPANS))
+
     def __init__(self, table: Table, options: ReadOptions, hit_options: HitOptions) -> None:
         self._channel = hit_options.channel
         super().__init__(table, options)
         if not self.time:
             raise self._choose("no column is named like the hits' time", "--t")
-        spans = {"rise-time": hit_options.rise_time, "duration": None}
+        spans = {"rise_time": hit_options.rise_time, "duration": None}
         found = {role: self._span(role, given) for role, given in spans.items()}
         self.spans = {role: column for role, column in found.items() if column is not None}
         self.used = list(dict.fromkeys([*self.used, *self.spans.values()]))
@@ -62,44 +51,54 @@ class HitColumns(Columns):
 
     def _position(self) -> tuple[int, int]:
         given, table = self._channel, self._table
-        found = [self._given("channel", given)] if given else named_like(table.names, "channel")
+        found = [self._given("channel", given)] if given else names.best_for(table.names, "channel")
         if len(found) != 1:
             cause = f"{'more than one' if found else 'no'} column is named like the channel"
             raise self._choose(table.mismatch or cause, "--channel", found)
         return found[0], found[0]
 
+    def _time(self) -> dict[str, int]:
+        """Whole seconds cannot locate a hit, so a column of their fractions is taken with them."""
+        time = super()._time()
+        if "t" not in time or time.keys() & set(time_parts.FRACTIONS):
+            return time
+        fractions = TimeColumns(self._table, self._taken).named(*time_parts.FRACTIONS)
+        if all(cell.isdecimal() for cell in self._table.values(time["t"])):
+            for part, column in fractions.items():
+                if column != time["t"] and time_parts.is_fraction(self._table, column, part):
+                    time[part] = column
+        return time
+
     def _span(self, role: str, given: str | None) -> int | None:
         if given:
-            return None if is_unread(given) else self._given(role, given)
-        return next((c for c in named_like(self._table.names, role) if c not in self.used), None)
+            return None if is_unread(given) else self._given(role.replace("_", "-"), given)
+        return next(
+            (c for c in names.best_for(self._table.names, role) if c not in self.used), None
+        )
 
 
 class TableParser:
-    """Takes one table, or the parts of one as it grows."""
-
     def __init__(self, options: ReadOptions, hit_options: HitOptions) -> None:
         self._options, self._hit_options = options, hit_options
         self._latest = 0.0
 
-    def rows(self, table: Table, after: int = 0) -> Iterator[tuple[Hits, list[int]]]:
-        """The rows below line `after`, with their lines."""
+    def rows(self, table: Table) -> Iterator[tuple[Hits, list[int]]]:
+        """Pieces, as in `hits.rows`, with their lines."""
         columns = HitColumns(table, self._options, self._hit_options)
         used = {"channel": columns.x, **columns.measures, **columns.spans}
         labels = [f"t = {' + '.join(map(table.label, columns.time.values()))}"]
-        labels += [f"{role} = {table.label(column)}" for role, column in used.items()]
+        labels += [
+            f"{role.replace('_', ' ')} = {table.label(column)}" for role, column in used.items()
+        ]
         table.remarks.notes.insert(0, f"columns: {', '.join(labels)}")
         parsers = {column: columns.parser(column) for column in columns.used}
         units = {role: _seconds_in(table, columns, c) for role, c in columns.spans.items()}
-        for whole in table.chunks(columns.used):
-            old = int(np.searchsorted(whole.lines, after, "right"))
-            chunk = Chunk(whole.lines[old:], {c: cells[old:] for c, cells in whole.cells.items()})
-            if not chunk.lines:
-                continue
+        for chunk in table.chunks(columns.used):
             with np.errstate(all="ignore"):
                 read = {
                     role: parsers[c](chunk.cells[c]) for role, c in used.items() if c != columns.x
                 }
-                spans = {r.replace("-", "_"): read.pop(r) * unit for r, unit in units.items()}
+                spans = {r: read.pop(r) * unit for r, unit in units.items()}
                 if "amplitude" in read:
                     decibels = in_decibels(read.pop("amplitude"), table, columns)
                     read |= {} if decibels is None else {"amplitude": decibels}

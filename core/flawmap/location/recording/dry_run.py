@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from flawmap.io.hits.options import HitOptions
-from flawmap.location.recording.rig import named, new_locator
+from flawmap.io.options import named
+from flawmap.location.recording.rig import new_locator
 from flawmap.settings.units import METRES_IN
 
 _EVENTS = 8

@@ -1,137 +1,205 @@
-"""Locates the hits of a file as it grows, such that a later run can carry on from any event."""
+"""Follows the files of a running test, and gives what has been added to them."""
 
 import time
-from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Self
+from typing import TYPE_CHECKING, Any
 
-from flawmap.arrays import Ints
+import numpy as np
+
+from flawmap.arrays import Floats
 from flawmap.events import Events, Hits, Loads
-from flawmap.io.hits.growing import GrowingFile
-from flawmap.io.hits.options import HitOptions
-from flawmap.io.options import ReadOptions
+from flawmap.io.content import SourceFile, described
+from flawmap.io.gauge import LoadSource, clock_mismatch
+from flawmap.io.growing.files import GrowingFile, GrowingGauge, GrowingRecording, NewRows
+from flawmap.io.hits.options import HitOptions, fingerprint
+from flawmap.io.hits.rows import is_readable
+from flawmap.io.options import ReadOptions, named
+from flawmap.io.order import joined_loads
 from flawmap.location.located import Located
-from flawmap.location.recording.rig import Sorter, named, new_locator, warnings_of
+from flawmap.location.recording.read import (
+    NOT_LOCATED,
+    LoadOrigin,
+    Recording,
+    scaled,
+    unreadable_warning,
+    with_load_scaled,
+)
 
-_PATIENCE = 0.4  # s for the rest of an event's hits to be written
-_PATIENCE_IF_CUT = 1.2  # s; a writer that stopped within a record has more in its buffer
+if TYPE_CHECKING:
+    from flawmap.location.recording.live import LiveLocator
+
 _OBSTACLE_SECONDS = 3.0  # before a file that cannot be read is worth a warning
-_SPEED_SECONDS = 2.0  # between attempts to fit the wave speed
+_CLOCK_SLACK = 60.0  # s by which the load's file may trail the other, or lead it
+_OWN_EVENTS = "events are taken from the listing; to locate its hits here instead, give --sensors"
 
 
 @dataclass(frozen=True)
-class Piece:
-    events: Events
-    marks: Ints  # one an event, rising over all pieces
-    loads: Loads | None
-    warnings: list[str]  # not given before
-    more: bool  # poll again at once
+class Growth:
+    rows: Recording  # the new events, hits and loads, and the notes and warnings not given before
+    faults: dict[str, str]  # by subject: why the result may be wrong or incomplete at present
+    is_blind: bool  # the instrument may be writing hits that cannot be read
 
 
 class Follower:
-    """Gives the events whose mark, the number in the file of their third hit, is above `after`.
-
-    An event is not held until later hits settle it, but given once its hits have been in the file
-    for a moment. Only hits written later still could change it, and they would leave its mark.
-    """
+    """The arguments are those of `read_recording`. The files need not exist yet."""
 
     def __init__(
         self,
         path: Path,
         options: ReadOptions,
-        hit_options: HitOptions,
-        after: int = 0,
+        rig: HitOptions,
+        *,
+        prefer_hits: bool = False,
+        load_file: LoadSource | None = None,
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
-        self._name, self._clock = str(path), clock
-        with named(self._name):
-            self._locator = new_locator(hit_options)
-            self._sorter = Sorter(options, hit_options)
-        self._file = GrowingFile(path, options, hit_options)
-        self._given = after  # every event with a mark up to this
-        self._waiting = Located.none()  # settled, but one with a lower mark may still come
-        self._arrivals: deque[tuple[float, int]] = deque()  # when, and the hits read by then
-        self._said: set[str] = set()
-        self.faults: dict[str, str] = {}  # by subject: why the map may now be wrong or incomplete
-        self._readable_at = self._speed_due = clock()
-        self._tried_with = 0  # hits
+        self._rig, self._clock = rig, clock
+        self._gauge, self._load_shift = None, 0.0
+        if load_file:
+            assert isinstance(load_file.source, Path)
+            self._gauge = GrowingGauge(load_file.source, load_file.options)
+            self._load_shift, options = load_file.shift, replace(options, load="none")
+        self._file = GrowingRecording(path, options, rig, prefer_hits)
+        self._files: list[GrowingFile] = [self._file, *filter(None, [self._gauge])]
+        self._live: LiveLocator | None = None
+        self._began = clock()
+        self._readable_at = dict.fromkeys(self._files, self._began)
+        self._event_columns: str | None = None
+        self._unreadable = 0  # rows among the hits
+        self._emission_span, self._load_span = _Span(), _Span()
+        self._notes_given: set[str] = set()
+        self.warnings: dict[str, str] = {}  # all that stand, by subject
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *error: object) -> None:
-        """Nothing stays open between calls."""
-
-    @property
-    def identity(self) -> str | None:
-        """The same for the same file, however it grows. None until it has a row."""
-        return self._sorter.identity
-
-    @property
-    def wave_speed(self) -> float | None:
-        return self._locator.wave_speed
-
-    def poll(self) -> Piece:
-        """Never waits. Raises FileError."""
-        with named(self._name):
-            hits, loads = self._sorter.split(self._file.read())
-            now = self._clock()
-            if len(hits):
-                self._keep(self._locator.add_hits(hits))
-                self._arrivals.append((now, self._locator.hits))
-            if self.wave_speed is None and not self._file.more:
-                self._try_speed(now)
-        due = self._locator.settled
-        if self.wave_speed is not None and not self._file.more:
-            patience = _PATIENCE_IF_CUT if self._file.is_cut else _PATIENCE
-            while self._arrivals and self._arrivals[0][0] + patience <= now:
-                due = max(due, self._arrivals.popleft()[1])
-        return self._piece(due, loads if len(loads.t) else None, self._file.more)
-
-    def finish(self) -> Piece:
-        """The events of all the hits read so far."""
-        if self._locator.try_speed(last_chance=True):
-            self._keep(self._locator.finish())
-        return self._piece(self._locator.settled, None, more=False)
-
-    def account(self) -> list[str]:
-        return [str(self._locator.account), *self._file.remarks.notes]
-
-    def _try_speed(self, now: float) -> None:
-        if now >= self._speed_due and self._locator.hits > self._tried_with:
-            if self._locator.try_speed():
-                self._keep(self._locator.add_hits(Hits.of()))
-            self._speed_due, self._tried_with = self._clock() + _SPEED_SECONDS, self._locator.hits
-
-    def _keep(self, found: Located) -> None:
-        self._waiting = Located.joined([self._waiting, found[found.mark > self._given]])
-
-    def _piece(self, due: int, loads: Loads | None, more: bool) -> Piece:
-        found = self._waiting
-        if due > max(self._given, self._locator.settled):
-            found = Located.joined([found, self._locator.preview()])
-        found = found[(found.mark > self._given) & (found.mark <= due)]
-        found = found[found.mark.argsort()]
-        # Up to the last event only: hits after it may yet turn out to be an event's.
-        self._given = int(found.mark.max(initial=self._given))
-        self._waiting = self._waiting[self._waiting.mark > self._given]
-        return Piece(found.events, found.mark, loads, self._new_warnings(), more)
-
-    def _new_warnings(self) -> list[str]:
-        self.faults = dict(self._locator.account.warnings)
-        if self._file.obstacle is None:
-            self._readable_at = self._clock()
-        elif self._clock() - self._readable_at > _OBSTACLE_SECONDS:
-            self.faults[self._file.obstacle] = f"still waiting, as the file {self._file.obstacle}"
-        remarks, warnings = self._file.remarks, dict(self.faults)
+    def read(self, last: bool = False) -> Growth:
+        """All that has been written since the call before. It never waits. Raises FileError."""
+        with named(str(self._file.path)):
+            rows = self._as_recording(self._file.read(), last)
+        if self._gauge:
+            with named(str(self._gauge.path)):
+                rows = self._with_gauge(rows, self._gauge.read())
+        obstacles = self._lasting_obstacles(last)
+        faults = self._live.locator.account.warnings if self._live else {}
+        faults = faults | {file.obstacle or "": text for file, text in obstacles.items()}
         # By subject, so that a count that grows is not a new warning each time.
-        subjects = [*remarks.skipped, *remarks.warnings]
-        warnings |= dict(zip(subjects, remarks.all_warnings(), strict=True))
-        warnings |= {text: text for text in warnings_of([self._sorter.remarks])}
-        if self._tried_with and self.wave_speed is None:
-            warnings["speed"] = "no event can be shown until there are enough to fit the wave speed"
-        new = [text for subject, text in warnings.items() if subject not in self._said]
-        self._said = set(warnings)
-        return new
+        before, self.warnings = self.warnings, self._file_warnings(last) | faults
+        warnings = [text for key, text in self.warnings.items() if last or key not in before]
+        notes = [note for note in self._notes(last) if note not in self._notes_given]
+        self._notes_given.update(notes)
+        rows = replace(rows, notes=notes, warnings=warnings)
+        return Growth(rows, faults, is_blind=self._file in obstacles)
+
+    @property
+    def paths(self) -> list[Path]:
+        """The files that have been read from, the recording's first."""
+        return [path for file in self._files for path in file.paths]
+
+    @property
+    def recorded(self) -> str | None:
+        return self._file.recorded
+
+    @property
+    def located_with(self) -> dict[str, Any] | None:
+        return self._live.locator.located_with if self._live else None
+
+    def sources(self) -> list[SourceFile]:
+        """The files as they are now. Raises FileError."""
+        first, *others = map(described, self.paths)
+        return [replace(first, recorded=self.recorded), *others]
+
+    def _as_recording(self, new: NewRows, last: bool) -> Recording:
+        rows = Recording.empty()
+        if files := [with_load_scaled(file, self._rig) for file in new.events]:
+            self._event_columns = files[0].notes[0]
+            rows = replace(
+                Recording.of_events(files[0]),
+                events=Events.joined([file.events for file in files]),
+                lines=np.concatenate([file.lines for file in files]),
+                loads=joined_loads([file.loads for file in files]),
+            )
+        if not self._file.holdings.hits:
+            return rows
+        hits = Hits.joined(new.hits)
+        self._unreadable += len(hits) - int(is_readable(hits).sum())
+        rows = rows.with_hits(hits, joined_loads(new.loads), self._file.splitter)
+        # A listing has only hits until its first event. Located here at one start, and read for
+        # its own events at the next, it would be stored twice.
+        if self._file.holdings.events or not self._rig.sensors:
+            return rows
+        located = self._located(new.hits, last)
+        return replace(rows, events=located.events, lines=located.mark, rig=fingerprint(self._rig))
+
+    def _located(self, hits: list[Hits], last: bool) -> Located:
+        if self._live is None:
+            from flawmap.location.recording.live import LiveLocator  # Numba is slow to import
+
+            self._live = LiveLocator(self._rig)
+        self._resolution_warnings()  # refuses times that are too coarse
+        found = self._live.add(hits, self._clock(), self._file.is_cut)
+        return Located.joined([found, self._live.finish()]) if last else found
+
+    def _with_gauge(self, rows: Recording, new: NewRows) -> Recording:
+        if loads := joined_loads(new.loads):
+            loads = scaled(Loads(loads.t + self._load_shift, loads.load), self._rig)
+            self._load_span.extend(loads.t)
+        self._emission_span.extend(rows.times)
+        return replace(rows, loads=loads, load_origin=LoadOrigin([], []))
+
+    def _lasting_obstacles(self, last: bool) -> dict[GrowingFile, str]:
+        now, lasting = self._clock(), {}
+        for file in self._files:
+            if file.obstacle is None:
+                self._readable_at[file] = now
+            elif last or now - self._readable_at[file] > _OBSTACLE_SECONDS:
+                lasting[file] = f"nothing new is being read from {file.path.name}: {file.obstacle}"
+        return lasting
+
+    def _notes(self, last: bool) -> list[str]:
+        notes = [
+            f"waiting for {f.path}, which does not exist yet" for f in self._files if f.is_absent
+        ]
+        if self._event_columns:
+            notes.append(f"events are read with {self._event_columns}")
+        if self._gauge and self._gauge.columns:
+            notes.append(f"the load is read with {self._gauge.columns}")
+        if self._file.holdings.hits and not self._live:
+            notes.append(_OWN_EVENTS if self._file.holdings.events else NOT_LOCATED)
+        notes += [note for file in self._files for each in file.remarks for note in each.notes]
+        if last and self._live:
+            notes += [str(self._live.locator.account), *self._live.locator.choices]
+        return list(dict.fromkeys(notes))
+
+    def _file_warnings(self, last: bool) -> dict[str, str]:
+        found: dict[str, str] = {}
+        is_overdue = last or self._clock() - self._began > _OBSTACLE_SECONDS
+        for file in self._files:
+            for remarks in file.remarks:
+                found |= dict(zip(remarks.subjects(), remarks.all_warnings(), strict=True))
+            if file.problem and is_overdue and file.problem != file.obstacle:
+                cause = file.problem.partition(";")[0]
+                found[cause] = f"still waiting, as {file.path} so far: {file.problem}"
+            if last and file.is_cut:
+                found[str(file.path)] = f"the last row of {file.path} has no end, and was not sent"
+        if self._unreadable and not self._live:
+            found["unreadable"] = unreadable_warning(self._unreadable)
+        if self._live and self._live.is_waiting_for_speed:
+            found["no speed"] = "no event can be shown until there are enough to fit the wave speed"
+        if self._live:
+            found |= {text: text for text in self._resolution_warnings()}
+        spans = self._emission_span.ends, self._load_span.ends
+        if all(spans) and (why := clock_mismatch(*spans, _CLOCK_SLACK)):
+            found["clocks"] = why
+        return found
+
+    def _resolution_warnings(self) -> list[str]:
+        return self._file.splitter.resolution.check(self._rig, is_finished=False)
+
+
+class _Span:
+    def __init__(self) -> None:
+        self.ends: list[float] = []  # the earliest time so far, and the latest
+
+    def extend(self, t: Floats | None) -> None:
+        if t is not None and len(t):
+            self.ends = [min([*self.ends, t.min()]), max([*self.ends, t.max()])]

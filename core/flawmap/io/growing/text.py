@@ -1,22 +1,22 @@
-"""A text that is still being written, as one table after another."""
+"""A table that is still being written, read as one small table after another."""
 
 from abc import ABC, abstractmethod
 from dataclasses import replace
-from pathlib import Path
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
 from flawmap.arrays import Floats, Ints
-from flawmap.events import Loads
-from flawmap.io import aewin
+from flawmap.events import Hits, Loads
+from flawmap.io.content import Content
+from flawmap.io.formats.registry import format_of, table_of
 from flawmap.io.gauge import LoadFile, loads_of
-from flawmap.io.hits.tail import TextTail
-from flawmap.io.options import FileError, ReadOptions
+from flawmap.io.hits.options import HitOptions
+from flawmap.io.hits.tables import TableParser
+from flawmap.io.options import FileError
 from flawmap.io.order import filled_forward
 from flawmap.io.reader import EventFile, events_of
 from flawmap.io.table import Remarks, Table
-from flawmap.io.text import text_table
 
 _HEAD_ROWS = 50
 
@@ -29,12 +29,13 @@ class Rows(NamedTuple):
     own: Ints  # the lines, in order, of the rows that the table is read for
 
 
-class GrowingText(ABC, Generic[Part]):
+class GrowingTable(ABC, Generic[Part]):
     """New lines are read below the file's first rows, so that the columns are taken alike, and
     below the last row that had a time, so that a clock counts on through midnight."""
 
-    def __init__(self, path: Path, options: ReadOptions) -> None:
-        self._tail, self._options = TextTail(path, options.encoding), options
+    def __init__(self, content: Content) -> None:
+        self._options, self._batches = content.options, content.line_batches()
+        self._opens_event = format_of(content).opens_event
         self._head: list[str] = []
         self._head_rows = 0
         self._last_row: list[str] = []  # if it is not in the head
@@ -42,51 +43,57 @@ class GrowingText(ABC, Generic[Part]):
         self._waiting: list[str] = []
         self._count = 0  # lines done with
         self.remarks = Remarks()
-        self.obstacle: str | None = None  # why the lines so far give no row
-
-    @property
-    def more(self) -> bool:
-        return self._tail.more
-
-    @property
-    def is_cut(self) -> bool:
-        return bool(self._tail.unfinished.strip())
+        self.problem: str | None = None  # why the lines so far give no row
 
     def read(self) -> Part | None:
         """The rows of the whole lines that are new. Raises FileError."""
-        if not (lines := self._tail.read()):
+        if not (lines := next(self._batches)):
             return None
         self._waiting += lines
-        # A listing's event is whole only with the line after it.
-        ready = len(self._waiting) - aewin.is_event(self._waiting[-1])
+        if self._opens_event and not any(map(self._opens_event, self._waiting)):
+            # A listing can go on for hours with no event, and only its header is needed later.
+            self._head = self._head or self._waiting
+            self._done_with(len(self._waiting))
+            return None
+        ready = len(self._waiting) - self._extra_lines(self._waiting[-1])
         repeated = len(self._head) + len(self._last_row)
         text = [*self._head, *self._last_row, *self._waiting[:ready]]
         try:
-            table = text_table(iter(text), lambda line: False, self._options)
+            table = table_of(Content(self._options, lambda: text))
             table.remarks.repeated, table.remarks.left_out = repeated, self._count - repeated
             part, rows = self._parse(table)
         except FileError as error:
-            if self._head:
+            if self._head_rows:
                 raise
-            self.obstacle = str(error)  # so far there may be only titles
+            self.problem = str(error)  # so far there may be only titles
             return None
         if table.remarks.place != "line":
             raise FileError("is one JSON value, which cannot be followed; write an event a line")
-        self.obstacle = None
+        self.problem = None
         self.remarks.absorb(table.remarks)
         shift = self._shift(rows)
         self._remember(text, rows, rows.t + shift)
-        self._waiting, self._count = self._waiting[ready:], self._count + ready
+        self._done_with(ready)
         return self._new_rows(part, table.remarks, shift)
 
     @abstractmethod
-    def _parse(self, table: Table) -> tuple[Part, Rows]: ...
+    def _parse(self, table: Table) -> tuple[Part, Rows]:
+        """Raises FileError if there is no row."""
 
     @abstractmethod
     def _new_rows(self, part: Part, remarks: Remarks, shift: float) -> Part:
         """Without the repeated rows, and with `shift` added to the times."""
 
+    def _extra_lines(self, line: str) -> int:
+        """How many more lines belong to the row that starts with this one."""
+        return 1 if self._opens_event and self._opens_event(line) else 0
+
+    def _done_with(self, count: int) -> None:
+        self._waiting = self._waiting[count:]
+        self._count += count
+
     def _shift(self, rows: Rows) -> float:
+        """The days that the clock has counted on, which the lines left out would have shown."""
         if self._last is None:
             return 0.0
         line, before = self._last
@@ -95,7 +102,7 @@ class GrowingText(ABC, Generic[Part]):
 
     def _remember(self, text: list[str], rows: Rows, t: Floats) -> None:
         def end_of(line: int) -> int:
-            return line + aewin.is_event(text[line - 1])
+            return line + self._extra_lines(text[line - 1])
 
         if self._head_rows < _HEAD_ROWS:
             head = rows.own[:_HEAD_ROWS]
@@ -107,10 +114,9 @@ class GrowingText(ABC, Generic[Part]):
             self._last = min(line, len(self._head) + 1), float(t[timed & (rows.lines == line)][-1])
 
 
-class GrowingEvents(GrowingText[EventFile]):
+class GrowingEvents(GrowingTable[EventFile]):
     def _parse(self, table: Table) -> tuple[EventFile, Rows]:
-        with np.errstate(all="ignore"):
-            file = events_of(table, self._options, is_part=True)
+        file = events_of(table, self._options, is_part=True)
         t = np.full(len(file.lines), np.nan) if file.events.t is None else file.events.t
         t = np.append(t, file.loads.t if file.loads else [])
         return file, Rows(np.append(file.lines, file.load_lines), t, file.lines)
@@ -125,13 +131,36 @@ class GrowingEvents(GrowingText[EventFile]):
         return replace(part, events=events[start:], lines=lines, loads=loads)
 
 
-class GrowingLoads(GrowingText[LoadFile]):
+class GrowingLoads(GrowingTable[LoadFile]):
     def _parse(self, table: Table) -> tuple[LoadFile, Rows]:
         file = loads_of(table, self._options, is_part=True)
         return file, Rows(file.lines, file.loads.t, file.lines)
 
     def _new_rows(self, part: LoadFile, remarks: Remarks, shift: float) -> LoadFile:
         return replace(part, loads=_new_loads(part.loads, part.lines, remarks, shift))
+
+
+class GrowingHits(GrowingTable[tuple[Hits, Ints]]):
+    """Gives rows, as in `hits.rows`, with their lines."""
+
+    def __init__(self, content: Content, hit_options: HitOptions) -> None:
+        super().__init__(content)
+        self._hit_options = hit_options
+
+    def _parse(self, table: Table) -> tuple[tuple[Hits, Ints], Rows]:
+        parts = list(TableParser(self._options, self._hit_options).rows(table))
+        if not parts:
+            raise FileError("has a header but no hits")
+        hits = Hits.joined([rows for rows, _ in parts])
+        lines = np.concatenate([lines for _, lines in parts])
+        return (hits, lines), Rows(lines, hits.t, lines)
+
+    def _new_rows(
+        self, part: tuple[Hits, Ints], remarks: Remarks, shift: float
+    ) -> tuple[Hits, Ints]:
+        hits, lines = part
+        new = lines > remarks.repeated
+        return replace(hits, t=hits.t + shift)[new], lines[new] + remarks.left_out
 
 
 def _new_loads(loads: Loads, lines: Ints, remarks: Remarks, shift: float) -> Loads:

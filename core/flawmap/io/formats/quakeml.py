@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Iterator
 from xml.parsers import expat
 
+from flawmap.io.content import Content
+from flawmap.io.formats.format import Format
 from flawmap.io.options import FileError
 from flawmap.io.records import Record, records_table
 from flawmap.io.table import Remarks, Table
@@ -12,14 +14,15 @@ _QUANTITIES = ("time", "longitude", "latitude", "depth")
 _DEEPEST = 64
 
 
-def is_xml(head: list[str]) -> bool:
-    start = next((line.lstrip() for line in head if line.strip()), "")[:200]
+def is_xml(content: Content) -> bool:
+    start = next((line.lstrip() for line in content.head if line.strip()), "")[:200]
     return start.startswith(("<?xml", "<!")) or (start[:1] == "<" and "xmlns" in start)
 
 
-def quakeml_table(lines: Iterable[str]) -> Table:
+def read_table(content: Content) -> Table:
     remarks = Remarks()
-    return records_table(_Catalogue().events(lines, remarks), remarks, _OTHER_XML)
+    events = _Catalogue().events(content.lines(), remarks)
+    return records_table(events, remarks, FileError(_OTHER_XML))
 
 
 class _Catalogue:
@@ -76,3 +79,6 @@ class _Catalogue:
 
     def _refuse(self, *_: object) -> None:
         raise FileError(_OTHER_XML)
+
+
+FORMAT = Format(detect=is_xml, table=read_table)

@@ -3,12 +3,14 @@
 import json
 import re
 from collections.abc import Iterable, Iterator
-from itertools import chain, count
+from itertools import count, islice
 from typing import Any
 
 import msgspec
 
 from flawmap.io import layout, names
+from flawmap.io.content import Content
+from flawmap.io.formats.format import Format
 from flawmap.io.numbers import is_number
 from flawmap.io.options import FileError
 from flawmap.io.records import Record, records_table
@@ -24,24 +26,24 @@ _POINTS = {"position", "pos", "location", "loc", "xy", "xyz", "coordinates", "co
 _UNREADABLE = object()
 
 
-def is_json(head: list[str]) -> bool:
-    content = [line for line in head if _has_content(line)]
-    starts = [bool(_START.match(line[:1000])) for line in content[:20]]
+def is_json(content: Content) -> bool:
+    filled = list(islice(filter(_has_content, content.head), 20))
+    starts = [bool(_START.match(line[:1000])) for line in filled]
     return any(starts[:1]) or sum(starts) > len(starts) / 2
 
 
-def json_table(head: list[str], rest: Iterator[str]) -> Table:
-    content = [line for line in head if _has_content(line)]
-    whole = sum(isinstance(_decoded(line), dict | list) for line in content[:20])
-    lines = chain(head, rest)
-    if (len(content) > 1 and whole > len(content[:20]) / 2) or _is_one_a_line(content):
+def read_table(content: Content) -> Table:
+    filled = list(islice(filter(_has_content, content.head), 20))
+    whole = sum(isinstance(_decoded(line), dict | list) for line in filled)
+    lines = content.lines()
+    if (len(filled) > 1 and whole > len(filled) / 2) or _is_one_a_line(filled):
         remarks = Remarks("line")
         values = _line_values(lines, remarks)
     else:
         remarks = Remarks("record")
         values = _document_values(lines)
     if_none = 'has no JSON events such as {"x": 1.5, "y": 2}'
-    return records_table(_records(values), remarks, if_none)
+    return records_table(_records(values), remarks, FileError(if_none))
 
 
 def _records(values: Iterable[tuple[int, Any]]) -> Iterator[Record]:
@@ -104,8 +106,8 @@ def _decoded(text: str) -> Any:
         return msgspec.json.decode(text)
     except (ValueError, RecursionError):
         pass
-    mended = _TRAILING_COMMA.sub("", text)
-    for attempt in (mended, _HALF_CHARACTER.sub("", mended)):
+    repaired = _TRAILING_COMMA.sub("", text)
+    for attempt in (repaired, _HALF_CHARACTER.sub("", repaired)):
         try:
             return json.loads(attempt, strict=False)  # takes NaN, as Python writes it
         except (ValueError, RecursionError):
@@ -164,3 +166,6 @@ def _fields(event: dict[str, Any], depth: int = 2) -> dict[str, object]:
         elif not isinstance(value, dict | list):
             flat[key] = value
     return flat
+
+
+FORMAT = Format(detect=is_json, table=read_table)

@@ -7,20 +7,32 @@ from itertools import chain, islice, zip_longest
 from statistics import mode
 
 from flawmap.io import layout, stamps
+from flawmap.io.content import Content
+from flawmap.io.formats.format import Format
 from flawmap.io.grid import Dialect, grid_table
 from flawmap.io.numbers import is_number
-from flawmap.io.options import SEPARATORS, FileError, ReadOptions
-from flawmap.io.table import Row, Table
+from flawmap.io.options import SEPARATORS, FileError
+from flawmap.io.table import SAMPLE_ROWS, Row, Table
 
 _SPACED_FIELD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
 _SPACED_NAME = re.compile(r'"([^"]*)"|((?:[^\s(\[]+|[(\[])(?:\s*[(\[][^()\[\]]{0,30}[)\]])*\S*)')
 _MAX_LINE = 1 << 17
 
 
-def delimited_table(
-    head: list[str], rest: Iterator[str], is_cut: Callable[[int], bool], options: ReadOptions
-) -> Table:
-    """`head` is the first lines of the text, and `rest` all the others."""
+def split_top(content: Content) -> tuple[list[str], Iterator[str]]:
+    """The lines from which a text's layout is learnt, and all the others."""
+    is_filled = (bool(line.strip()) and not layout.is_comment([line]) for line in content.head)
+    first = next((i for i, filled in enumerate(is_filled) if filled), 0)
+    top = content.head[: first + SAMPLE_ROWS]
+    return top, islice(content.lines(), len(top), None)
+
+
+def read_table(content: Content, is_unfinished: Callable[[int], bool] | None = None) -> Table:
+    """`is_unfinished` is that of the file, if `content` was made from its lines."""
+    options, is_cut = content.options, is_unfinished or content.is_unfinished
+    if not any(line.strip() for line in content.head):
+        raise FileError("is empty; export the events again")
+    head, rest = split_top(content)
     if max(map(len, head)) > _MAX_LINE:
         raise FileError("has lines too long for a table of events; expected a row per event")
     separator = SEPARATORS[options.separator] if options.separator else _find_separator(head)
@@ -33,7 +45,9 @@ def delimited_table(
         return own + _header_readings(text, separator) + _aligned_names(text, spans)
 
     decimal = "comma" if separator == ";" else None
-    dialect = Dialect("line", True, separator == " ", decimal, split, is_cut)
+    dialect = Dialect(
+        "line", can_shift=True, spaced=separator == " ", decimal=decimal, split=split, is_cut=is_cut
+    )
     rows = _rows(chain(head, rest), separator)
     return grid_table(list(islice(rows, len(head))), rows, dialect, options)
 
@@ -53,7 +67,7 @@ def _rows(lines: Iterable[str], separator: str) -> Iterator[Row]:
     except csv.Error as error:
         raise FileError(
             f'a quotation mark (") on line {line} is not closed, or that line is far too long; '
-            "mend or remove the line"
+            "correct or remove the line"
         ) from error
 
 
@@ -117,8 +131,8 @@ def _column_spans(head: list[str]) -> list[tuple[int, int]]:
     rows = [line for line in head[-50:] if len(line) < 1000 and layout.is_data(line.split())]
     width = mode(len(line.split()) for line in rows) if rows else 0
     places = zip_longest(*(line for line in rows if len(line.split()) == width), fillvalue="")
-    inked = "".join("x" if "".join(characters).strip() else " " for characters in places)
-    return [run.span() for run in re.finditer("x+", inked)]
+    occupied = "".join("x" if "".join(characters).strip() else " " for characters in places)
+    return [run.span() for run in re.finditer("x+", occupied)]
 
 
 def _aligned_names(line: str, spans: list[tuple[int, int]]) -> list[list[str]]:
@@ -130,3 +144,6 @@ def _aligned_names(line: str, spans: list[tuple[int, int]]) -> list[list[str]]:
             return []
         words[under[0]].append(word[0])
     return [[" ".join(name) for name in words]] if spans and all(words) else []
+
+
+FORMAT = Format(detect=lambda content: True, table=read_table)

@@ -4,34 +4,61 @@ import datetime
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import islice
-from typing import Any, BinaryIO
+from typing import Any
 
-from flawmap.io import aewin, layout, names
+from flawmap.io import layout, names
+from flawmap.io.content import Content, FileContent
+from flawmap.io.formats import aewin, visualae
+from flawmap.io.formats.format import Format
 from flawmap.io.grid import Dialect, grid_table
 from flawmap.io.numbers import as_cell
 from flawmap.io.options import FileError, ReadOptions
-from flawmap.io.source import unpacked_limit
+from flawmap.io.source import ZIP, unpacked_limit
 from flawmap.io.table import MAX_COLUMNS, SAMPLE_ROWS, Row, Table, listed, shown
-from flawmap.io.text import text_table
-from flawmap.io.zip_limits import MAX_ROWS, TOO_MUCH, open_workbook
 
 
-def workbook_table(stream: BinaryIO, options: ReadOptions, max_bytes: int) -> Table:
-    with _damage_explained():
-        book = open_workbook(stream, unpacked_limit(stream, max_bytes))
-        sheet = _choose_sheet(book.worksheets, options)
-    head = _head(sheet)
+def as_text(content: Content) -> Content:
+    """A sheet as lines with tabs between the cells."""
+    _, sheet = _open(content)
+    width = max((len(cells) for _, cells in _head(sheet)), default=0)
+    return _joined(sheet, width, "\t", content.options)
+
+
+def read_table(content: Content) -> Table:
+    from flawmap.io.formats.registry import table_of  # which imports this module
+
+    book, sheet = _open(content)
+    head, options = _head(sheet), content.options
     width = max((len(cells) for _, cells in head), default=0)
     # A text that the spreadsheet did not split, or a listing that it did.
     if width == 1 or any(aewin.is_event(" ".join(cells)) for _, cells in head):
-        lines = (" ".join(cells) + "\n" for _, cells in _rows(sheet, width))
-        table = text_table(lines, lambda _: False, options)
+        table = table_of(_joined(sheet, width, " ", options))
+    elif visualae.is_listing(["\t".join(cells) for _, cells in head]):
+        table = table_of(_joined(sheet, width, "\t", options))
     else:
         rest = islice(_rows(sheet, width), len(head), None)
         table = grid_table(head, rest, Dialect(), options)
     if len(book.worksheets) > 1:
         table.remarks.notes.append(f"read the sheet {shown(sheet.title)}")
     return table
+
+
+def _open(content: Content) -> tuple[Any, Any]:
+    """The workbook, and the sheet to read."""
+    from flawmap.io.zip_limits import open_workbook  # openpyxl is slow to import
+
+    assert isinstance(content, FileContent)
+    with _damage_explained():
+        limit = unpacked_limit(content.stream, content.limits.unpacked_bytes)
+        book = open_workbook(content.stream, limit)
+        return book, _choose_sheet(book.worksheets, content.options)
+
+
+def _joined(sheet: Any, width: int, separator: str, options: ReadOptions) -> Content:
+    def lines() -> Iterator[str]:
+        return (separator.join(cells) + "\n" for _, cells in _rows(sheet, width))
+
+    return Content(options, lines)
 
 
 @contextmanager
@@ -78,6 +105,8 @@ def _head(sheet: Any, count: int = SAMPLE_ROWS) -> list[Row]:
 
 
 def _rows(sheet: Any, width: int) -> Iterator[Row]:
+    from flawmap.io.zip_limits import MAX_ROWS, TOO_MUCH
+
     sheet.reset_dimensions()  # some programs write wrong ones, which would cut the table short
     with _damage_explained():
         for number, values in enumerate(sheet.iter_rows(max_col=width, values_only=True), 1):
@@ -94,3 +123,6 @@ def _text(value: object) -> str:
     if isinstance(value, datetime.datetime) and value.time() == datetime.time():
         return value.date().isoformat()  # so that a column of times of day can follow it
     return as_cell(value)
+
+
+FORMAT = Format(detect=lambda content: content.start.startswith(ZIP), table=read_table)

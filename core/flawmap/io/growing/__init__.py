@@ -1,0 +1,1 @@
+"""Files that an instrument or a logger is still writing."""
