@@ -30,10 +30,26 @@ def finds(view, centres=CENTRES):
     return len(means) == len(centres) and np.allclose(means, sorted(centres.tolist()), atol=20)
 
 
-def binary(rows, seq=0, mask=0):
+def binary(rows, seq=0, mask=0, magic=b"FM"):
     """Written from the protocol, not with the service's own code."""
     rows = np.asarray(rows, dtype="<f8")
-    return struct.pack("<2sBBIQ", b"FM", 1, mask, len(rows), seq) + rows.tobytes()
+    return struct.pack("<2sBBIQ", magic, 1, mask, len(rows), seq) + rows.tobytes()
+
+
+def hit_rows(n, seed=0):
+    """t, channel and amplitude: the columns of a binary message with mask 1."""
+    rng = np.random.default_rng(seed)
+    t = np.sort(rng.uniform(0, 600, n))
+    return np.column_stack([t, rng.integers(1, 9, n), 40 + rng.exponential(6, n).round(1)])
+
+
+def binary_hits(rows, seq=0):
+    return binary(rows, seq, mask=1, magic=b"FH")
+
+
+def stored_hits(service, stream):
+    text = service.http.get("/hits", params={"stream": stream, "format": "csv"}).text
+    return np.loadtxt(io.StringIO(text), delimiter=",", skiprows=1, usecols=(1, 2, 3), ndmin=2)
 
 
 def stored_positions(service, stream):

@@ -35,9 +35,15 @@ async def _stored(store: Store) -> list[str]:
 async def _copy_stream(source: Store, target: Store, name: str) -> bool:
     """False if a log was trimmed meanwhile. The state goes last: till then there is no stream."""
     own = keys.of_stream(name)
-    found = dict(zip(own, await source.run(scripts.DUMP, own), strict=True))
+    await target.call("UNLINK", *own)  # what an earlier try left
+    # Receipts grow with the test, so they go in pieces. They go first, since a receipt for a
+    # message that the copy lacks would make its resend look like a duplicate.
+    receipts = own.receipts, own.old_receipts
+    for key in receipts:
+        await _copy_large_hash(source, target, key)
+    others = [key for key in own if key not in receipts]
+    found = dict(zip(others, await source.run(scripts.DUMP, others), strict=True))
     _, state = found.pop(own.state)
-    await target.call("DEL", *own)  # what an earlier try left
     for key, (kind, content) in found.items():
         if kind != b"stream":
             await _copy_value(target, key, kind, content)
@@ -47,6 +53,15 @@ async def _copy_stream(source: Store, target: Store, name: str) -> bool:
         await target.call("SADD", keys.STREAMS, name)
         await target.call("HSET", own.state, *state)
     return True
+
+
+async def _copy_large_hash(source: Store, target: Store, key: str) -> None:
+    cursor = 0
+    while True:
+        cursor, fields = await source.call("HSCAN", key, cursor, "COUNT", _VALUES_AT_ONCE)
+        await _copy_value(target, key, b"hash", list(chain(*fields.items())))
+        if not cursor:
+            return
 
 
 async def _copy_value(target: Store, key: str, kind: bytes, content: list[bytes]) -> None:
