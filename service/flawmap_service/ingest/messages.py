@@ -83,7 +83,7 @@ def _parse(text: str) -> Any:
 
 
 def _json_lines(text: str) -> list[Any]:
-    """One value on each line, as Telegraf sends by default. Empty if the text is not that."""
+    """One value on each line, as Telegraf can send. Empty if the text is not that."""
     try:
         return [json.loads(line) for line in text.split("\n") if line.strip()]
     except ValueError:
