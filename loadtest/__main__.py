@@ -1,4 +1,4 @@
-"""`python -m loadtest`: run the benchmarks, and write their sections of docs/reference/performance.md."""
+"""`python -m loadtest`: run the benchmarks, and write their sections of the performance page."""
 
 import argparse
 import sys
@@ -7,15 +7,28 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from loadtest import files, footprint, ingest, kernel, locate, page, plant, search, sections, soak
+from loadtest import (
+    files,
+    footprint,
+    hits,
+    ingest,
+    kernel,
+    locate,
+    page,
+    plant,
+    search,
+    sections,
+    soak,
+)
 
 PAGE = Path(__file__).parents[1] / "docs" / "reference" / "performance.md"
 
 # In the page's order: how each is measured in a scratch folder, and how that is told.
 PARTS: dict[str, tuple[Callable[[Path], Any], Callable[[Any], list[str]]]] = {
+    "ingest": (ingest.measure, sections.of_ingest),
+    "hits": (hits.measure, sections.of_hits),
     "plant": (plant.measure, sections.of_plant),
     "sizing": (plant.capacity, sections.of_sizing),
-    "ingest": (ingest.measure, sections.of_ingest),
     "footprint": (footprint.measure, sections.of_footprint),
     "kernel": (lambda _: kernel.measure(), sections.of_kernel),
     "search": (lambda _: search.measure(), sections.of_search),

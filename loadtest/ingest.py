@@ -7,16 +7,18 @@ import time
 import uuid
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from itertools import cycle
 from pathlib import Path
 
 import numpy as np
 from river.cluster import DBSTREAM
 
-from loadtest.footprint import cpu_seconds
+from loadtest import birch
 from loadtest.sensors import TANK_EVENTS, Sensor, Watcher, binary_frames, json_frames, push, tank
 from support.running import Process, Service, eventually, free_port
 
 REPEATS = 3
+GATEWAY_STRUCTURES = 20
 _START = TANK_EVENTS  # events that a stream holds before it is timed
 
 
@@ -33,9 +35,15 @@ class _Bare(Process):
 
 def measure(folder: Path) -> dict[str, float]:
     rows = tank(_START + 6_000_000)[:, :2]
-    with Service(folder / "ingest") as service, _Bare(folder / "bare", service.redis_url) as bare:
+    no_clustering = "--workers", 0, "--max-lag", 10**12
+    with (
+        Service(folder / "ingest") as service,
+        Service(folder / "unclustered", *no_clustering) as unclustered,
+        _Bare(folder / "bare", service.redis_url) as bare,
+    ):
         bench = _Bench(service, bare.port, rows)
-        return bench.binary() | bench.json() | bench.delay() | bench.reads_under_load()
+        rates = bench.binary(unclustered) | bench.json() | bench.gateway()
+        return rates | bench.delay() | bench.reads_under_load()
 
 
 class _Bench:
@@ -72,14 +80,53 @@ class _Bench:
             peer.learn_one(point)
         return len(points) / (time.perf_counter() - start)
 
-    def binary(self) -> dict[str, float]:
-        frames, before = binary_frames(self._rows), cpu_seconds(self._service.workers())
-        pairs = [
-            (self._our_rate(frames, len(self._rows), 1, 8), self._river_rate())
-            for _ in range(REPEATS)
-        ]
-        used = cpu_seconds(self._service.workers()) - before
-        return _compared("binary", pairs) | {"least_worker_share": float(used.min() / used.sum())}
+    def binary(self, unclustered: Service) -> dict[str, float]:
+        frames, best = binary_frames(self._rows), birch.most_accurate()
+
+        def stored_rate() -> float:
+            sensor, start = Sensor(unclustered.port, "limit"), time.perf_counter()
+            push([sensor], frames)
+            seconds = time.perf_counter() - start
+            unclustered.http.delete("/streams/limit")
+            return len(self._rows) / seconds
+
+        peers = {
+            "dbstream": self._river_rate,
+            "birch": lambda: birch.run(best.threshold, best.branching_factor).events_per_second,
+            "limit": stored_rate,
+        }
+        pairs: dict[str, list[tuple[float, float]]] = {name: [] for name in peers}
+        for _ in range(REPEATS):
+            ours = self._our_rate(frames, len(self._rows), 1, 8)
+            for name, rate in peers.items():
+                pairs[name].append((ours, rate()))
+        figures = {f"birch_{key}": value for key, value in vars(best).items()}
+        figures["adjusted_rand"] = birch.accuracy_of_flawmap()
+        for name in peers:
+            figures |= _compared(name, pairs[name])
+        return figures
+
+    def gateway(self) -> dict[str, float]:
+        """One thread sends single events for each structure in turn, and awaits each reply."""
+        frames, port = json_frames(self._rows[:3000], 1), self._service.port
+        streams = [self._started_stream() for _ in range(GATEWAY_STRUCTURES)]
+
+        def rate(structures: int) -> float:
+            sensors = [Sensor(port, stream) for stream in streams[:structures]]
+            start = time.perf_counter()
+            for frame, sensor in zip(frames, cycle(sensors)):
+                sensor.send(frame)
+                while sensor.answered < sensor.sent:
+                    sensor.receive()
+            seconds = time.perf_counter() - start
+            for sensor in sensors:
+                sensor.finish()
+            return len(frames) / seconds
+
+        pairs = [(rate(GATEWAY_STRUCTURES), rate(1)) for _ in range(REPEATS)]
+        for stream in streams:
+            self._service.http.delete(f"/streams/{stream}")
+        return _compared("gateway", pairs)
 
     def json(self) -> dict[str, float]:
         batches, singles = (

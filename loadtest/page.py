@@ -1,4 +1,4 @@
-"""docs/reference/performance.md: a section for each part of the benchmark, under a note on the machine."""
+"""The performance page: a section for each benchmark, under a note on the machine."""
 
 import os
 import platform
@@ -9,6 +9,8 @@ from pathlib import Path
 import psutil
 
 from evidence.page import prose
+
+_LIBRARIES = "numba", "scikit-learn", "river", "pysame"
 
 
 def with_section(page: str, section: str, order: list[str]) -> str:
@@ -26,7 +28,7 @@ def _processor() -> str:
 
 
 def _introduction() -> str:
-    libraries = ", ".join(f"{name} {version(name)}" for name in ("numba", "scikit-learn", "river"))
+    libraries = ", ".join(f"{name} {version(name)}" for name in _LIBRARIES)
     return prose(f"""
         `make bench` writes this page in about 45 minutes; do not edit it.
         `make bench ARGS="--only plant ingest"` renews the sections of those names. The machine had

@@ -20,18 +20,18 @@ from support.running import Service, eventually
 
 RELEASE = "a19838e"
 STREAMS, EVENTS, RATE = 20, 20_000, 10  # single events a second in each
-SECONDS = 60  # long enough for each stream to sync a review
+SECONDS = 60  # long enough for each stream to sync a reclustering
 LISTED_STREAMS = 1000
 STEP_STREAMS, STEP_SECONDS, MOST_STREAMS = 20, 20, 1000
 STALE_SECONDS = 5
-_LONGEST_PERIOD = 3  # s; reviews are due every 2
+_LONGEST_PERIOD = 3  # s; reclusterings are due every 2
 
 Environment = dict[str, str]
 
 
 def measure(folder: Path) -> dict[str, float]:
     figures = {}
-    for prefix, env in ("old_", release(folder / "release")), ("", {}):
+    for prefix, env in ("peer_", release(folder / "release")), ("", {}):
         env = env | {"NUMBA_CACHE_DIR": str(folder / f"{prefix}kernels")}
         for part in first_start, workload, listing:
             found = part(folder / f"{prefix}{part.__name__}", env)
@@ -110,7 +110,7 @@ class _Plant:
         return max(waits) + max(0, time.monotonic() - start - seconds - 1)
 
 
-def _reviews(service: Service) -> float:
+def _reclusterings(service: Service) -> float:
     return sum(_readings(service, "reclusterings_total"))
 
 
@@ -131,7 +131,7 @@ def workload(folder: Path, env: Environment, seconds: float = SECONDS) -> dict[s
                 "worker_cores": cpu_seconds(workers).sum(),
                 "file_bytes": written.write_chars - info["total_net_output_bytes"],
                 "page_bytes": written.write_bytes,
-                "reviews": _reviews(service),
+                "reclusterings": _reclusterings(service),
             }
 
         plant.grow_to(STREAMS)
@@ -145,7 +145,7 @@ def workload(folder: Path, env: Environment, seconds: float = SECONDS) -> dict[s
             "cores": sum(cores.values()),
             "file_bytes": used["file_bytes"] / events,
             "page_bytes": used["page_bytes"] / events,
-            "review_period": taken * STREAMS / used["reviews"],
+            "reclustering_period": taken * STREAMS / used["reclusterings"],
         }
 
 
@@ -175,16 +175,20 @@ def capacity(folder: Path) -> dict[str, float]:
         family = [service.process, *service.children()]
         for streams in range(STEP_STREAMS, MOST_STREAMS, STEP_STREAMS):
             plant.grow_to(streams)
-            reviews, cpu, start = _reviews(service), cpu_seconds(family).sum(), time.monotonic()
+            reclusterings, cpu, start = (
+                _reclusterings(service),
+                cpu_seconds(family).sum(),
+                time.monotonic(),
+            )
             wait, taken = plant.longest_wait(STEP_SECONDS), time.monotonic() - start
-            period = taken * streams / max(1, _reviews(service) - reviews)
+            period = taken * streams / max(1, _reclusterings(service) - reclusterings)
             print(f"  {streams}: wait {wait:.1f} s, period {period:.1f} s", file=sys.stderr)
             if wait > STALE_SECONDS or period > _LONGEST_PERIOD:
                 break
             figures = {
                 "streams": streams,
                 "longest_wait": wait,
-                "review_period": period,
+                "reclustering_period": period,
                 "cores": (cpu_seconds(family).sum() - cpu) / taken,
                 "worker_megabytes": (resident_bytes(service.workers()) - idle) / streams / 1e6,
                 "store_megabytes": service.metric("store_memory_bytes") / streams / 1e6,

@@ -26,9 +26,12 @@ def tank(n: int) -> Floats:
     return np.column_stack([xy, np.arange(n) / 1000])
 
 
-def binary_frames(rows: Floats, size: int = 4096) -> list[bytes]:
-    mask = rows.shape[1] - 2
-    messages = (wire.binary_message(0, mask, rows[i : i + size]) for i in range(0, len(rows), size))
+def binary_frames(
+    rows: Floats, size: int = 4096, kind: wire.RowFormat = wire.EVENTS
+) -> list[bytes]:
+    """The rows have the first columns of their kind."""
+    mask = 2 ** (rows.shape[1] - len(kind.fixed)) - 1
+    messages = (kind.message(0, mask, rows[i : i + size]) for i in range(0, len(rows), size))
     return _framed(Opcode.BINARY, messages)
 
 
@@ -63,7 +66,7 @@ class Sensor:
         data = self._unread + (fresh := self.socket.recv(65536))
         while len(data) >= 2 and len(data) >= (end := 2 + data[1]):
             if data[0] & 0x0F != Opcode.PING:
-                if b'"accepted"' not in data[:end]:
+                if b'"accepted' not in data[:end]:
                     raise RuntimeError(f"a message was refused: {data[:end]!r}")
                 self.answered += 1
             data = data[end:]

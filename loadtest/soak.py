@@ -1,6 +1,7 @@
-"""Four streams fed without pause while processes are killed, with every event reconciled."""
+"""Four streams fed without pause while processes are killed, with every row reconciled."""
 
 import contextlib
+import io
 import sys
 import threading
 import time
@@ -9,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from flawmap.arrays import Floats
 from flawmap_service import Client
@@ -20,6 +22,7 @@ from support.streams import stored_positions
 STREAMS, RATE = 4, 500  # events a second in each
 KILLS = {"the store": 100, "a worker": 70, "the API": 20, "everything": 10}
 _TICKS_PER_SECOND = 50
+_CHANNELS = 12
 _MOST_SECONDS = 3600
 
 
@@ -53,16 +56,27 @@ def measure(folder: Path) -> dict[str, float]:
 
 
 def _feed(clients: list[Client], xy: Floats, stop: threading.Event) -> int:
-    """Returns the events sent to each. Each second has a sample of the load."""
+    """Returns the events sent to each. Each event has a hit, and each second a load sample."""
     sent, size = 0, RATE // _TICKS_PER_SECOND
     while sent < len(xy) and not stop.wait(1 / _TICKS_PER_SECOND):
         t = np.arange(sent, sent + size) / RATE
         for client in clients:
             client.send(*xy[sent : sent + size].T, t=t)
+            client.send_hits(t, _channels(sent, sent + size), amplitude=50)
             if sent % RATE == 0:
                 client.send_load(t=t[:1], load=t[:1])
         sent += size
     return sent
+
+
+def _channels(start: int, stop: int) -> Floats:
+    return 1.0 + np.arange(start, stop) % _CHANNELS
+
+
+def _stored_hits(service: Service, name: str) -> Floats:
+    """Rows of t and channel."""
+    table = service.http.get("/hits", params={"stream": name, "format": "csv"}).content
+    return pd.read_csv(io.BytesIO(table), float_precision="round_trip")[["t", "channel"]].to_numpy()
 
 
 def _kill(service: Service, victim: str, rng: np.random.Generator) -> None:
@@ -91,6 +105,10 @@ def _reconcile(service: Service, name: str, sent: Floats) -> tuple[int, int]:
         raise RuntimeError(f"{name} counts {counted} of its {len(sent)} events")
     if (samples := service.metric("loads_stored_total", stream=name)) != -(-len(sent) // RATE):
         raise RuntimeError(f"{name} holds {samples} samples of the load for {len(sent)} events")
+    hits = np.column_stack([np.arange(len(sent)) / RATE, _channels(0, len(sent))])
+    if not np.array_equal(stored := _stored_hits(service, name), hits):
+        raise RuntimeError(f"{name} holds {len(stored)} hits, which are not the {len(hits)} sent")
+    service.wait(name, lambda view: sum(row["hits"] for row in view["channels"]) == len(hits))
     alerts = service.get("/alerts", stream=name, after=0, limit=10_000)["alerts"]
     appeared = [alert["cluster"] for alert in alerts if alert["kind"] == "appeared"]
     if len(set(appeared)) != len(appeared):
