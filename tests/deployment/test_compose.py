@@ -11,7 +11,10 @@ import httpx
 import pytest
 import yaml
 
+from flawmap.simulation import Emitter, Rig, simulate
+from flawmap_service import Client
 from support.programs import ROOT, Redis, program
+from support.receiver import receiver
 from support.running import Process, Service, Worker, environment, eventually, free_port
 from support.streams import finds, tank
 
@@ -38,7 +41,11 @@ def test_nothing_starts_without_secrets(tmp_path):
     for line in secrets.splitlines(keepends=True):
         (tmp_path / "env").write_text(secrets.replace(line, ""))
         done = compose(tmp_path / "env")
-        assert done.returncode != 0 and line.partition("=")[0] in done.stderr
+        name = line.partition("=")[0]
+        if name == "FLAWMAP_OPERATOR_TOKEN":  # the .env of an earlier release has none
+            assert done.returncode == 0, done.stderr
+        else:
+            assert done.returncode != 0 and name in done.stderr
 
 
 def test_only_the_api_and_grafana_are_published_and_every_mount_exists(services):
@@ -62,12 +69,25 @@ def test_the_alert_rules_fire_when_they_should():
     assert done.returncode == 0, done.stdout + done.stderr
 
 
-def start_prometheus(folder, command, api, token):
+def start_alertmanager(folder, command, receiver_url):
+    """With the shipped configuration, and its example of a webhook filled in."""
+    shutil.copytree(CONFIG / "alertmanager", folder)
+    file = folder / "alertmanager.yml"
+    filled = f'webhook_configs: [{{url: "{receiver_url}"}}]'
+    file.write_text(re.sub(r"# webhook_configs: .*", filled, file.read_text()))
+    flags = [re.sub("=(/etc)?/alertmanager", "=.", flag) for flag in command]
+    address = f"127.0.0.1:{free_port()}"
+    alertmanager = program("prometheus-alertmanager", "alertmanager")
+    return Process(folder, [alertmanager, *flags, f"--web.listen-address={address}"]), address
+
+
+def start_prometheus(folder, command, api, token, alertmanager):
     """With the shipped configuration, but for the addresses that Compose would supply."""
     shutil.copytree(CONFIG / "prometheus", folder)
     (folder / "token").write_text(token)
     settings = (folder / "prometheus.yml").read_text().replace("5s", "500ms")
     settings = settings.replace("api:8000", f"127.0.0.1:{api.port}")
+    settings = settings.replace("alertmanager:9093", alertmanager)
     (folder / "prometheus.yml").write_text(settings.replace("/run/secrets/read_token", "token"))
     subprocess.run(
         [program("promtool"), "check", "config", "prometheus.yml"], cwd=folder, check=True
@@ -89,7 +109,17 @@ def answers(address, query):
         return [float(series["value"][1]) for series in found if series["value"][1] != "NaN"]
 
 
-def test_the_stack_runs_and_every_dashboard_query_has_data(services, tmp_path):
+def send_a_leak(api, stream):
+    """Hits alone, so that there is a finding and no zone."""
+    test = simulate(Rig(), [Emitter("sound", 1000), Emitter("leak", 3000, at=(1000, 1000))], 0)
+    with Client(api.url, stream=stream, token=api.token) as client:
+        client.send_load(test.loads.t, test.loads.load)
+        client.send_hits(test.hits.t, test.hits.channel, amplitude=test.hits.amplitude)
+
+
+def test_a_critical_finding_reaches_a_receiver_and_every_dashboard_query_has_data(
+    services, tmp_path
+):
     api_settings, redis_command = services["api"]["environment"], services["redis"]["command"]
     assert redis_command[:2] == ["redis-server", "/etc/redis/redis.conf"]
     assert services["worker"]["command"] == ["worker"]
@@ -107,11 +137,17 @@ def test_the_stack_runs_and_every_dashboard_query_has_data(services, tmp_path):
         stack.enter_context(api)
         stack.enter_context(Worker(tmp_path / "worker", on_loopback("worker")))
         assert api.http.get("/metrics", headers={"Host": "api:8000"}).is_success
+        receiver_url, posts = stack.enter_context(receiver([]))
+        alertmanager, alertmanager_address = start_alertmanager(
+            tmp_path / "alertmanager", services["alertmanager"]["command"], receiver_url
+        )
+        stack.enter_context(alertmanager)
         prometheus, address = start_prometheus(
             tmp_path / "prometheus",
             services["prometheus"]["command"],
             api,
             env["FLAWMAP_READ_TOKEN"],
+            alertmanager_address,
         )
         stack.enter_context(prometheus)
         eventually(lambda: answers(address, "flawmap_workers") == [1])
@@ -120,6 +156,10 @@ def test_the_stack_runs_and_every_dashboard_query_has_data(services, tmp_path):
         for load in 1, 2:  # a sender that starts again, which is an outage
             message = {"seq": 1, "loads": [{"t": load, "load": load}]}
             api.exchange([message], stream="tank", producer="gauge")
+
+        send_a_leak(api, "leaking")
+        wanted = {"alertname": "FlawmapCriticalFinding", "stream": "leaking"}
+        eventually(lambda: wanted in [body["groupLabels"] for _, body in posts])
 
         (variable,) = DASHBOARD["templating"]["list"]
         queries = [re.fullmatch(r"label_values\((\w+), stream\)", variable["query"])[1]]
