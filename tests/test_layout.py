@@ -9,6 +9,7 @@ from support.programs import ROOT
 SERVICE = ["cli", "api", "workers", "health", "ingest store", "client", "settings"]
 CORE = [
     "analysis simulation",
+    "offline",
     "estimators",
     "stream_state",
     "report",

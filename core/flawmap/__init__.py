@@ -1,4 +1,6 @@
-"""Model-based clustering of located events, in scikit-learn's conventions.
+"""Finds and grades flaws from acoustic emission. `analyze` is the way in for a whole test.
+
+The clustering methods behind it are estimators in scikit-learn's conventions.
 
 Names load on first use, so that importing `flawmap.events` brings in neither Numba nor SciPy.
 """
@@ -7,6 +9,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from flawmap.analysis import analyze
+    from flawmap.errors import UserError
     from flawmap.estimators.base import NotFittedError
     from flawmap.estimators.bin_cem import BinCEM
     from flawmap.estimators.bin_cem_published import PublishedBinCEM
@@ -24,6 +28,7 @@ if TYPE_CHECKING:
     from flawmap.events import Hits
     from flawmap.location.located import Located
     from flawmap.location.locator import Locator
+    from flawmap.offline.result import Analysis
 
 __version__ = "0.3.0"
 __all__ = [
@@ -31,6 +36,7 @@ __all__ = [
     "CEM",
     "EM",
     "SEM",
+    "Analysis",
     "BinCEM",
     "BinEM",
     "FlawMap",
@@ -45,9 +51,12 @@ __all__ = [
     "OnlineKMeans",
     "PoissonEM",
     "PublishedBinCEM",
+    "UserError",
+    "analyze",
     "select_k",
 ]
 _MODULES = {
+    "Analysis": "offline.result",
     "BinCEM": "estimators.bin_cem",
     "BinEM": "estimators.bin_em",
     "CAEM": "estimators.caem",
@@ -66,6 +75,8 @@ _MODULES = {
     "PoissonEM": "estimators.poisson",
     "PublishedBinCEM": "estimators.bin_cem_published",
     "SEM": "estimators.sem",
+    "UserError": "errors",
+    "analyze": "analysis",
     "select_k": "estimators.selection",
 }
 

@@ -1,86 +1,105 @@
-"""A whole file through the service's own search, grading and views."""
+"""The whole pipeline, from a recording to a verdict. Read this file first.
+
+    read -> locate -> for each step of time: detect zones -> track them -> grade -> alert
+
+The service runs the same steps, with `StreamState.judge`, on the rows that arrive.
+"""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from difflib import get_close_matches
+from typing import Any
 
 import numpy as np
 
-from flawmap.arrays import Floats, Ints
 from flawmap.errors import UserError
-from flawmap.estimators.methods import cluster_with
-from flawmap.events import Events, Loads
+from flawmap.estimators.methods import recluster
+from flawmap.io.content import Source
+from flawmap.io.keywords import KEYWORDS
 from flawmap.io.order import in_time_order
-from flawmap.results import views
-from flawmap.results.fit import BACKGROUND, Fit
-from flawmap.results.partition import Partition
-from flawmap.results.reclustering import Reclustering
+from flawmap.offline.labelling import Labeller
+from flawmap.offline.recorded_test import RecordedTest, read_test
+from flawmap.offline.result import Analysis
+from flawmap.replay import Part, parts
+from flawmap.results.reclustering import Alert, Reclustering
+from flawmap.results.views import clusters_view
 from flawmap.settings.globe import events_on_plane
-from flawmap.settings.stream import StreamSettings
 from flawmap.stream_state import StreamState
 
-_BATCH = 1 << 20
+_BATCH = 1 << 20  # events; bounds the memory of one call
 
 
-@dataclass(frozen=True)
-class Analysis:
-    reclustering: Reclustering
-    clusters: views.View  # the shape of /clusters, with counts that are those of `zones`
-    zones: Ints  # per event, in file order: its zone's id, or BACKGROUND
+def analyze(source: Source, **settings: Any) -> Analysis:
+    """Find and grade the flaws in a finished test, as `flawmap cluster` does.
+
+    Parameters
+    ----------
+    source : path, DataFrame or mapping of columns
+        Located events, an instrument's hits, or the archive of a test.
+    **settings
+        The flags of `flawmap cluster`, with underscores: `bounds=(0, 0, 6000, 3000)`,
+        `wave_speed=3200`, `load_file="gauge.csv"`. `sensors` is a path, or maps each channel to
+        its position.
+
+    Returns
+    -------
+    Analysis
+
+    Raises
+    ------
+    UserError
+        If the source or a setting cannot be used. The message names the cause.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> rng = np.random.default_rng(0)
+    >>> x, y = rng.permutation(np.r_[rng.normal(30, 1, (80, 2)), rng.uniform(0, 99, (900, 2))]).T
+    >>> result = analyze({"x": x, "y": y})
+    >>> result.verdict, np.round(result.zones[0]["mean"]).tolist()
+    ('flaws', [30.0, 30.0])
+    """
+    method, criterion = settings.pop("method", "auto"), settings.pop("criterion", "icl")
+    for name in settings.keys() - {*KEYWORDS, "drawing"}:
+        similar = get_close_matches(name, KEYWORDS, 1)
+        hint = f"; did you mean {similar[0]!r}?" if similar else ""
+        raise TypeError(f"analyze() has no setting {name!r}{hint}")
+    return judge(read_test(source, settings), method, criterion)
 
 
-def analyse(
-    name: str,
-    events: Events,
-    loads: Loads | None,
-    settings: StreamSettings,
-    method: str,
-    criterion: str,
-    progress: Callable[[float], object],
+def judge(
+    test: RecordedTest,
+    method: str = "auto",
+    criterion: str = "icl",
+    progress: Callable[[float], object] = lambda share: None,
 ) -> Analysis:
-    ordered, places = in_time_order(events_on_plane(settings.surface, events))
-    stream_state = StreamState(settings.core())
-    if loads:
-        stream_state.add_loads(loads)
-    for start in range(0, len(ordered), _BATCH):
-        part = ordered[start : start + _BATCH]
-        stream_state.add(part)
-        progress(0.4 * (start + len(part)) / len(ordered))
-    try:
-        fit, own_zones = cluster_with(stream_state.summary, ordered.xy, method, criterion)
-    except ValueError as error:
-        raise UserError(str(error)) from error
-    progress(0.7)
-    reclustering = stream_state.recluster(
-        rules=settings.grading, fit=fit, load_unit=settings.load_unit
-    )
-    progress(0.8)
-    view = views.clusters_view(name, len(events), settings, reclustering, reclustering.model_set)
-    zones = np.empty(len(events), dtype=np.int64)
-    if own_zones is None:
-        zones[places] = _label(
-            ordered.xy, views.select(settings, reclustering, reclustering.model_set), view
-        )
-    else:
-        zones[places] = _ids_of(own_zones, fit, reclustering)
-    for cluster in view["clusters"]:
-        cluster["count"] = int(np.count_nonzero(zones == cluster["id"]))
-    view["background"]["count"] = int(np.count_nonzero(zones == BACKGROUND))
-    return Analysis(reclustering, view, zones)
+    """Replay a test in steps, so that a grade that held only for a while is not missed."""
+    recording, settings = test.recording, test.settings
+    events, places = in_time_order(events_on_plane(settings.surface, recording.events))
+    steps = list(parts(events, recording.hits, recording.loads))
+    labeller = Labeller(events, settings, method, criterion)
+
+    state = StreamState.for_stream(settings)
+    result: Reclustering | None = None
+    alerts: list[Alert] = []
+    for number, step in enumerate(steps, 1):
+        _add(state, step)
+        find_zones = labeller.find_zones if number == len(steps) else recluster
+        result = state.judge(settings, result, find_zones)
+        alerts += result.alerts
+        progress(number / len(steps))
+    if result is None:
+        raise UserError(f"{test.name} holds no events and no hits")
+
+    view = clusters_view(test.name, len(events), settings, result, result.model_set)
+    labels = np.empty(len(events), dtype=np.int64)
+    labels[places] = labeller.label(result, view)
+    return Analysis(test, result, alerts, view, labels)
 
 
-def _label(xy: Floats, partition: Partition, view: views.View) -> Ints:
-    """Each event's own zone. The search counted whole bins, so components are counted anew."""
-    by_row = replace(partition, row_zones=np.arange(len(partition.rows)))
-    rows = by_row.label(xy, in_order=True)
-    counts, members = np.bincount(rows, minlength=len(partition.rows)), partition.members()
-    for cluster in view["clusters"]:
-        for component, row in zip(cluster["components"], members[cluster["id"]], strict=True):
-            component["count"] = int(counts[row])
-    return partition.row_zones[rows]
-
-
-def _ids_of(numbers: Ints, fit: Fit, reclustering: Reclustering) -> Ints:
-    """From a fit's numbering of zones to the ids that the review gave them."""
-    ids = np.full(max(numbers.max(), fit.row_zones.max()) + 2, BACKGROUND, dtype=np.int64)
-    ids[fit.row_zones] = reclustering.row_ids  # BACKGROUND is the spare entry at the end
-    return ids[numbers]
+def _add(state: StreamState, step: Part) -> None:
+    if step.loads:
+        state.add_loads(step.loads)
+    if step.hits:
+        state.add_hits(step.hits)
+    for start in range(0, len(step.events), _BATCH):
+        state.add(step.events[start : start + _BATCH])

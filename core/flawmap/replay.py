@@ -35,8 +35,8 @@ def cut_times(events: Events, hits: Hits | None = None, loads: Loads | None = No
     shares = np.arange(1, STEPS) / STEPS
     first = emissions.min()
     last = _finite(loads.t if loads else None).max(initial=emissions.max())
-    cuts = np.union1d(first + shares * (last - first), np.quantile(emissions, shares))
-    return cuts[cuts < last]
+    cuts: Floats = np.union1d(first + shares * (last - first), np.quantile(emissions, shares))
+    return cuts[: np.searchsorted(cuts, last)]
 
 
 def parts(events: Events, hits: Hits | None = None, loads: Loads | None = None) -> Iterator[Part]:

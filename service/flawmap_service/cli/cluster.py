@@ -1,4 +1,4 @@
-"""`flawmap cluster FILE`: a file's zones, with no service."""
+"""`flawmap cluster FILE`: the result of a finished test, with no service."""
 
 import argparse
 import json
@@ -11,18 +11,18 @@ from pathlib import Path
 
 from flawmap.errors import UserError
 from flawmap.estimators.method_names import CRITERIA, METHODS
-from flawmap_service.cli.entries import add_entry_options, drawing_of
 from flawmap_service.cli.file_options import (
+    STANDARD_INPUT,
     add_file_options,
     add_load_options,
     file_name,
     progress_bar,
-    read_file,
     say,
     say_all,
+    source_of,
 )
-from flawmap_service.cli.hit_options import add_hit_options, hit_options
-from flawmap_service.cli.stream_options import add_stream_options, stream_settings
+from flawmap_service.cli.hit_options import add_hit_options
+from flawmap_service.cli.stream_options import add_stream_options
 
 _PICTURES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 
@@ -33,6 +33,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     output.add_argument("--labels", type=Path, metavar="OUT.csv", help="each event with its zone")
     output.add_argument("--plot", type=Path, metavar="OUT.png", help="a map; also .svg or .pdf")
     output.add_argument("--report", type=Path, metavar="OUT.html", help="a self-contained report")
+    output.add_argument(
+        "--drawing",
+        metavar="FILE=X_MIN,Y_MIN,X_MAX,Y_MAX",
+        help="a PNG or JPEG with its edges, laid under the report's map",
+    )
     add_file_options(parser)
     add_load_options(parser)
     add_hit_options(parser)
@@ -48,42 +53,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--criterion", choices=CRITERIA, default="icl", help="what chooses K (default: icl)"
     )
     add_stream_options(parser)
-    add_entry_options(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    rig = hit_options(args)
-    settings = stream_settings(args, rig.sensors)
     _check_outputs(args)
-    drawing = drawing_of(args)
-
-    from flawmap.io.hits.options import rig_of
-    from flawmap.location.recording.read import implied_settings, remarks_on_degrees
-
-    found = read_file(args, rig_of(settings, rig))
-    settings = settings.model_validate(settings.model_dump() | implied_settings(found, settings))
-    notes, doubts = remarks_on_degrees(found, settings)
-    say_all(notes, doubts)
-
-    from flawmap.analysis import analyse
+    # These bring in Numba and pandas, which `flawmap --help` should not wait for.
+    from flawmap.analysis import judge
+    from flawmap.offline.recorded_test import read_test
     from flawmap.report.labels import write_labels
-    from flawmap.report.table import zone_table
 
-    with progress_bar("finding zones") as show:
-        result = analyse(
-            file_name(args), found.events, found.loads, settings, args.method, args.criterion, show
-        )
-    view = result.clusters
-    say_all((), view["warnings"])
-    view["warnings"] += found.warnings + doubts  # JSON and report are read away from the terminal
-    if args.json:
-        print(json.dumps(view, indent=2, allow_nan=False), flush=True)
-    else:
-        # A redirected output on Windows has a code page, which may lack a unit's letters.
-        encoding = sys.stdout.encoding or "utf-8"
-        print(
-            zone_table(view, settings.unit).encode(encoding, "replace").decode(encoding), flush=True
-        )
+    name = file_name(args) if args.file == STANDARD_INPUT else args.file
+    with progress_bar("reading") as show:
+        test = read_test(source_of(args), vars(args), name, show)
+    summary, *notes = test.recording.notes
+    say(summary)
+    say_all(notes, test.recording.warnings)
+
+    with progress_bar("judging") as show:
+        result = judge(test, args.method, args.criterion, show)
+    say_all((), (text for text in result.warnings if text not in test.recording.warnings))
+    _print(json.dumps(result.to_dict(), indent=2, allow_nan=False) if args.json else repr(result))
 
     if args.labels:
         with (
@@ -91,23 +80,21 @@ def run(args: argparse.Namespace) -> int:
             args.labels.open("w", newline="", encoding="utf-8") as out,
             progress_bar("writing") as show,
         ):
-            write_labels(out, found.events, found.lines, result.zones, show)
+            write_labels(out, result.events, test.recording.lines, result.labels, show)
     if args.plot:
-        from flawmap.report.plot import save_plot
-
         with _writing(args.plot), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
-            frame = result.reclustering.frame
-            save_plot(
-                args.plot, found.events.xy, result.zones, view, frame, found.axis_names, settings
-            )
+            result.plot().savefig(args.plot)
     if args.report:
-        from flawmap.report.html import file_report
-
-        report = file_report(view, settings, result.reclustering, drawing)
         with _writing(args.report):
-            args.report.write_text(report, encoding="utf-8")
+            result.report(args.report)
     return 0
+
+
+def _print(text: str) -> None:
+    """A redirected output on Windows has a code page, which may lack a unit's letters."""
+    encoding = sys.stdout.encoding or "utf-8"
+    print(text.encode(encoding, "replace").decode(encoding), flush=True)
 
 
 def _check_outputs(args: argparse.Namespace) -> None:
@@ -126,6 +113,8 @@ def _check_outputs(args: argparse.Namespace) -> None:
         if not os.path.isdir(path.parent):
             raise UserError(f"{flag} {path}: there is no folder {path.parent}")
         taken[real] = f"the output of {flag}"
+    if args.drawing and not args.report:
+        raise UserError("--drawing shows only in the report: give --report too")
     if args.plot and args.plot.suffix.lower() not in _PICTURES:
         raise UserError(f"--plot {args.plot}: end the name with one of {', '.join(_PICTURES)}")
 

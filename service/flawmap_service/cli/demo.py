@@ -1,7 +1,6 @@
 """`flawmap demo`: a service, and a simulated pressure test played into it."""
 
 import argparse
-import contextlib
 import sys
 import tempfile
 import threading
@@ -9,23 +8,22 @@ import time
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
+from flawmap.arrays import Floats
 from flawmap.errors import UserError
+from flawmap.events import Events, Hits, Loads
 from flawmap_service.cli import service
 
 if TYPE_CHECKING:
     from flawmap_service.settings.service import Config
 
 _TICK_SECONDS = 0.1
-_SETTINGS = {
+_PARTICULARS = {
     "title": "Simulated pressure test",
     "asset": "Tank T-101",
     "client": "Example Chemicals",
     "inspector": "A. N. Example",
-    "unit": "mm",
-    "load_unit": "bar",
-    "sensors": [
-        {"channel": i + 1, "x": 200 + 1400 * (i % 5), "y": 150 + 2700 * (i // 5)} for i in range(10)
-    ],
 }
 
 
@@ -60,31 +58,36 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _play(url: str, stream: str, config: "Config", seconds: float, seed: int) -> None:
-    import numpy as np
-
-    from flawmap.simulation import DURATION, pressure_gauge, pressure_test
+    from flawmap.io.hits.options import HitOptions
+    from flawmap.io.order import in_time_order
+    from flawmap.location.recording.read import locate_recording
+    from flawmap.simulation import DURATION
+    from flawmap.simulation.example import example_test
     from flawmap_service.client.client import Client
 
-    events, gauge = pressure_test(seed), pressure_gauge(seed)
-    assert events.t is not None
-    secret = config.admin_token or config.ingest_token
+    test = example_test(seed)
+    events, _ = in_time_order(locate_recording(test.hits, None, HitOptions(test.settings)).events)
+    settings = test.settings.model_dump(mode="json", exclude_unset=True) | _PARTICULARS
+    secret = config.admin_token or config.operator_token or config.ingest_token
     token = secret.get_secret_value() if secret else None
     ca_file = str(config.tls_cert_file) if config.tls_cert_file else None
-    started, sent, read = time.monotonic(), 0, 0
     try:
         with Client(url, stream=stream, token=token, ca_file=ca_file) as client:
-            with contextlib.suppress(UserError):  # without the admin token, it goes unlabelled
-                client.create_stream(_SETTINGS)
-            while sent < len(events) or read < len(gauge):
+            client.create_stream(settings)
+            started, before = time.monotonic(), -np.inf
+            while before <= DURATION:
                 time.sleep(_TICK_SECONDS)
                 now = (time.monotonic() - started) / seconds * DURATION
-                readings = gauge[read : int(np.searchsorted(gauge.t, now))]
-                part = events[sent : int(np.searchsorted(events.t, now))]
-                client.send_load(readings.t, readings.load)
-                x, y = part.xy.T
-                client.send(x, y, part.t, part.amplitude, part.energy)
-                sent, read = sent + len(part), read + len(readings)
+                client.send_load(**_between(test.loads, before, now))
+                client.send_hits(**_between(test.hits, before, now))
+                client.send(**_between(events, before, now))
+                before = now
     except UserError as error:
         print(f"flawmap: the simulation stopped: {error}", file=sys.stderr)
     else:
-        print(f"The test is over after {sent:,} events; the page stays up.", flush=True)
+        print(f"The test is over after {len(events):,} events; the page stays up.", flush=True)
+
+
+def _between(rows: Events | Hits | Loads, start: float, end: float) -> dict[str, Floats]:
+    first, stop = np.searchsorted(np.asarray(rows.t), [start, end])
+    return rows[first:stop].to_columns()

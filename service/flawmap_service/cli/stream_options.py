@@ -1,7 +1,6 @@
 """The stream settings as flags. A plain setting gets its flag from its declaration."""
 
 import argparse
-import contextlib
 from collections.abc import Iterator
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
@@ -9,11 +8,14 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 from pydantic.fields import FieldInfo
 
 from flawmap.settings import keywords
+from flawmap.settings.locating import LocatingSettings
 from flawmap.settings.stream import StreamSettings
 
 
 def add_stream_options(parser: argparse.ArgumentParser) -> None:
-    add_setting_flags(parser, "stream settings", StreamSettings.model_fields)
+    of_hits = {*LocatingSettings.model_fields, "unit"}  # `add_hit_options` adds those
+    own = {name: each for name, each in StreamSettings.model_fields.items() if name not in of_hits}
+    add_setting_flags(parser, "stream settings", own)
     add = parser.add_argument_group("the structure, and what to leave out").add_argument
     add(
         "--circumference",
@@ -40,7 +42,7 @@ def add_stream_options(parser: argparse.ArgumentParser) -> None:
 def add_setting_flags(
     parser: argparse.ArgumentParser, title: str, settings: dict[str, FieldInfo]
 ) -> None:
-    """For each setting that takes one number, word or switch, and has no flag yet."""
+    """For each setting that takes one number, word or switch."""
     group = parser.add_argument_group(title)
     for name, setting in settings.items():
         if (options := _parsing(setting.annotation)) is None:
@@ -48,8 +50,7 @@ def add_setting_flags(
         text = (setting.description or "").replace("%", "%%")
         if setting.default is not None:
             text += f" (default: {setting.default})"
-        with contextlib.suppress(argparse.ArgumentError):
-            group.add_argument(f"--{name.replace('_', '-')}", help=text, **options)
+        group.add_argument(f"--{name.replace('_', '-')}", help=text, **options)
 
 
 def _parsing(annotation: Any) -> dict[str, Any] | None:
