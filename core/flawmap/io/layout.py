@@ -241,4 +241,7 @@ def _is_sparse_data(cells: list[str], width: int) -> bool:
     """
     if len(cells) >= width > 0 and all(is_number(c) or is_missing(c) for c in cells):
         return True
-    return width > 0 and len(trimmed(cells)) <= width and _starts_with_time(cells)
+    filled = len(trimmed(cells))
+    if filled == width > 0 and is_number(cells[0]):
+        return True
+    return 0 < filled <= width and _starts_with_time(cells)

@@ -93,7 +93,7 @@ class EventDelivery(Delivery):
         self.producers = [self.producer, self._plan, self._source]
         self._taken_over: dict[str, int] = {}
         self._former: _FormerNames | None = None
-        if self.of_hits and not as_new and recording.first_row != recording.first_emission:
+        if self.of_hits and not as_new and [recording.first_row, recording.former_rig] != identity:
             self._former = _FormerNames(recording)
             self.producers += self._former.producers
 
@@ -119,14 +119,23 @@ class EventDelivery(Delivery):
 
     def _stored_seq(self, seq_of: dict[str, int | None]) -> int:
         sent, plan = seq_of[self.producer], seq_of[self._plan]
+        if sent is None and self._former:
+            sent = self._former.stored_seq(seq_of, self.seqs, self._is_growing)
+            if sent:
+                self._taken_over = {self._former.claim: 1}
+                if sent >= self.seqs[-1]:  # no event is left to carry the seq to the new name
+                    self._taken_over = {self.producer: sent} | self._taken_over
         if sent is None and seq_of[self._source] is not None:
-            how = (
-                "located with other settings"
-                if self.of_hits
-                else "read with other columns or times"
-            )
+            how = "read with other columns or times"
+            if self.of_hits:
+                how = "located with other settings"
             raise Conflict(
                 f"the stream has events of this file already, {how}; choose another stream"
+            )
+        if sent is None and self._former and self._former.is_in_doubt(seq_of):
+            raise Conflict(
+                "the stream has events that an earlier release sent, either of another recording "
+                "or of this one with other settings; choose another stream"
             )
         if plan is not None:
             planned = self.rows.xy[: plan >> _CHECKSUM_BITS]
@@ -136,39 +145,34 @@ class EventDelivery(Delivery):
                     "rows have since been changed, removed or put between them; choose another "
                     "stream"
                 )
-        if sent is None and self._former:
-            sent = self._former.stored_seq(seq_of, self.seqs, self._is_growing)
-            if sent:
-                self._taken_over = {self._former.claim: 1}
-                if sent >= self.seqs[-1]:  # no event is left to carry the seq to the new name
-                    self._taken_over = {self.producer: sent} | self._taken_over
         return sent or 0
 
 
 class _FormerNames:
-    """Release 0.2 named a file of hits after its first row, which many recordings share.
+    """Release 0.2 named a file of hits after its first row, which many recordings share,
+    and its default timing was "threshold".
 
     What it sent is taken over by the file that has an event at just the hit where it stopped. A
     mark then says so, and other files with that first row are free to follow.
     """
 
     def __init__(self, recording: "Recording") -> None:
-        self._sender = _name("file", [recording.first_row, recording.rig])
+        self._sender = _name("file", [recording.first_row, recording.former_rig])
         self._source = _name("source", recording.first_row)
         self.claim = f"{self._source}-claimed"
         self.producers = [self._sender, self._source, self.claim]
 
     def stored_seq(self, seq_of: dict[str, int | None], own: Ints, is_growing: bool) -> int | None:
         sent = seq_of[self._sender]
-        if seq_of[self.claim] is not None or (sent is None and seq_of[self._source] is None):
+        if sent is None or seq_of[self.claim] is not None:
             return None
         # The last events of a growing file are not in hand until a moment later.
-        if sent is not None and (sent in own or (is_growing and sent > own[-1])):
-            return sent
-        raise Conflict(
-            "the stream has events that an earlier release sent, either of another recording or "
-            "of this one with other settings; choose another stream"
-        )
+        return sent if sent in own or (is_growing and sent > own[-1]) else None
+
+    def is_in_doubt(self, seq_of: dict[str, int | None]) -> bool:
+        """Whether a file was sent under these names that no file has taken over."""
+        was_used = seq_of[self._sender] is not None or seq_of[self._source] is not None
+        return was_used and seq_of[self.claim] is None
 
 
 class _Checksummed(Delivery):

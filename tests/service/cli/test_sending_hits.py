@@ -36,7 +36,7 @@ def send(service, stream, capsys):
 @pytest.fixture
 def rig(tmp_path):
     sensors = write_sensors(tmp_path / "sensors.csv")
-    return "--sensors", sensors, "--wave-speed", SPEED, "--timing", "threshold"
+    return "--sensors", sensors, "--wave-speed", SPEED
 
 
 @pytest.fixture
@@ -162,7 +162,6 @@ def test_a_closed_test_refuses_at_once_and_takes_the_rest_when_reopened(
     tmp_path, send, counts, service, stream
 ):
     send(path := recorded(tmp_path / "a.pridb", HITS[:60]))
-    service.settled(stream)
     service.http.post(f"/streams/{stream}/close", json={"by": "A. Smith"}).raise_for_status()
     status, _, errors = send(FORMS["hits.pridb"][0](path, HITS[60:]))
     assert status == 1 and "is closed" in errors and "resumes" not in errors
@@ -194,7 +193,6 @@ def test_closing_ends_a_follower(tmp_path, service, stream, counts):
     path = write_dta(tmp_path / "a.DTA", HITS[:60])
     with following(path, service, stream) as follower:
         eventually(lambda: counts() == (0, 60))
-        service.settled(stream)
         service.http.post(f"/streams/{stream}/close", json={"by": "A. Smith"}).raise_for_status()
         write_dta(path, HITS[60:])
         assert follower.process.wait(60) == 1

@@ -13,7 +13,7 @@ from flawmap.events import Events, Hits, Loads
 from flawmap.io.content import SourceFile, described
 from flawmap.io.gauge import LoadSource, clock_mismatch
 from flawmap.io.growing.files import GrowingFile, GrowingGauge, GrowingRecording, NewRows
-from flawmap.io.hits.options import HitOptions, fingerprint
+from flawmap.io.hits.options import HitOptions
 from flawmap.io.hits.rows import is_readable
 from flawmap.io.options import ReadOptions, named
 from flawmap.io.order import joined_loads
@@ -128,7 +128,7 @@ class Follower:
         if self._file.holdings.events or not self._rig.sensors:
             return rows
         located = self._located(new.hits, last)
-        return replace(rows, events=located.events, lines=located.mark, rig=fingerprint(self._rig))
+        return rows.with_located(located, self._rig)
 
     def _located(self, hits: list[Hits], last: bool) -> Located:
         if self._live is None:
@@ -166,8 +166,9 @@ class Follower:
         if self._file.holdings.hits and not self._live:
             notes.append(_OWN_EVENTS if self._file.holdings.events else NOT_LOCATED)
         notes += [note for file in self._files for each in file.remarks for note in each.notes]
-        if last and self._live:
-            notes += [str(self._live.locator.account), *self._live.locator.choices]
+        if self._live:
+            notes += self._live.locator.choices
+            notes += [str(self._live.locator.account)] if last else []
         return list(dict.fromkeys(notes))
 
     def _file_warnings(self, last: bool) -> dict[str, str]:

@@ -14,12 +14,13 @@ from flawmap.events import Events, Hits, Loads
 from flawmap.io.content import Content, Source, SourceFile, name_of, open_content
 from flawmap.io.formats.registry import holdings_of
 from flawmap.io.gauge import LoadSource, clock_mismatch, read_loads
-from flawmap.io.hits.options import HitOptions, fingerprint
+from flawmap.io.hits.options import HitOptions, fingerprint, rig_of
 from flawmap.io.hits.reader import HitFile
 from flawmap.io.hits.rows import RowSplitter, is_readable
 from flawmap.io.options import NO_LIMITS, FileError, HitsOnly, Limits, ReadOptions, named
 from flawmap.io.reader import EventFile, events_in
 from flawmap.io.table import counted
+from flawmap.location.located import Located
 from flawmap.location.recording.implied import implied_settings, remarks_on_degrees
 
 __all__ = [
@@ -57,6 +58,7 @@ class Recording(EventFile):
     load_origin: LoadOrigin = field(default_factory=lambda: LoadOrigin([], []))
     sources: list[SourceFile] = field(default_factory=list)
     located_with: dict[str, Any] | None = None  # the settings really used, and counts of hits
+    former_rig: str | None = None  # `rig` as release 0.2 would have given it, with the same flags
 
     @classmethod
     def of_events(cls, file: EventFile) -> "Recording":
@@ -80,6 +82,18 @@ class Recording(EventFile):
     def times(self) -> Floats | None:
         """Of the hits, or else of the events."""
         return self.hits.t if self.hits else self.events.t
+
+    def with_located(self, located: Located, rig: HitOptions) -> "Recording":
+        former = rig
+        if rig.settings.timing == "auto":
+            former = rig_of(rig.settings.model_copy(update={"timing": "threshold"}), rig)
+        return replace(
+            self,
+            events=located.events,
+            lines=located.mark,
+            rig=fingerprint(rig),
+            former_rig=fingerprint(former),
+        )
 
     def with_hits(self, hits: Hits, loads: Loads | None, splitter: RowSplitter) -> "Recording":
         """`splitter` has parted these from the rows of the file."""
@@ -191,13 +205,10 @@ def _located(hits: Hits, rig: HitOptions, progress: Progress) -> Recording:
     if not len(located):
         warnings = [*warnings, "no event could be located, so only the channels are judged"]
     return replace(
-        Recording.empty(),
-        events=located.events,
-        lines=located.mark,
+        Recording.empty().with_located(located, rig),
         notes=found.notes,
         warnings=warnings,
         digest=hashlib.sha256(b"".join(each.tobytes() for each in located.columns())).hexdigest(),
-        rig=fingerprint(rig),
         located_with=found.located_with,
     )
 
