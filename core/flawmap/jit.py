@@ -1,7 +1,8 @@
-"""The one way that flawmap compiles a function."""
+"""How flawmap compiles its numerical loops with Numba, and keeps the machine code on disk."""
 
 import contextlib
 import hashlib
+import logging
 import re
 from collections.abc import Callable
 from functools import cache
@@ -12,6 +13,8 @@ import numba
 from numba.core.caching import FunctionCache, IndexDataCacheFile
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+logger = logging.getLogger(__name__)
 
 _PACKAGE = Path(__file__).parent
 _IMPORT = re.compile(rb"^ *(?:from|import) flawmap\.([\w.]+)(?: import (\([^)]*|.*))?", re.M)
@@ -28,6 +31,17 @@ def kernel(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """A helper for kernels only, expanded where it is called."""
     return cast(Function, numba.njit(inline="always", error_model="numpy")(function))
+
+
+def subroutine(function: Function) -> Function:
+    """A function that only compiled code calls, and that neither makes nor returns an array.
+
+    It gets no wrapper for Python, which takes long to compile for a tuple of arrays, and no cache,
+    since its callers' machine code holds it. It counts no references to its arrays, which would
+    take much of the time of such short calls.
+    """
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    return cast(Function, numba.njit(error_model="numpy", **options)(function))
 
 
 def _cache_of(function: Callable[..., Any]) -> Any:
@@ -48,6 +62,18 @@ class _CacheIndex(IndexDataCacheFile):  # type: ignore[misc]
             return super()._load_index()
         except Exception:  # unpickling can raise anything
             return {}
+
+    def load(self, key: Any) -> Any:
+        machine_code = super().load(key)
+        if machine_code is None:
+            _announce_compiling()
+        return machine_code
+
+
+@cache
+def _announce_compiling() -> None:
+    """Logs once for each process."""
+    logger.info("compiling for this machine, which only the first run needs")
 
 
 @cache

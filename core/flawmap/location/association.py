@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flawmap.arrays import Floats, Ints
-from flawmap.jit import kernel
-from flawmap.location.compiling import subroutine
+from flawmap.jit import kernel, subroutine
 from flawmap.location.fit import (
     COARSEST,
     LEAD,

@@ -14,7 +14,7 @@ everything here is a length.
 import math
 from typing import NamedTuple
 
-from flawmap.location.compiling import subroutine
+from flawmap.jit import subroutine
 from flawmap.location.surface import LINE_HITS, Surface, distance_to, measure_paths, moved
 from flawmap.location.tables import Records
 

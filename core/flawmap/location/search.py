@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flawmap.arrays import Floats, Ints, Singles
-from flawmap.location.compiling import subroutine
+from flawmap.jit import subroutine
 from flawmap.location.fit import COARSEST, LEVELS, NO_SOURCE, Source, fit, noise_at
 from flawmap.location.surface import SURFACE_HITS, Surface, separation
 from flawmap.location.tables import Records

@@ -4,8 +4,7 @@ import math
 from typing import NamedTuple
 
 from flawmap.arrays import Floats, Ints
-from flawmap.jit import kernel
-from flawmap.location.compiling import subroutine
+from flawmap.jit import kernel, subroutine
 from flawmap.location.tables import Records
 
 Box = tuple[float, float, float, float]  # x_min, y_min, x_max, y_max

@@ -1,6 +1,7 @@
 """The `flawmap` command."""
 
 import argparse
+import logging
 import os
 import sys
 from collections.abc import Sequence
@@ -33,6 +34,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         add_arguments(command)
         command.set_defaults(run=run)
     args = parser.parse_args(arguments)
+    _tell_of_compiling()
     try:
         return int(args.run(args))
     except BrokenPipeError:  # as in `flawmap cluster FILE | head`
@@ -43,3 +45,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 1
     except KeyboardInterrupt:
         return 130
+
+
+def _tell_of_compiling() -> None:
+    """A first run is silent for many seconds, which looks like a hang."""
+    logger = logging.getLogger("flawmap.jit")
+    handler = logging.StreamHandler()
+    handler.setFormatter(logging.Formatter("note: %(message)s"))
+    logger.handlers = [handler]
+    logger.setLevel(logging.INFO)
+    logger.propagate = False
