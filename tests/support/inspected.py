@@ -5,6 +5,10 @@ import io
 import numpy as np
 from PIL import Image
 
+from flawmap.events import Hits
+from flawmap.io.hits.options import HitOptions
+from flawmap.location.recording.whole import locate_hits
+from flawmap_service import Client
 from support.streams import CENTRES, tank
 
 CRACK, PUMP, _ = CENTRES
@@ -37,6 +41,33 @@ def send_stepped(service, stream, n=1500):
     load = np.interp(t, [0, 200, 400, 600, 800], [0, 50, 50, 100, 100])
     service.send(stream, tank(n), t=t, load=load, amplitude=50 + load / 10)
     return service.settled(stream)
+
+
+def pencil_breaks(rig, start, weak=()):
+    """Three breaks beside each sensor, a second apart. The channels `weak` hear 12 dB less."""
+    channels = np.array(list(rig.sensors))
+    paths = rig.paths(np.repeat(list(rig.sensors.values()), 3, axis=0) + np.array([70, 70]))
+    t = start + np.arange(len(paths))[:, None] + paths / (1000 * rig.wave_speed)
+    amplitude = 90 - rig.loss(paths) - 12 * np.isin(channels, weak)
+    order = t.argsort(axis=None)
+    return Hits.of(*(each.ravel()[order] for each in np.broadcast_arrays(t, channels, amplitude)))
+
+
+def located(hits, rig):
+    return locate_hits(hits, HitOptions(rig.settings)).events.events
+
+
+def send_hits(service, stream, hits, loads=None, events=None):
+    """As a sender does, and wait until all of it has been judged."""
+    before = service.get(f"/streams/{stream}")["hits"]
+    with Client(service.url, stream=stream, token=service.token) as client:
+        if loads:
+            client.send_load(loads.t, loads.load)
+        client.send_hits(hits.t, hits.channel, amplitude=hits.amplitude)
+        if events:
+            client.send(*events.xy.T, t=events.t, amplitude=events.amplitude)
+    service.http.post("/recluster", params={"stream": stream})
+    return service.wait(stream, lambda view: view["hits"] == before + len(hits))
 
 
 def picture(kind="PNG"):

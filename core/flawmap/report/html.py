@@ -9,17 +9,21 @@ import jinja2
 from markupsafe import Markup
 
 import flawmap
-from flawmap.report import figures, wording
+from flawmap.report import rasters, sentences, wording
 from flawmap.report.drawing import Drawing
-from flawmap.report.map import zone_map
-from flawmap.report.settings_in_words import in_words
+from flawmap.report.figures import Figures, icl_curve
+from flawmap.report.line_map import line_map
+from flawmap.report.map import MapContent, zone_map
+from flawmap.report.settings_in_words import in_words, located_in_words, model_in_words
 from flawmap.results import views
+from flawmap.results.channel_views import channels_view
 from flawmap.results.model_set import ModelSet
+from flawmap.results.plain import View
 from flawmap.results.reclustering import Reclustering
-from flawmap.results.views import View
 from flawmap.settings.stream import StreamSettings
 
 _FOLDER = Path(__file__).parent
+_ZONE_SECTIONS = 10  # beyond this, only zones that need a section get one
 
 
 @dataclass(frozen=True)
@@ -58,35 +62,66 @@ def render_report(
     model_set: ModelSet | None,
 ) -> str:
     clusters, given = record.clusters, settings.model_dump(mode="json")
-    activity, load = (
-        views.activity_view(reclustering),
-        views.load_view(reclustering.load if reclustering else None, reclustering),
-    )
     zones = sorted(clusters["clusters"], key=lambda z: (wording.GRADES.index(z["grade"]), z["id"]))
-    density = views.density_view(settings, reclustering)
+    channels = record.channels or channels_view(settings, reclustering)
+    figures = Figures(
+        settings=given,
+        clusters=clusters,
+        zones=zones,
+        activity=views.activity_view(reclustering),
+        load=views.load_view(reclustering.load if reclustering else None, reclustering),
+        channels=channels,
+        notes=[e for e in record.journal if e["kind"] == "note" and e["t"] is not None],
+    )
+    density, coverage = views.density_view(settings, reclustering), channels["coverage"]
+    content = MapContent(given, clusters, density, coverage, record.comparison, record.drawing)
+    is_line = settings.surface.kind == "line"
     return _template().render(
         **vars(record),
         settings=given,
+        unit=wording.length_unit(given),
         zones=zones,
-        activity=activity,
-        load=load,
-        period=_period(activity, load),
-        alarms=[a for a in record.alerts if a["alarm"] or a["acknowledged"]],
-        map=zone_map(given, clusters, zones, density, record.drawing),
+        detailed=zones_in_detail(zones),
+        figures=figures,
+        date=_date(figures, record.sources),
+        period=_period(figures),
+        alarms=[alert for alert in record.alerts if alert["alarm"] or alert["acknowledged"]],
+        map=line_map(content) if is_line else zone_map(content),
+        coverage=coverage,
+        coverage_map=coverage and not is_line and zone_map(content, of_coverage=True),
         icl=views.icl_view(settings, reclustering, model_set),
         in_words=in_words(given, record.by_examples),
         now=time.time() if record.printed_at is None else record.printed_at,
     )
 
 
-def _period(activity: View, load: View) -> str:
-    times = [*activity["edges"], *load["t"]] if load["timed"] else []
-    if not times:
+def zones_in_detail(zones: list[View]) -> list[View]:
+    """Those that have been critical or were written on, and the gravest others while few."""
+
+    def needs_section(zone: View) -> bool:
+        was_critical = "critical" in (zone["grade"], zone["worst_grade"])
+        return was_critical or bool(zone["name"] or zone["note"])
+
+    others = [zone["id"] for zone in zones if not needs_section(zone)]
+    room = max(0, _ZONE_SECTIONS - (len(zones) - len(others)))
+    return [zone for zone in zones if zone["id"] not in others[room:]]
+
+
+def _date(figures: Figures, sources: list[View]) -> str:
+    """From the data's own times, or else from what its file says. Empty if neither tells."""
+    if figures.load["timed"] and figures.times and wording.is_date(min(figures.times)):
+        return wording.moment(min(figures.times))[:10]
+    return min((source["recorded"] for source in sources if source.get("recorded")), default="")
+
+
+def _period(figures: Figures) -> str:
+    if not (figures.load["timed"] and figures.times):
         return ""
-    if wording.is_date(min(times)):
-        return f"{wording.moment(min(times))} to {wording.moment(max(times))}"
-    write = wording.clock if 60 <= max(times) < 1e8 else wording.moment
-    return f"{write(min(times))} to {write(max(times))} on the test's own clock"
+    start, end = min(figures.times), max(figures.times)
+    if wording.is_date(start):
+        return f"{wording.moment(start)} to {wording.moment(end)}"
+    write = wording.clock if 60 <= end < 1e8 else wording.moment
+    return f"{write(start)} to {write(end)} on the test's own clock"
 
 
 def _css_string(text: str) -> Markup:
@@ -97,11 +132,19 @@ def _css_string(text: str) -> Markup:
 @cache
 def _template() -> jinja2.Template:
     environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(_FOLDER),
+        loader=jinja2.FileSystemLoader([_FOLDER / "templates", _FOLDER / "static"]),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         lstrip_blocks=True,
     )
     environment.filters["css_string"] = _css_string
-    shared = {"say": wording, "figures": figures, "version": flawmap.__version__}
-    return environment.get_template("report.html", globals=shared)
+    environment.globals |= {
+        "say": wording,
+        "sentences": sentences,
+        "rasters": rasters,
+        "icl_curve": icl_curve,
+        "located_in_words": located_in_words,
+        "model_in_words": model_in_words,
+        "version": flawmap.__version__,
+    }
+    return environment.get_template("report.html")

@@ -1,58 +1,96 @@
-"""The report's map, at one scale on both axes. static/map_layers.js draws the page's."""
+"""The report's map, at one scale on both axes. The page's map_layers.js draws the same."""
 
-import base64
-import io
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from markupsafe import Markup
-from PIL import Image
 
 from flawmap.arrays import Floats
-from flawmap.report import wording
+from flawmap.report import rasters, wording
 from flawmap.report.drawing import Drawing
+from flawmap.report.marks import Mark, marks_of, sensor_name
+from flawmap.report.sentences import dead_channels
 from flawmap.report.sheet import SIGMAS, Box, Sheet
 from flawmap.report.svg import LETTER, WIDTH, Axis, Plot, tag, text
-from flawmap.results.views import View
+from flawmap.results.plain import View
 
 _LEAST_HEIGHT, _MOST_HEIGHT = 170, 380
 
 
-def zone_map(
-    settings: View, clusters: View, zones: list[View], density: View, drawing: Drawing | None
-) -> Markup:
+@dataclass(frozen=True)
+class MapContent:
+    """The views have the shapes of their routes."""
+
+    settings: View
+    clusters: View
+    density: View
+    coverage: View | None  # the raster of /channels
+    comparison: View | None
+    drawing: Drawing | None
+
+    @property
+    def marks(self) -> list[Mark]:
+        return marks_of(self.clusters, self.comparison)
+
+    @property
+    def places(self) -> Floats:
+        """All that the map must take in, beside the structure and its events."""
+        areas = self.clusters["excluded"]["areas"]
+        places = [
+            *((sensor["x"], sensor["y"]) for sensor in self.settings["sensors"]),
+            *(corner for area in areas for corner in area["polygon"]),
+            *(mark.shape["mean"] for mark in self.marks),
+        ]
+        return np.array(places, dtype=np.float64).reshape(-1, 2)
+
+
+def zone_map(content: MapContent, of_coverage: bool = False) -> Markup:
+    """The events and the zones, or else the coverage."""
+    settings, density, drawing = content.settings, content.density, content.drawing
     sheet = Sheet(settings["surface"], density["extent"])
     edges = sheet.edges or settings["bounds"]
-    areas = clusters["excluded"]["areas"]
     boxes = [box for box in (density["extent"], drawing and drawing.extent, edges) if box]
-    loose = [
-        *((sensor["x"], sensor["y"]) for sensor in settings["sensors"]),
-        *(corner for area in areas for corner in area["polygon"]),
-        *(shape["mean"] for shape in (*zones, *clusters["suspects"])),
-    ]
-    corners = np.reshape([*np.reshape(boxes, (-1, 2)), *map(sheet.unroll, loose)], (-1, 2))
+    corners = np.vstack([np.reshape(boxes, (-1, 2)), sheet.unroll(content.places)])
     if not len(corners):
         return Markup()
     canvas = _Canvas(sheet, corners, wording.axis_names(settings))
-    layers = []
+    pictures = [canvas.picture(*picture) for picture in _pictures(content, of_coverage)]
+    marks = []  # the gravest first, so that its label has the first choice of place
+    if not of_coverage:
+        marks += [canvas.outline(mark) for mark in content.marks]
+        for area in content.clusters["excluded"]["areas"]:
+            marks += canvas.area(area)
+    for sensor in settings["sensors"]:
+        marks += canvas.sensor(sensor, content.clusters)
+    if edges:
+        marks += canvas.structure(edges)
+    label = "Coverage of the sensors" if of_coverage else "Map of events and zones"
+    return canvas.draw(label, [*pictures, *reversed(marks)])
+
+
+def _pictures(content: MapContent, of_coverage: bool) -> Iterator[tuple[str, str, Box]]:
+    """Each one's class, data and edges, from the bottom up."""
+    density, coverage, drawing = content.density, content.coverage, content.drawing
+    if coverage and of_coverage:
+        yield "coverage", rasters.coverage_picture(coverage), coverage["extent"]
+        return
     if drawing:
-        source = _data_url(drawing.media_type, drawing.content)
-        layers.append(canvas.picture("drawing", source, drawing.extent))
+        yield "drawing", rasters.data_url(drawing.media_type, drawing.content), drawing.extent
     if density["extent"]:
-        layers.append(canvas.picture("density", _paint(density), density["extent"]))
-    marks = [  # the gravest first, so that its label has the first choice of place
-        *(canvas.outline(z, z["components"], z["grade"], wording.zone_tag(z)) for z in zones),
-        *(
-            canvas.outline(suspect, [suspect], "doubtful", f"? {place}")
-            for place, suspect in enumerate(clusters["suspects"], 1)
-        ),
-        *(part for area in areas for part in canvas.area(area)),
-        *(part for sensor in settings["sensors"] for part in canvas.sensor(sensor)),
-        *(canvas.structure(edges) if edges else ()),
-    ]
-    layers += reversed(marks)
-    return canvas.draw(layers)
+        yield "density", rasters.density_picture(density), density["extent"]
+    if coverage and dead_channels(content.clusters):
+        yield "lost", rasters.loss_picture(coverage), coverage["extent"]
+
+
+def sensor_mark(x: float, y: float, channel: int, clusters: View) -> tuple[Markup, str, str]:
+    """A sensor's square at these pixels, its name, and the class of that name."""
+    is_dead = channel in dead_channels(clusters)
+    square = tag("rect", "sensor", x=x - 3.5, y=y - 3.5, width=7, height=7)
+    if is_dead:
+        return tag("g", "doubtful dead", square), sensor_name(channel, True), "tag doubtful"
+    return square, sensor_name(channel, False), "halo"
 
 
 class _Canvas:
@@ -77,19 +115,15 @@ class _Canvas:
         self._plot.left = plot.left
         self._labels: list[tuple[float, float, float]] = []  # x, y and half the width
 
-    def draw(self, layers: list[Markup]) -> Markup:
+    def draw(self, label: str, layers: list[Markup]) -> Markup:
         plot = self._plot
         size = {"width": plot.right - plot.left, "height": plot.bottom - plot.top}
-        hatch = {"patternUnits": "userSpaceOnUse", "patternTransform": "rotate(45)"}
         start, end = plot.across(self._sheet.shell or (-math.inf, math.inf)).clip(0, WIDTH)
-        parts = [
-            # Where an outline leaves the unrolled shell, it goes on at the other end.
-            tag("clipPath", "", tag("rect", x=start, width=end - start, height="100%"), id="turn"),
-            tag("clipPath", "", tag("rect", x=plot.left, y=plot.top, **size), id="map"),
-            tag("pattern", "", tag("path", d="M1 0v7"), id="hatch", width=7, height=7, **hatch),
-            tag("g", "", *layers, clip_path="url(#map)"),
-        ]
-        return plot.draw("Map of events and zones", parts)
+        # Where an outline leaves the unrolled shell, it goes on at the other end.
+        turn = tag("rect", x=start, width=end - start, height="100%")
+        frame = tag("rect", x=plot.left, y=plot.top, **size)
+        clips = tag("clipPath", "", turn, id="turn"), tag("clipPath", "", frame, id="map")
+        return plot.draw(label, [*clips, tag("g", "", *layers, clip_path="url(#map)")])
 
     def _pixel(self, place: Sequence[float] | Floats) -> tuple[float, float]:
         return float(self._plot.across(place[0])), float(self._plot.up(place[1]))
@@ -119,10 +153,10 @@ class _Canvas:
             yield tag("path", "seam", d=f"M{box['x']:.1f} {y:.1f}h{box['width']:.1f}")
             yield self._label(box["x"] + box["width"] + 32, y + 3, name, "halo")
 
-    def sensor(self, sensor: View) -> Iterator[Markup]:
+    def sensor(self, sensor: View, clusters: View) -> list[Markup]:
         x, y = self._pixel(self._sheet.unroll((sensor["x"], sensor["y"])))
-        yield tag("rect", "sensor", x=x - 3.5, y=y - 3.5, width=7, height=7)
-        yield self._label(x + 12, y + 14, f"S{sensor['channel']}", "halo")
+        square, name, kind = sensor_mark(x, y, sensor["channel"], clusters)
+        return [square, self._label(x + 12, y + 14, name, kind)]
 
     def area(self, area: View) -> Iterator[Markup]:
         corners = np.array(area["polygon"])
@@ -136,16 +170,19 @@ class _Canvas:
         count = "" if area["count"] is None else f"{wording.counted(area['count'], 'event')} "
         yield self._label(x, y + 13, f"{name}{count}excluded", "halo")
 
-    def outline(self, whole: View, parts: list[View], kind: str, name: str) -> Markup:
+    def outline(self, mark: Mark) -> Markup:
+        x, y = self._pixel(self._sheet.unroll(mark.shape["mean"]))
+        if not mark.parts:
+            cross = tag("path", "hidden-zone", d=f"M{x - 4:.1f} {y - 4:.1f}l8 8m0-8l-8 8")
+            return tag("g", mark.kind, cross, self._label(x, y - 8, mark.name, "tag"))
         ellipses = []
-        for part in parts:
+        for part in mark.parts:
             mean, reach = np.array(part["mean"]), SIGMAS * np.array(wording.spreads(part))
             for by in self._sheet.shifts(mean - reach, mean + reach):
-                ellipses.append(self._ellipse(mean + by, part["covariance"], kind))
-        x, y = self._pixel(self._sheet.unroll(whole["mean"]))
-        top = y - max(4, SIGMAS * wording.spreads(whole)[1] * self._scale[1]) - 6
+                ellipses.append(self._ellipse(mean + by, part["covariance"], mark.kind))
+        top = y - max(4, SIGMAS * wording.spreads(mark.shape)[1] * self._scale[1]) - 6
         clipped = tag("g", "", *ellipses, clip_path="url(#turn)")
-        return tag("g", kind, clipped, self._label(x, top, name, "tag"))
+        return tag("g", mark.kind, clipped, self._label(x, top, mark.name, "tag"))
 
     def _ellipse(self, mean: Floats, covariance: list[list[float]], kind: str) -> Markup:
         variances, axes = np.linalg.eigh(np.outer(self._scale, self._scale) * covariance)
@@ -153,17 +190,3 @@ class _Canvas:
         angle = -math.degrees(math.atan2(axes[1, 1], axes[0, 1]))
         place = "translate({:.1f} {:.1f}) rotate({:.1f})".format(*self._pixel(mean), angle)
         return tag("ellipse", f"outline {kind}", rx=long, ry=short, transform=place)
-
-
-def _paint(density: View) -> str:
-    levels = np.log1p(np.reshape(density["counts"], (density["rows"], density["columns"])))[::-1]
-    ink = Image.new("L", levels.shape[::-1], 35)
-    ink.putalpha(Image.fromarray((225 * levels / max(levels.max(), math.log(8))).astype(np.uint8)))
-    png = io.BytesIO()
-    # Enlarged here, since a PDF would blur its squares.
-    ink.resize((4 * ink.width, 4 * ink.height), Image.Resampling.NEAREST).save(png, "PNG")
-    return _data_url("image/png", png.getvalue())
-
-
-def _data_url(media_type: str, content: bytes) -> str:
-    return f"data:{media_type};base64,{base64.b64encode(content).decode()}"

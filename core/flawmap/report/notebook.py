@@ -1,11 +1,27 @@
-"""The verdict, the zones and the findings as an HTML table for a notebook."""
+"""What the terminal shows of a result, as HTML for a notebook."""
 
-from markupsafe import escape
+from markupsafe import Markup
 
-from flawmap.report.table import zone_table
-from flawmap.results.views import View
+from flawmap.report.svg import tag
+from flawmap.report.table import Table, summary_lines, tables
+from flawmap.results.plain import View
 
 
 def html_table(view: View, unit: str | None = None) -> str:
-    """`view` has the shape of /clusters."""
-    return f"<pre>{escape(zone_table(view, unit))}</pre>"
+    """`view` has the shape of /clusters. The notebook's own style sheet gives the look."""
+    count, verdict, *others = summary_lines(view, unit)
+    lines = Markup("<br>").join([tag("strong", "", verdict), count, *others])
+    return str(tag("div", "", tag("p", "", lines), *map(_as_html, tables(view, unit))))
+
+
+def _as_html(table: Table) -> Markup:
+    names, has_reasons = table.columns, any(table.reasons)
+    headings = [*names, "why"] if has_reasons else names
+    rows = []
+    for place, row in enumerate(table.rows):
+        cells = [tag("td", "", row[name]) for name in names]
+        if has_reasons:
+            cells.append(tag("td", "", table.reasons[place].strip(), style="text-align: left"))
+        rows.append(tag("tr", "", *cells))
+    head = tag("thead", "", tag("tr", "", *(tag("th", "", name) for name in headings)))
+    return tag("table", "", head, tag("tbody", "", *rows))

@@ -1,5 +1,6 @@
-"""A map of a file's events and zones, at equal axis scale."""
+"""A picture of a file's result: a map at equal axis scale, a line, or the channels' hits."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,16 +13,22 @@ from matplotlib.patches import Ellipse, Polygon
 
 from flawmap.arrays import Floats, Ints
 from flawmap.report import wording
+from flawmap.report.marks import sensor_name
+from flawmap.report.sentences import dead_channels, headline
 from flawmap.report.sheet import Sheet
 from flawmap.results.fit import BACKGROUND
 from flawmap.results.frame import Frame
-from flawmap.results.views import View
+from flawmap.results.plain import View
 from flawmap.settings.globe import off_plane
 from flawmap.settings.stream import StreamSettings
+
+Place = tuple[float, float] | Floats
 
 _MOST_DOTS = 60_000
 _LEAST_DOTS_PER_ZONE = 500
 _SIGMAS = 2
+_LINE_BINS = 200
+_WIDTH, _DPI = 9, 150
 _OUTLINES: dict[str, tuple[Any, float]] = {
     "critical": ("-", 2.4),
     "active": ("-", 1.1),
@@ -36,11 +43,84 @@ def save_plot(
     xy: Floats,
     zones: Ints,
     view: View,
-    frame: Frame,
+    frame: Frame | None,
     axis_names: list[str],
     settings: StreamSettings | None = None,
 ) -> None:
+    zone_figure(xy, zones, view, frame, axis_names, settings).savefig(path, bbox_inches="tight")
+
+
+def zone_figure(
+    xy: Floats,
+    zones: Ints,
+    view: View,
+    frame: Frame | None,
+    axis_names: list[str],
+    settings: StreamSettings | None = None,
+) -> Figure:
+    """`zones` gives each event's zone. With no events, the figure shows each channel's hits."""
     settings = settings or StreamSettings()
+    if frame is None or not len(xy):
+        return _channel_figure(view)
+    if settings.surface.kind == "line":
+        return _line_figure(xy[:, 0], zones, view, axis_names[0], settings)
+    return _map_figure(xy, zones, view, frame, axis_names, settings)
+
+
+def _channel_figure(view: View) -> Figure:
+    figure = Figure((_WIDTH, 4.5), _DPI, layout="constrained")
+    axes, channels = figure.subplots(), view["channels"]
+    places = np.arange(len(channels))
+    axes.bar(places, [each["hits"] for each in channels], color="0.75", label="hits")
+    axes.bar(places, [each["first_hits"] for each in channels], 0.5, label="first hits")
+    grades = {finding["channel"]: finding["grade"] for finding in reversed(view["findings"])}
+    for place, each in enumerate(channels):
+        marks = [grades.get(each["channel"]), each["state"] if each["state"] != "ok" else None]
+        _name(axes, "\n".join(filter(None, marks)), (place, each["hits"]))
+    step = max(1, len(channels) // 24)
+    axes.set_xticks(places[::step], [str(each["channel"]) for each in channels[::step]])
+    axes.set(xlabel="channel", ylabel="hits")
+    axes.margins(y=0.15)
+    _set_title(axes, view, f"{wording.counted(view['hits'], 'hit')}, and no located event")
+    figure.legend(loc="outside lower center", ncols=2, frameon=False)
+    return figure
+
+
+def _line_figure(
+    x: Floats, zones: Ints, view: View, axis_name: str, settings: StreamSettings
+) -> Figure:
+    figure = Figure((_WIDTH, 4), _DPI, layout="constrained")
+    axes, found = figure.subplots(), view["clusters"]
+    edges = np.histogram_bin_edges([*x, *(sensor.x for sensor in settings.sensors)], _LINE_BINS)
+    groups = [x[zones == BACKGROUND], *(x[zones == zone["id"]] for zone in found)]
+    colours = ["0.6", *(_colour(place) for place in range(len(found)))]
+    axes.hist(groups, edges.tolist(), stacked=True, color=colours)
+    counts, _ = np.histogram(x, edges)
+    for zone in found:
+        centre, reach = zone["mean"][0], _SIGMAS * wording.spreads(zone)[0]
+        is_near = (edges[1:] >= centre - reach) & (edges[:-1] <= centre + reach)
+        _name(axes, _zone_name(zone), (centre, counts[is_near].max(initial=0)))
+    for suspect in view["suspects"]:
+        _name(axes, "?", (suspect["mean"][0], counts.max()))
+    for area in settings.excluded:
+        ends = [corner[0] for corner in area.polygon]
+        axes.axvspan(min(ends), max(ends), fill=False, hatch="///", linewidth=0.8)
+    _draw_sensors(axes, [(sensor.x, 0.0) for sensor in settings.sensors], view, settings, 5)
+    axes.margins(y=0.15)
+    axes.set_xlabel(wording.headed(axis_name, settings.unit), parse_math=False)
+    axes.set_ylabel("events")
+    _set_title(axes, view, _counts(view, len(x), 0))
+    return figure
+
+
+def _map_figure(
+    xy: Floats,
+    zones: Ints,
+    view: View,
+    frame: Frame,
+    axis_names: list[str],
+    settings: StreamSettings,
+) -> Figure:
     extent = off_plane(settings.surface, {"extent": list(frame.extent)})["extent"]
     turn = {"circumference": frame.circumference}
     sheet = Sheet(settings.surface.model_dump() | turn, extent)
@@ -49,7 +129,8 @@ def save_plot(
     if frame.circumference is not None:
         low[0], high[0] = extent[0], extent[0] + frame.circumference
     width, height = (high - low) * sheet.stretch
-    figure = Figure((9, float(np.clip(8 * height / width, 2.5, 8)) + 1.3), 150, layout="compressed")
+    inches = float(np.clip(8 * height / width, 2.5, 8)) + 1.3
+    figure = Figure((_WIDTH, inches), _DPI, layout="compressed")
     axes = figure.subplots()
     aspect = sheet.stretch[1] / sheet.stretch[0]
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect=aspect)
@@ -57,28 +138,40 @@ def save_plot(
     inside = np.all((xy >= low) & (xy <= high), axis=1)
     _draw_dots(axes, xy[inside & (zones == BACKGROUND)], "0.6", len(xy))
     _draw_structure(axes, sheet, settings)
+    _draw_sensors(axes, sensors, view, settings, -10)
+    for hidden in view["hidden_clusters"]:
+        _name(axes, wording.hidden_tag(hidden), sheet.unroll(hidden["mean"]))
     for suspect in view["suspects"]:
         _draw_outline(axes, sheet, [suspect], "suspect", "?")
     for place, zone in enumerate(view["clusters"]):
-        _draw_dots(axes, xy[zones == zone["id"]], _COLOURS[place % len(_COLOURS)], len(xy))
-        name = f"{zone['id']} critical" if zone["grade"] == "critical" else str(zone["id"])
-        _draw_outline(axes, sheet, zone["components"], zone["grade"], name)
+        _draw_dots(axes, xy[zones == zone["id"]], _colour(place), len(xy))
+        _draw_outline(axes, sheet, zone["components"], zone["grade"], _zone_name(zone))
 
-    title = _title(view, len(xy), int(np.count_nonzero(~inside)))
-    axes.set_title(f"{view['stream']}\n{title}", parse_math=False)
+    _set_title(axes, view, _counts(view, len(xy), int(np.count_nonzero(~inside))))
     axes.set_xlabel(wording.headed(axis_names[0], settings.unit), parse_math=False)
     axes.set_ylabel(wording.headed(axis_names[1], settings.unit), parse_math=False)
     figure.legend(handles=_key(view), loc="outside lower center", ncols=5, frameon=False)
-    figure.savefig(path, bbox_inches="tight")
+    return figure
 
 
-def _title(view: View, events: int, beyond: int) -> str:
-    zones, excluded = len(view["clusters"]), view["excluded"]["count"]
-    found = wording.counted(zones, "zone") if zones else wording.finding(view)[1] + ","
-    left_out = [f"{beyond:,} beyond the map"] * bool(beyond)
-    left_out += [f"{excluded:,} excluded"] * bool(excluded)
-    title = f"{found} among {wording.counted(events, 'event')}"
-    return f"{title} ({', '.join(left_out)})" if left_out else title
+def _colour(place: int) -> Any:
+    return _COLOURS[place % len(_COLOURS)]
+
+
+def _zone_name(zone: View) -> str:
+    grade = " critical" if zone["grade"] == "critical" else ""
+    return f"{zone['id']}{grade}{' (place unsure)' if zone['place_unsure'] else ''}"
+
+
+def _set_title(axes: Axes, view: View, counts: str) -> None:
+    axes.set_title(f"{view['stream']}\n{headline(view).text}\n{counts}", parse_math=False)
+
+
+def _counts(view: View, events: int, beyond: int) -> str:
+    excluded = view["excluded"]["count"] + view["excluded_by_time"]["events"]
+    left_out = {"beyond the map": beyond, "excluded": excluded}
+    remarks = ", ".join(f"{count:,} {why}" for why, count in left_out.items() if count)
+    return wording.counted(events, "event") + (f" ({remarks})" if remarks else "")
 
 
 def _window(view: View, sheet: Sheet, corners: list[Floats]) -> tuple[Floats, Floats]:
@@ -95,14 +188,23 @@ def _window(view: View, sheet: Sheet, corners: list[Floats]) -> tuple[Floats, Fl
 def _draw_structure(axes: Axes, sheet: Sheet, settings: StreamSettings) -> None:
     for y, _ in sheet.seams:
         axes.axhline(y, color="0.3", linestyle=(0, (10, 3, 2, 3)), linewidth=0.8)
-    for sensor in settings.sensors:
-        x, y = sheet.unroll((sensor.x, sensor.y))
-        axes.plot(x, y, "s", color="black", markerfacecolor="white", markersize=5, clip_on=False)
-        axes.annotate(f"S{sensor.channel}", (x, y), (5, -10), textcoords="offset points", size=8)
     for area in settings.excluded:
         corners = np.array(area.polygon)
         for by in sheet.shifts(corners.min(axis=0), corners.max(axis=0)):
             axes.add_artist(Polygon(corners + by, fill=False, hatch="///", linewidth=0.8))
+
+
+def _draw_sensors(
+    axes: Axes, places: Sequence[Place], view: View, settings: StreamSettings, rise: float
+) -> None:
+    """`rise` is how far above its sensor a name stands, in points."""
+    dead = dead_channels(view)
+    for sensor, (x, y) in zip(settings.sensors, places, strict=True):
+        is_dead = sensor.channel in dead
+        fill = "black" if is_dead else "white"
+        axes.plot(x, y, "s", color="black", markerfacecolor=fill, markersize=5, clip_on=False)
+        name = sensor_name(sensor.channel, is_dead)
+        axes.annotate(name, (x, y), (5, rise), textcoords="offset points", size=8)
 
 
 def _draw_dots(axes: Axes, xy: Floats, colour: Any, total: int) -> None:
@@ -126,9 +228,13 @@ def _draw_outline(axes: Axes, sheet: Sheet, parts: list[View], kind: str, name: 
     largest = max(parts, key=lambda part: part["count"])
     covariance = np.array(largest["covariance"])
     top = sheet.unroll(largest["mean"]) + _SIGMAS * covariance[1] / np.sqrt(covariance[1, 1])
+    _name(axes, name, (float(np.clip(top[0], *axes.get_xlim())), top[1]))
+
+
+def _name(axes: Axes, name: str, place: Place) -> None:
     axes.annotate(
         name,
-        (float(np.clip(top[0], *axes.get_xlim())), top[1]),
+        (place[0], place[1]),
         xytext=(0, 3),
         textcoords="offset points",
         horizontalalignment="center",

@@ -1,7 +1,15 @@
-"""A stream's settings as sentences, for a reader who has not seen the API."""
+"""A test's settings as sentences, for a reader who has not seen the API."""
 
-from flawmap.report.wording import counted, exact, length_unit, measured, point
-from flawmap.results.views import View
+import json
+
+from pydantic import ConfigDict, ValidationError
+
+from flawmap.report.wording import counted, exact, length_unit, measured, number, point
+from flawmap.results.plain import View
+from flawmap.settings.grading import GradeRules
+from flawmap.settings.locating import LocatingSettings
+from flawmap.settings.stream import StreamSettings
+from flawmap.settings.structure import Surface
 
 _MODELS = {
     "EII": "circles of one size",
@@ -12,7 +20,7 @@ _MODELS = {
     "VVV": "ellipses of any size, shape and direction",
 }
 _METHODS = {
-    "auto": "CEM, and Bin-CEM beyond {} events",
+    "auto": "classification expectation-maximisation (CEM), and CEM on bins beyond {} events",
     "em": "EM",
     "sem": "stochastic EM",
     "caem": "annealed CEM",
@@ -25,39 +33,109 @@ _ONLINE_RULES = {
     "em": "online EM",
     "kmeans": "online k-means",
 }
-_RULES = {
-    "rate_rise": "Critical if its rate grows {}-fold.",
-    "amplitude_rise": "Critical if its mean amplitude grows by {} dB.",
-    "energy_rise": "Critical if its typical energy grows {}-fold.",
-    "silent_ratio": "Silent below {} of its earlier rate.",
-    "silent_share": "Minor once silent for {} of its life.",
-    "sustain_seconds": "A rise must last {} s.",
-    "min_events": "A rise takes at least {} events.",
-    "significance": "A change must exceed chance by {} standard deviations.",
-    "settle_seconds": "A sound zone may settle for {} s into a hold.",
-    "hold_ratio": "Critical if it then keeps {} of its earlier rate in the hold.",
-    "felicity_ratio": "Critical if its Felicity ratio is below {}.",
-    "load_rise": "Critical if its events per unit of new load grow {}-fold.",
+_FILTERS = {
+    "min_amplitude": "Hits under {} dB are set aside.",
+    "min_duration": "Hits shorter than {} µs are set aside.",
+    "max_duration": "Hits longer than {} µs are set aside.",
+    "min_counts": "Hits with fewer than {} counts are set aside.",
+}
+_LOCATING = {
+    "lockout": "Weaker events within {} ms of an event are taken for echoes.",
+    "min_hits": "An event needs at least {} hits.",
+}
+# The report words these itself. It lists any other setting by its declared description.
+_WORDED = {
+    *_FILTERS,
+    *_LOCATING,
+    *("title", "asset", "client", "inspector", "remarks", "unit", "load_unit"),
+    *("surface", "bounds", "sensors", "wave_speed", "timing", "keep_spikes"),
+    *("excluded", "excluded_times", "false_alarm_rate", "grading"),
+    *("silence_seconds", "retain_events", "recluster_seconds", "recluster_method"),
+    *("k_min", "k_max", "k_ceiling", "model", "equal_weights", "background"),
+    *("warmup", "learning_rate", "bin_threshold", "online_rule"),
 }
 
 
 def in_words(settings: View, by_examples: bool) -> dict[str, str]:
+    """The settings as they stand. Those for locating may have changed since the events were
+    located, so only `located_in_words` states them.
+    """
     silence, kept = settings["silence_seconds"], settings["retain_events"]
-    return {
+    grading = " ".join(GradeRules(**settings["grading"]).in_words().values())
+    if by_examples:
+        grading = f"Zones are graded by a classifier trained on graded examples. Else: {grading}"
+    words = {
         "Structure": _structure(settings),
         "Bounds": _bounds(settings),
         "Sensors": _sensors(settings),
+        "Filters": _filters(settings),
         "False alarms": f"Set to 1 in {exact(round(1 / settings['false_alarm_rate']))} tests "
         "of a sound structure.",
-        "Grading": "By a classifier trained on graded examples."
-        if by_examples
-        else " ".join(_rule(name, value) for name, value in settings["grading"].items()),
-        "Zone model": _model(settings),
+        "Grading": grading,
         "Silence": f"An alarm after {exact(silence)} s without a message."
         if silence
         else "Not watched for.",
         "Events kept": f"The newest {exact(kept)}; the zones cover all." if kept else "All.",
     }
+    others = [
+        f"{declared.description or name}: {settings[name]}."
+        for name, declared in StreamSettings.model_fields.items()
+        if name not in _WORDED and settings[name] is not None
+    ]
+    return words | {"Other": " ".join(others)} if others else words
+
+
+class _LocatedWith(LocatingSettings):
+    """What the report reads of a source's `located_with`."""
+
+    model_config = ConfigDict(extra="ignore")
+
+    wave_speed_fitted: bool
+    timing_chosen: bool
+    surface: Surface
+    unit: str | None
+    hits: int
+    events: int
+    unused: dict[str, int]
+
+
+def located_in_words(located_with: View) -> dict[str, str]:
+    """How the hits of one file were really located."""
+    try:
+        used = _LocatedWith.model_validate(located_with).model_dump(mode="json")
+    except ValidationError:  # any sender may post one, in a form of its own
+        return {"Located with": json.dumps(located_with, ensure_ascii=False)}
+    speed = "Not found."
+    if isinstance(used["wave_speed"], float):
+        origin = "fitted to the hits" if used["wave_speed_fitted"] else "as given"
+        speed = f"{number(used['wave_speed'], 4)} m/s, {origin}."
+    arrival = "peak" if used["timing"] == "peak" else "threshold crossing"
+    choice = "which fitted better" if used["timing_chosen"] else "as given"
+    result = f"{counted(used['hits'], 'hit')} gave {counted(used['events'], 'event')}."
+    if unused := [f"{counted(hits, 'hit')} {why}" for why, hits in used["unused"].items() if hits]:
+        result += f" Not used: {'; '.join(unused)}."
+    return {
+        "Wave speed": speed,
+        "Timing": f"Hits were timed at their {arrival}, {choice}.",
+        "Structure": _structure(used),
+        "Sensors": _sensors(used),
+        "Filters": " ".join([_filters(used), *_sentences(_LOCATING, used)]),
+        "Result": result,
+    }
+
+
+def _sentences(forms: dict[str, str], settings: View) -> list[str]:
+    given = (name for name in forms if settings[name] is not None)
+    return [forms[name].format(exact(settings[name])) for name in given]
+
+
+def _filters(settings: View) -> str:
+    if settings["keep_spikes"]:
+        noise = "Hits that are listed twice are set aside. Electrical spikes are kept."
+    else:
+        noise = "Electrical spikes, and hits that are listed twice, are set aside."
+    filters = _sentences(_FILTERS, settings) or ["No filter on amplitude, duration or counts."]
+    return " ".join([noise, *filters])
 
 
 def _lengths(settings: View, *values: float) -> str:
@@ -68,6 +146,8 @@ def _structure(settings: View) -> str:
     surface = settings["surface"]
     if surface["kind"] == "plane":
         return "A flat surface."
+    if surface["kind"] == "line":
+        return "A line, such as a pipe or a tube; x runs along it."
     if surface["kind"] == "globe":
         return "Longitude and latitude, with distances taken on the ground."
     around = f"{_lengths(settings, surface['circumference'])} around"
@@ -84,34 +164,33 @@ def _bounds(settings: View) -> str:
     if not (box := settings["bounds"]):
         return "Not given."
     across, up = _lengths(settings, *box[::2]), _lengths(settings, *box[1::2])
-    return f"x from {across}, y from {up}. Events outside join no zone."
+    limits = f"x from {across}" if _is_line(settings) else f"x from {across}, y from {up}"
+    return f"{limits}. Events outside join no zone."
+
+
+def _is_line(settings: View) -> bool:
+    return bool(settings["surface"]["kind"] == "line")
 
 
 def _sensors(settings: View) -> str:
-    sensors, speed = settings["sensors"], settings["wave_speed"]
-    places = ", ".join(f"S{s['channel']} at {point(s['x'], s['y'])}" for s in sensors)
-    listed = f"{counted(len(sensors), 'sensor')}: {places}." if sensors else "Not given."
-    if speed is None:
-        return listed
-    pace = "a wave speed fitted to them" if speed == "auto" else f"{exact(speed)} m/s"
-    arrival = "peak" if settings["timing"] == "peak" else "threshold crossing"
-    return f"{listed} Hits are timed at their {arrival}, and located with {pace}."
+    def place(sensor: View) -> str:
+        return exact(sensor["x"]) if _is_line(settings) else point(sensor["x"], sensor["y"])
+
+    if not (sensors := settings["sensors"]):
+        return "Not given."
+    places = ", ".join(f"S{sensor['channel']} at {place(sensor)}" for sensor in sensors)
+    unit = f" Positions are in {settings['unit']}." if settings["unit"] else ""
+    return f"{counted(len(sensors), 'sensor')}: {places}.{unit}"
 
 
-def _rule(name: str, value: float | None) -> str:
-    words = name.replace("_", " ")
-    if value is None:
-        return f"The test of {words} is off."
-    return _RULES.get(name, f"{words.capitalize()}: {{}}.").format(exact(value))
-
-
-def _model(settings: View) -> str:
+def model_in_words(settings: View) -> str:
     most = settings["k_ceiling"] or settings["k_max"]
     weights = ", of equal weight" if settings["equal_weights"] else ""
     background = "on an even background" if settings["background"] else "with no background"
     method = _METHODS[settings["recluster_method"]].format(exact(settings["bin_threshold"]))
     return (
-        f"{settings['k_min']} to {most} {_MODELS[settings['model']]}{weights}, {background}. "
+        f"The events are described by {settings['k_min']} to {most} components: "
+        f"{_MODELS[settings['model']]}{weights}, {background}. "
         f"Fitted by {method}. Updated from event {exact(settings['warmup'])} on by "
         f"{_ONLINE_RULES[settings['online_rule']]}, with a step constant of "
         f"{exact(settings['learning_rate'])}, and fitted anew every "

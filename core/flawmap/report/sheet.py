@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from flawmap.arrays import Floats
-from flawmap.results.views import View
+from flawmap.results.plain import View
 from flawmap.vessel import Vessel
 
 Box = Sequence[float]  # x_min, y_min, x_max, y_max

@@ -49,6 +49,7 @@ class Axis:
     is_time: bool = False
     least_step: float = 0.0
     is_longitude: bool = False  # its labels start again across the date line
+    is_count: bool = False  # it has no labels below 0
 
     @staticmethod
     def over(title: str, values: ArrayLike, least_step: float = 0.0) -> "Axis":
@@ -69,7 +70,8 @@ class Axis:
         step = _round_step(least)
         if self.is_time:
             step = next((s for s in _SECONDS if s >= least), _DAY * _round_step(least / _DAY))
-        span = range(math.ceil(self.low / step), math.floor(self.high / step) + 1)
+        low = 0 if self.is_count else self.low
+        span = range(math.ceil(low / step), math.floor(self.high / step) + 1)
         return [(i * step, self._label(i * step, step)) for i in span]
 
     def _label(self, value: float, step: float) -> str:
@@ -119,9 +121,6 @@ class Plot:
 
     def line(self, xs: ArrayLike, ys: ArrayLike, kind: str, axis: Axis | None = None) -> Markup:
         return tag("polyline", kind, points=" ".join(points(self.across(xs), self.up(ys, axis))))
-
-    def dots(self, xs: ArrayLike, ys: ArrayLike, kind: str) -> Markup:
-        return tag("path", kind, d="".join(f"M{p}h0" for p in points(self.across(xs), self.up(ys))))
 
     def draw(self, label: str, parts: Iterable[str]) -> Markup:
         return figure(*self._size, label, [*parts, *self._axes()])

@@ -1,19 +1,17 @@
-"""Verdicts, numbers and times as a report writes them. static/wording.js does so for the page."""
+"""Names, numbers and times as a report writes them. The page's wording.js does the same."""
 
 import math
+import re
 from datetime import UTC, datetime
 from decimal import ROUND_HALF_UP, Context, Decimal
 
-from flawmap.results.views import View
+from flawmap.results.plain import View
 
 GRADES = ("critical", "active", "minor")  # gravest first
 # So that no meaning rests on colour.
-MARKS = {"critical": "▲", "active": "●", "minor": "○", "doubtful": "?"}
-FOUND_BY = {
-    "mixture": "Its events are far denser than those around them.",
-    "scan": "It is denser than both its flanks, beyond chance.",
-    "watch": "It became busier than it had been, beyond chance.",
-}
+MARKS = {"critical": "▲", "active": "●", "minor": "○", "doubtful": "?", "dead": "✕", "noisy": "≈"}
+CHANGES = {"new": "new", "again": "active again", "gone": "gone"}  # from an earlier test
+_QUOTED_OR_STREAM = re.compile(r"""(?<!\w)'[^']*'|"[^"]*"|(?<![\w-])([Ss])tream(?=s?\b)""")
 _DATES = 1e8, 1e11  # other times count from the start of a test
 _LONGEST_TAG = 24
 
@@ -63,11 +61,12 @@ def length_unit(settings: View) -> str | None:
 
 
 def axis_names(settings: View) -> list[str]:
+    """One for a line, and two for a surface."""
     surface = settings["surface"]
-    names = ["longitude", "latitude"] if surface["kind"] == "globe" else ["x", "y"]
-    return [headed(name, length_unit(settings)) for name in names][
-        :: -1 if surface.get("swapped") else 1
-    ]
+    names = {"globe": ["longitude", "latitude"], "line": ["x"]}.get(surface["kind"], ["x", "y"])
+    if surface.get("swapped"):
+        names.reverse()
+    return [headed(name, length_unit(settings)) for name in names]
 
 
 def is_date(t: float) -> bool:
@@ -92,41 +91,54 @@ def shorten(text: str) -> str:
 
 
 def plain(text: str) -> str:
-    """Messages put the names of settings in backticks."""
-    return text.replace("`", "")
+    """A message in a reader's words. It puts settings in backticks, and calls a test a stream."""
+    words = {"s": "test", "S": "Test"}
+    return _QUOTED_OR_STREAM.sub(lambda found: words.get(found[1], found[0]), text.replace("`", ""))
 
 
 def alert_text(alert: View, clusters: View) -> str:
     zones = *clusters["clusters"], *clusters["former_clusters"]
     name = next((zone["name"] for zone in zones if zone["id"] == alert["cluster"]), None)
-    return f"{name}: {alert['message']}" if name else str(alert["message"])
+    return f"{name}: " * bool(name) + plain(alert["message"])
 
 
 def zone_title(zone: View) -> str:
     return f"Zone {zone['id']}" + (f": {zone['name']}" if zone["name"] else "")
 
 
-def zone_tag(zone: View) -> str:
-    return f"{MARKS[zone['grade']]} {zone['id']} {shorten(zone['name'] or '')}".rstrip()
+def finding_title(finding: View) -> str:
+    return "The whole structure" if finding["channel"] is None else f"Channel {finding['channel']}"
+
+
+def span_name(span: View) -> str:
+    return str(span["name"] or ("Sensor check" if span["sensor_check"] else "Pause"))
+
+
+def zone_tag(zone: View, change: str | None = None) -> str:
+    """Its label on a map. `change` is that from an earlier test."""
+    words = [MARKS[zone["grade"]], str(zone["id"]), shorten(zone["name"] or "")]
+    words.append("(place unsure)" if zone["place_unsure"] else "")
+    words.append(f"· {CHANGES[change]}" if change else "")
+    return " ".join(filter(None, words))
+
+
+def hidden_tag(zone: View) -> str:
+    return f"{MARKS[zone['worst_grade']]} {zone['id']} hidden"
+
+
+def marked(grade: str) -> str:
+    return f"{MARKS[grade]} {grade}"
 
 
 def grade_text(zone: View) -> str:
-    worse = zone["worst_grade"] not in (None, zone["grade"])
-    return f"{MARKS[zone['grade']]} {zone['grade']}" + f", was {zone['worst_grade']}" * worse
+    was_worse = zone["worst_grade"] not in (None, zone["grade"])
+    return marked(zone["grade"]) + (f", was {zone['worst_grade']}" if was_worse else "")
 
 
-def finding(clusters: View) -> tuple[str, str]:
-    """The verdict's kind, which gives its colour, and its headline."""
-    grades = [zone["grade"] for zone in clusters["clusters"]]
-    if tallies := [f"{grades.count(grade)} {grade}" for grade in GRADES if grade in grades]:
-        return min(grades, key=GRADES.index), f"Flaw zones found: {', '.join(tallies)}"
-    if clusters["verdict"] == "doubtful":
-        return "doubtful", "Doubtful: this is not an all-clear"
-    if clusters["verdict"] == "even":
-        areas = len(clusters["excluded"]["areas"])
-        where = f" outside {counted(areas, 'excluded area')}" if areas else ""
-        return "unknown" if clusters["troubles"] else "even", f"No flaw found{where}"
-    return "unknown", "No verdict: this is not an all-clear"
+def check_result(channel: View) -> str:
+    """Of one channel in the sensor checks."""
+    faults = {"differs from the others": channel["differs"], "has changed": channel["changed"]}
+    return ", ".join(words for words, found in faults.items() if found) or "ok"
 
 
 def spreads(shape: View) -> tuple[float, float]:
@@ -135,12 +147,11 @@ def spreads(shape: View) -> tuple[float, float]:
 
 def placement(shape: View, among: list[View], settings: View) -> dict[str, str]:
     """A zone's or a suspect's position and size, by heading. All `among` get the same decimals."""
-    finest = min(min(spreads(other)) for other in among)
-    place = zip(axis_names(settings), shape["mean"], strict=True)
-    spread = " × ".join(length(value, finest) for value in spreads(shape))
-    return {name: length(value, finest) for name, value in place} | {
-        headed("Spread", length_unit(settings)): spread
-    }
+    names = axis_names(settings)
+    finest = min(min(spreads(other)[: len(names)]) for other in among)
+    place = {name: length(shape["mean"][axis], finest) for axis, name in enumerate(names)}
+    spread = " × ".join(length(value, finest) for value in spreads(shape)[: len(names)])
+    return place | {headed("Spread", length_unit(settings)): spread}
 
 
 def zone_facts(zone: View, among: list[View], settings: View) -> dict[str, str]:
@@ -151,7 +162,7 @@ def zone_facts(zone: View, among: list[View], settings: View) -> dict[str, str]:
         "Last": moment(zone["last_t"]),
         "Mean amplitude (dB)": number(zone["amplitude_mean"]),
         "Loudest (dB)": number(zone["amplitude_max"]),
-        "Energy (as sent)": number(zone["energy"]),
+        "Energy (instrument's units)": number(zone["energy"]),
         headed("Load at onset", settings["load_unit"]): number(zone["onset_load"]),
         "Events in holds": number(zone["hold_events"]),
         "Felicity ratio": number(zone["felicity_ratio"]),

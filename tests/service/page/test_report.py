@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from flawmap.report import wording
+from flawmap.report import sentences, wording
 from flawmap_service.cli.main import main
 from support.browsing import centre
 from support.inspected import CRACK, MARKUP, PUMP, SENSORS, picture, send_alarming, square, zone_at
@@ -117,6 +117,34 @@ def test_a_report_without_events_is_no_all_clear(page, service, stream):
     service.create(stream)
     page.goto(f"{service.url}/report?stream={stream}")
     assert headings(page)[0] == "No verdict: this is not an all-clear"
+
+
+def test_the_page_and_the_report_word_the_evidence_and_the_messages_alike(page, service):
+    zones = [
+        {"evidence": {"test": test, "events": 41, "expected": expected}}
+        for test in ("scan", "change", "none")
+        for expected in (0.01, 2.34, 1234.5)
+    ]
+    messages = ["stream 'a stream' is closed: use `--stream`", "The stream's upstream streams"]
+    page.goto(f"{service.url}/?overview")
+    write = """async ([zones, messages]) => {
+        const { evidenceText, plain } = await import("./static/wording.js");
+        return [...zones.map(evidenceText), ...messages.map(plain)];
+    }"""
+    written = page.evaluate(write, [zones, messages])
+    assert written == [*map(sentences.evidence_text, zones), *map(wording.plain, messages)]
+    assert written[-2:] == ["test 'a stream' is closed: use --stream", "The test's upstream tests"]
+
+
+def test_a_time_that_the_page_offers_is_read_back(page, service):
+    times = [-3.5, 0, 0.001, 59.9996, 61.25, 3600, 90000.5, 1.7e9 + 0.125, 2e11]
+    page.goto(f"{service.url}/?overview")
+    there_and_back = """async times => {
+        const { exactMoment } = await import("./static/wording.js");
+        const { timeOf } = await import("./static/forms.js");
+        return times.map(t => timeOf(exactMoment(t), "It"));
+    }"""
+    assert page.evaluate(there_and_back, times) == pytest.approx(times, abs=1e-3, rel=0)
 
 
 def test_the_page_and_the_report_write_numbers_and_times_alike(page, service):

@@ -1,0 +1,36 @@
+"""What a map outlines and names, whoever draws it."""
+
+from dataclasses import dataclass
+
+from flawmap.report.wording import GRADES, MARKS, hidden_tag, zone_tag
+from flawmap.results.plain import View
+
+
+@dataclass(frozen=True)
+class Mark:
+    name: str
+    kind: str  # a grade, "doubtful" or "gone"
+    shape: View  # with its `mean`
+    parts: list[View]  # its ellipses; a hidden zone has none
+
+
+def marks_of(clusters: View, comparison: View | None = None) -> list[Mark]:
+    """The zones, gravest first; then suspects, hidden zones, and an earlier test's gone zones."""
+    compared = comparison["clusters"] if comparison else []
+    changes = {row["id"]: row["change"] for row in compared}
+    marks = []
+    for zone in sorted(clusters["clusters"], key=lambda zone: GRADES.index(zone["grade"])):
+        name = zone_tag(zone, changes.get(zone["id"]))
+        marks.append(Mark(name, zone["grade"], zone, zone["components"]))
+    for place, suspect in enumerate(clusters["suspects"], 1):
+        marks.append(Mark(f"? {place}", "doubtful", suspect, [suspect]))
+    for zone in clusters["hidden_clusters"]:
+        marks.append(Mark(hidden_tag(zone), "doubtful", zone, []))
+    for row in compared:
+        if row["change"] == "gone":
+            marks.append(Mark(f"gone, was {row['reference_grade']}", "gone", row, [row]))
+    return marks
+
+
+def sensor_name(channel: int, is_dead: bool) -> str:
+    return f"{MARKS['dead']} S{channel} dead" if is_dead else f"S{channel}"
