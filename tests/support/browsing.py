@@ -1,4 +1,4 @@
-"""Opening the page, and reading positions off its map."""
+"""Opening the page, filling in its dialogs, and reading positions off its map."""
 
 from urllib.parse import quote
 
@@ -7,6 +7,18 @@ import numpy as np
 
 def watch(page, service, stream):
     page.goto(f"{service.url}/?stream={quote(stream, safe='')}")
+
+
+def submit(page, **typed):
+    dialog = page.locator("dialog[open]")
+    for name, value in typed.items():
+        dialog.locator(f"[name={name}]").fill(value)
+    dialog.locator(".primary").click()
+
+
+def choose_from_menu(page, item):
+    page.click("#more summary")
+    page.click(item)
 
 
 def axis(page, name):

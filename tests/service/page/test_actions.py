@@ -10,7 +10,7 @@ from playwright.sync_api import expect
 
 from flawmap.io.options import SEPARATORS, TIME_UNITS, ReadOptions
 from support import hit_files
-from support.browsing import axis, centre, pixel_of, watch
+from support.browsing import axis, centre, pixel_of, submit, watch
 from support.inspected import CRACK, MARKUP, PUMP, picture, send_alarming, send_stepped, zone_at
 from support.programs import Redis
 from support.running import Service, eventually
@@ -24,13 +24,6 @@ RECORD_TONES = """
         tones.push(this.frequency.value);
         start.call(this, at);
     };"""
-
-
-def submit(page, **typed):
-    dialog = page.locator("dialog[open]")
-    for name, value in typed.items():
-        dialog.locator(f"[name={name}]").fill(value)
-    dialog.locator(".primary").click()
 
 
 def test_a_test_is_set_up_in_a_form_with_a_drawing(page, service, stream):
@@ -256,11 +249,12 @@ def test_an_all_clear_names_an_exclusion_that_a_finger_drew_across_the_seam(
     expect(tablet.locator("#area-covers")).to_contain_text("This hides Zone 1")
     submit(tablet, name="Saddle")
     headline = "No flaw found outside 1 excluded area"
-    expect(tablet.locator("#verdict")).to_have_text(headline)
+    expect(tablet.locator("#verdict span")).to_have_text(["? 1 hidden zone", headline])
+    expect(tablet.locator("#finding")).to_have_class("doubtful")
     tablet.goto(f"{service.url}/?overview")
     expect(tablet.locator("tr", has_text=stream)).to_contain_text(headline)
     tablet.goto(f"{service.url}/report?stream={stream}")
-    expect(tablet.locator("#verdict h2")).to_have_text(headline)
+    expect(tablet.locator("#verdict h2")).to_have_text(f"{headline}. 1 hidden zone")
 
 
 def test_the_slider_goes_back_and_a_window_shows_recent_events(page, service, stream):
@@ -300,6 +294,7 @@ def test_several_streams_open_as_an_overview(page, service, stream):
     page.click("#elsewhere")
     page.get_by_role("link", name=f"{stream}-b").click()
     expect(page.locator(ZONES)).to_have_count(3)
+    page.click("#model summary")
     page.check("#components")
     expect(page.locator("#map .component")).to_have_count(3)
 
@@ -317,8 +312,8 @@ def test_on_a_tablet_a_pinch_zooms_and_the_verdict_stays_in_sight(tablet, servic
     tablet.touchscreen.tap(x, y)
     expect(tablet.locator("#zone-title")).to_contain_text("▲")
 
-    assert centre(tablet.locator("#zones"))[1] < centre(tablet.locator("#icl"))[1]
-    tablet.locator("#icl").scroll_into_view_if_needed()
+    assert centre(tablet.locator("#zones"))[1] < centre(tablet.locator("#model"))[1]
+    tablet.locator("#model").scroll_into_view_if_needed()
     expect(tablet.locator("#verdict")).to_be_in_viewport()
     for width, height in (768, 1024), (1024, 768):
         tablet.set_viewport_size({"width": width, "height": height})

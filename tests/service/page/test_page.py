@@ -20,11 +20,14 @@ def test_the_demo_tells_its_story_and_its_report_stands_alone(page, tmp_path):
         page.goto(demo.url)  # it finds the only stream with events
         expect(page).to_have_url(demo.output.split("Open ")[1].split()[0])
         eventually(lambda: "is over" in demo.output)
-        expect(page.locator("#verdict span")).to_have_text(["▲ 3 critical", "○ 2 minor"])
+        expect(page.locator("#verdict span")).to_have_text(
+            ["▲ 3 critical zones", "○ 2 minor zones"]
+        )
         expect(page.locator("#zones tbody tr").first).to_contain_text("▲ critical")
         expect(page.locator("#alerts .critical")).to_have_count(3)
         expect(page.locator("#pulse")).to_contain_text(" bar")
         expect(page.locator("#activity .bars")).to_have_count(5)
+        page.click("#model summary")
         expect(page.locator("#best-k")).to_contain_text("components chosen")
         assert "critical" in page.title()
         lines = "all => all.map(getComputedStyle).map(s => s.strokeWidth + s.strokeDasharray)"
@@ -78,6 +81,8 @@ def test_the_empty_state_gives_a_command_that_works_and_names_stay_text(page, se
     service.create(quote(name, safe=""))
     watch(page, service, "default")
     page.select_option("#streams", name)
+    expect(page.locator("#first-follow")).to_contain_text("--follow")
+    page.click("#empty summary")
     expect(page.locator("#first-event")).to_contain_text(stream)
     program("curl")
     command = page.inner_text("#first-event")

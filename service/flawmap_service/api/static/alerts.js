@@ -2,12 +2,12 @@
 
 import { change } from "./api.js";
 import { byId, html, setText, update } from "./dom.js";
-import { ask } from "./forms.js";
-import { MARKS, counted, moment } from "./wording.js";
+import { ask, signer } from "./forms.js";
+import { MARKS, counted, moment, plain } from "./wording.js";
 
 function text(alert, view) {
   const name = view && [...view.clusters, ...view.former_clusters].find((zone) => zone.id === alert.cluster)?.name;
-  return `${alert.grade === "critical" ? `${MARKS.critical} ` : ""}${name ? `${name}: ` : ""}${alert.message}`;
+  return `${alert.grade === "critical" ? `${MARKS.critical} ` : ""}${name ? `${name}: ` : ""}${plain(alert.message)}`;
 }
 
 const button = (alert) => html("button", { "data-alert": alert.id }, "Acknowledge");
@@ -34,8 +34,8 @@ export function acknowledge({ stream, alerts, alarms, now }, id, done) {
   setText("acknowledged-text", text(alert, now.view));
   byId("acknowledge-all").hidden = !others.length;
   byId("acknowledge-all").firstChild.textContent = `Also the ${counted(others.length, "other alarm")}`;
-  ask("acknowledge-dialog", { by: localStorage.getItem("flawmap-name") }, async ({ by, note, all }) => {
-    localStorage.setItem("flawmap-name", by);
+  ask("acknowledge-dialog", { by: signer.get() }, async ({ by, note, all }) => {
+    signer.set(by);
     for (const each of all ? [alert, ...others] : [alert]) {
       await change("POST", `alerts/${each.id}/acknowledge`, { stream }, { by, note });
     }

@@ -2,7 +2,7 @@
 
 import { html } from "./dom.js";
 
-const PATIENCE_MS = 5000;
+const TIMEOUT_MS = 5000;
 
 export class Refusal extends Error {
   constructor(status, body) {
@@ -29,13 +29,37 @@ export async function request(method, path, query = {}, options = {}) {
 
 // A service that hangs must look as lost as one that is gone.
 export const get = async (path, query) =>
-  (await request("GET", path, query, { signal: AbortSignal.timeout(PATIENCE_MS) })).json();
+  (await request("GET", path, query, { signal: AbortSignal.timeout(TIMEOUT_MS) })).json();
 
 export const streamPath = (stream) => `streams/${encodeURIComponent(stream)}`;
 
+export const listTests = async () => (await get("overview")).streams;
+
 export async function change(method, path, query, body) {
   const options = { body: JSON.stringify(body), headers: { "Content-Type": "application/json" } };
-  return (await request(method, path, query, { ...options, signal: AbortSignal.timeout(4 * PATIENCE_MS) })).json();
+  return (await request(method, path, query, { ...options, signal: AbortSignal.timeout(12 * TIMEOUT_MS) })).json();
+}
+
+// Edits a setting that is a list. It is read again first, since someone else may have changed it.
+export async function changeList(stream, setting, edit) {
+  const { settings } = await get(streamPath(stream));
+  await change("PATCH", streamPath(stream), {}, { [setting]: edit(settings[setting]) });
+}
+
+// For a large body or a long wait. Unlike fetch, XMLHttpRequest tells what share has been sent.
+export function upload(method, path, query, body, { signal, onSent }) {
+  return new Promise((resolve, reject) => {
+    signal.throwIfAborted();
+    const call = new XMLHttpRequest();
+    call.open(method, address(path, query));
+    call.responseType = "json";
+    if (token.get()) call.setRequestHeader("Authorization", `Bearer ${token.get()}`);
+    call.upload.onprogress = ({ loaded, total }) => onSent(loaded / total);
+    call.onload = () => (call.status < 300 ? resolve(call.response) : reject(new Refusal(call.status, call.response ?? {})));
+    call.onerror = call.onabort = () => reject(new Error("no answer"));
+    signal.addEventListener("abort", () => call.abort());
+    call.send(body);
+  });
 }
 
 export async function download(path, query, name) {

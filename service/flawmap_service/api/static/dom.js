@@ -47,3 +47,12 @@ function patch(old, fresh) {
   }
   update(old, [...fresh.childNodes]);
 }
+
+// The parts of a table. Each column is [heading, a function from an item to its cell].
+export function table(items, columns, { row = () => ({}), empty = "" } = {}) {
+  if (!items.length) return [html("caption", { class: "note" }, empty)];
+  return [
+    html("thead", {}, html("tr", {}, columns.map(([heading]) => html("th", {}, heading)))),
+    html("tbody", {}, items.map((item) => html("tr", row(item), columns.map(([, read]) => html("td", {}, read(item)))))),
+  ];
+}

@@ -1,20 +1,14 @@
 // Drawing an area to exclude, listing those that are, and undoing one.
 
-import { change, get, streamPath } from "./api.js";
+import { changeList } from "./api.js";
 import { byId, html, setText, update } from "./dom.js";
-import { ask, rowsOf, showUnit } from "./forms.js";
+import { Mistake, ask, numbersOf, rowsOf, showUnit, warnWhileTyping } from "./forms.js";
 import { turnsOf } from "./map_layers.js";
-import { counted, lengthUnit, zoneTitle } from "./wording.js";
+import { counted, lengthUnit, zoneWithGrade } from "./wording.js";
 
 const same = (area, other) => JSON.stringify([area.name, area.polygon]) === JSON.stringify([other.name, other.polygon]);
 
-// From the settings as they are now, since someone else may have changed them.
-async function changeAreas(stream, edit) {
-  const { settings } = await get(streamPath(stream));
-  await change("PATCH", streamPath(stream), {}, { excluded: edit(settings.excluded) });
-}
-
-export const includeAgain = (stream, area) => changeAreas(stream, (areas) => areas.filter((other) => !same(area, other)));
+export const includeAgain = (stream, area) => changeList(stream, "excluded", (areas) => areas.filter((other) => !same(area, other)));
 
 export function showExcluded(areas, editable) {
   update(byId("excluded"), areas.map(({ name, count }, index) =>
@@ -37,28 +31,36 @@ export function endSketch(map) {
   return map.endSketch();
 }
 
-function describe({ stream, now, info }, corners, done) {
-  const read = (text) => rowsOf(text, ["x", "y"], "Corners");
-  const form = ask("area-dialog", { polygon: corners.map((corner) => corner.join(", ")).join("\n") }, async ({ name, polygon }) => {
+// On a line, an area is the stretch between two values of x.
+function stretchOf(text) {
+  const [from, to] = numbersOf(text, ["from", "to"], "The stretch");
+  if (from === to) throw new Mistake("the stretch has no length");
+  const half = Math.abs(to - from) / 2;
+  return [[from, -half], [to, -half], [to, half], [from, half]];
+}
+
+function describe({ stream, now, info: { settings } }, corners, done) {
+  const isLine = settings.surface.kind === "line";
+  const xs = corners.map(([x]) => x);
+  const drawn = isLine && xs.length ? [[Math.min(...xs), Math.max(...xs)]] : corners;
+  const read = isLine ? stretchOf : (text) => rowsOf(text, ["x", "y"], "Corners");
+  const form = ask("area-dialog", { polygon: drawn.map((row) => row.join(", ")).join("\n") }, async ({ name, polygon }) => {
     const area = { name, polygon: read(polygon) };
-    await changeAreas(stream, (areas) => [...areas, area]);
+    await changeList(stream, "excluded", (areas) => [...areas, area]);
     done();
   });
-  showUnit(form, lengthUnit(info.settings));
-  form.oninput = () => {
-    let covered = [];
-    try {
-      const polygon = read(form.elements.polygon.value);
-      covered = now.view.clusters.filter(({ mean }) => turnsOf(info.settings, mean).some((place) => holds(polygon, place)));
-    } catch {
-      // Still being typed. Saving says what is wrong with it.
-    }
-    byId("area-covers").hidden = !covered.length;
-    setText("area-covers", `This hides ${covered.map((zone) => `${zoneTitle(zone)} (${zone.grade})`).join(", ")}.`);
-  };
+  setText("area-shape", isLine ? "From and to" : "Corners");
+  form.elements.polygon.placeholder = isLine ? "x from, x to" : "x, y on each line";
+  showUnit(form, lengthUnit(settings));
+  form.oninput = () => warnWhileTyping(form, "area-covers", ({ polygon }) => {
+    const outline = read(polygon.value);
+    const covered = now.view.clusters.filter(({ mean }) => turnsOf(settings, mean).some((place) => holds(outline, place)));
+    return covered.length ? `This hides ${covered.map(zoneWithGrade).join(", ")}.` : "";
+  });
   form.oninput();
 }
 
+// The even-odd rule: a ray from a point inside a polygon crosses an odd number of its edges.
 function holds(polygon, [x, y]) {
   const crossed = polygon.filter(([a, b], index) => {
     const [c, d] = polygon.at(index - 1);

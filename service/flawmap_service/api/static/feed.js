@@ -5,20 +5,26 @@ import { get, request, streamPath } from "./api.js";
 const SETTINGS_MS = 3000, RECENT_ALERTS = 200;
 const NEWEST_EVENTS = 100, WINDOW_EVENTS = 5000;
 
+// It changes when a test is deleted and made again under its name.
+const identityOf = (view) => view?.revision?.split(":")[0];
+
 export class Feed {
   at = null; // the event time on show; null is now
   window = null; // seconds of events on the map; null is all
   close = false; // the map shows one zone, for which the raster is too coarse
 
-  now = null; // the stream as it stands: { view, icl, density, activity, load }
+  now = null; // the stream as it stands: { view, icl, density, activity, load, channels }
   then = null; // the same at `at`
   info = null;
   history = null;
   drawing = null;
   alerts = [];
   alarms = [];
+  journal = [];
+  comparison = null; // with an earlier test, as /compare gives it
   #events = { start: 0, end: 0, list: [] };
   #settingsRead = -Infinity;
+  #reference = null;
 
   constructor(stream) {
     this.stream = stream;
@@ -29,9 +35,16 @@ export class Feed {
   }
 
   // After a change made on this page.
-  distrust() {
+  invalidate() {
     this.#settingsRead = -Infinity;
     if (this.then) this.then.outdated = true;
+  }
+
+  // Null ends the comparison.
+  async compareWith(reference) {
+    this.#reference = reference;
+    this.comparison = null;
+    await this.#compare();
   }
 
   async refresh() {
@@ -41,14 +54,16 @@ export class Feed {
       get("alerts", { stream, limit: RECENT_ALERTS }),
       get("alerts", { stream, unacknowledged: true }),
     ]);
-    const reviewed = view.revision !== this.now?.view.revision;
+    if (identityOf(view) !== identityOf(this.now?.view)) [this.#events, this.journal] = [{ start: 0, end: 0, list: [] }, []];
+    const isNew = view.revision !== this.now?.view.revision;
     const [now, then, history] = await Promise.all([
-      reviewed ? this.#scene(view, {}) : this.#moved(view),
+      isNew ? this.#scene(view, {}) : this.#moved(view),
       at === null ? null : at === this.then?.at && !this.then.outdated ? this.then : this.#past(at),
-      reviewed ? get("history", { stream }) : this.history,
-      (reviewed || performance.now() - this.#settingsRead > SETTINGS_MS) && this.#readSettings(),
+      isNew ? get("history", { stream }) : this.history,
+      (isNew || performance.now() - this.#settingsRead > SETTINGS_MS) && Promise.all([this.#readSettings(), this.#readJournal()]),
+      // The earlier test may have been deleted, which must not stop this one from being shown.
+      isNew && this.#compare().catch(() => (this.comparison = null)),
     ]);
-    if (view.revision?.split(":")[0] !== this.now?.view.revision?.split(":")[0]) this.#events = { start: 0, end: 0, list: [] };
     await this.#readEvents(then ? then.view.n : view.accepted);
     Object.assign(this, { now, then, history, alerts: alerts.alerts, alarms: alarms.alerts });
   }
@@ -64,9 +79,9 @@ export class Feed {
   }
 
   async #scene(view, query) {
-    const routes = ["icl", "density", "activity", "load"];
-    const [icl, density, activity, load] = await Promise.all(routes.map((route) => get(route, { stream: this.stream, ...query })));
-    return { view, icl, density, activity, load };
+    const routes = ["icl", "density", "activity", "load", "channels"];
+    const [icl, density, activity, load, channels] = await Promise.all(routes.map((route) => get(route, { stream: this.stream, ...query })));
+    return { view, icl, density, activity, load, channels };
   }
 
   async #moved(view) {
@@ -87,6 +102,17 @@ export class Feed {
       this.drawing = picture && { version: info.drawing, extent, blob, href: URL.createObjectURL(blob) };
     }
     this.info = info;
+  }
+
+  async #readJournal() {
+    const { entries } = await get("journal", { stream: this.stream, after: this.journal.at(-1)?.id ?? 0 });
+    if (entries.length) this.journal = [...this.journal, ...entries];
+  }
+
+  async #compare() {
+    const reference = this.#reference;
+    const comparison = reference && (await get("compare", { stream: this.stream, reference }));
+    if (reference === this.#reference) this.comparison = comparison;
   }
 
   // Only those not yet held, so that a wide window costs little to keep up.

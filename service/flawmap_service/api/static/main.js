@@ -1,26 +1,32 @@
-// Shows one stream or the overview, keeps it fresh, and ties the controls to their actions.
+// Shows one test or the overview, keeps it fresh, and ties the controls to their actions.
 
 import { acknowledge, showAlerts } from "./alerts.js";
-import { Refusal, download, get, token } from "./api.js";
+import { Refusal, download, listTests, streamPath, token } from "./api.js";
+import { showChannels } from "./channels.js";
 import { showCharts } from "./charts.js";
 import { byId, html, setText, update } from "./dom.js";
 import { endSketch, includeAgain, showExcluded, startSketch } from "./exclusion.js";
 import { Feed } from "./feed.js";
 import { askForToken, complain } from "./forms.js";
 import { ZoneMap } from "./map.js";
+import { showModel } from "./model.js";
 import { showOverview } from "./overview.js";
-import { acceptFiles, editTest, newTest, openFile } from "./setup.js";
+import { LOSS_KEY, coverageKey } from "./rasters.js";
+import { addNote, chooseReference, closeTest, deleteTest, reopenTest, showComparison, showJournal } from "./record.js";
+import { editTest, locateAgain, newTest, openFile } from "./setup.js";
 import { sound } from "./sound.js";
+import { excludeSpan, judgeAgain, pauseOrResume, showSpans } from "./spans.js";
 import { showStatus } from "./status.js";
 import { Timeline } from "./timeline.js";
-import { counted, gravestFirst, moment } from "./wording.js";
+import { acceptDrops, chooseFile, isArchive, openArchive } from "./uploads.js";
+import { counted, gravestFirst, moment, plain } from "./wording.js";
 import { labelZone, showZones } from "./zones.js";
 
 const PAUSE_MS = 500, OVERVIEW_PAUSE_MS = 2000, LIST_MS = 10_000;
 
 let feed = null; // of the stream on show; null for the overview
 let structures = [], listedAt = -Infinity;
-let chosenId = null, lost = "", heardAt = null, askedForToken = false;
+let chosenId = null, chosenChannel = null, lost = "", heardAt = null, askedForToken = false;
 let wake = () => {}, woken = false;
 
 const query = new URLSearchParams(location.search);
@@ -34,8 +40,9 @@ const timeline = new Timeline((at) => {
 
 function watch(stream) {
   if (stream !== feed?.stream) {
-    [feed, chosenId, heardAt, lost] = [stream && new Feed(stream), null, null, ""];
-    byId("window").value = "";
+    [feed, chosenId, chosenChannel, heardAt, lost] = [stream && new Feed(stream), null, null, null, ""];
+    byId("window").value = byId("layer").value = "";
+    timeline.endSelecting();
     for (const id of ["warnings", "particulars"]) update(byId(id), []);
     endSketch(map);
     map.reset();
@@ -56,7 +63,7 @@ function refreshNow() {
 }
 
 function changed() {
-  feed?.distrust();
+  feed?.invalidate();
   refreshNow();
 }
 
@@ -85,50 +92,95 @@ async function keepFresh() {
 }
 
 async function list() {
-  structures = (await get("overview")).streams;
+  structures = await listTests();
   listedAt = performance.now();
   if (guessing && structures.length) pick(structures.length === 1 ? structures[0].name : null);
 }
 
 function explain(error) {
   const since = heardAt ? ` What you see dates from ${moment(heardAt / 1000)}.` : "";
-  return error instanceof Refusal ? `NOT LIVE: ${error.message}.${since}` : `CONNECTION LOST. Trying again.${since}`;
+  return error instanceof Refusal ? `NOT LIVE: ${plain(error.message)}.${since}` : `CONNECTION LOST. Trying again.${since}`;
 }
 
 function draw() {
   document.body.classList.toggle("overview", !feed);
   document.body.classList.toggle("not-live", Boolean(lost || feed?.now?.view.stale));
   byId("overview").hidden = Boolean(feed);
-  byId("empty").hidden = !feed?.now || Boolean(feed.now.view.accepted || feed.now.load.t.length);
-  byId("set-up").disabled = !feed?.info;
-  const described = feed?.now && (feed.now.view.accepted || feed.drawing || feed.info.settings.sensors.length || feed.now.load.t.length);
-  document.querySelector("main").hidden = !described;
-  if (!feed) return showOverview(structures, lost);
+  const { now, info, drawing } = feed ?? {};
+  const hasData = Boolean(now && (now.view.accepted || info.hits || now.view.hits || now.load.t.length));
+  const isDescribed = hasData || Boolean(now && (drawing || info.settings.sensors.length || info.settings.excluded_times.length));
+  document.body.classList.toggle("closed", Boolean(info?.closed));
+  byId("empty").hidden = !now || hasData || Boolean(info.closed);
+  document.querySelector("main").hidden = !isDescribed;
+  for (const id of ["set-up", "compare", "close-test", "delete-test"]) byId(id).disabled = !now;
+  byId("reopen-test").hidden = !info?.closed;
+  byId("locate-again").hidden = byId("export-hits").hidden = !info?.hits;
+  if (!feed) {
+    for (const id of ["hidden", "paused", "closed", "past"]) byId(id).hidden = true;
+    update(byId("alarms"), []);
+    return showOverview(structures, lost);
+  }
   showStreams();
   showStatus(feed, lost);
   showAlerts(feed);
   if (!byId("empty").hidden) showFirstSteps();
-  if (described) drawStream();
+  if (isDescribed) drawTest();
 }
 
-function drawStream() {
-  const { shown, then, drawing, info: { settings } } = feed;
-  const { view, density } = shown;
+function drawTest() {
+  const { shown, then, drawing, info: { settings, closed } } = feed;
+  const { view } = shown;
   const zones = gravestFirst(view.clusters);
   const chosen = zones.find((zone) => zone.id === chosenId);
-  const components = byId("components").checked ? view.components : [];
-  const [{ events: dots, older, cut }, windowed, areas] = [feed.dots(), feed.window !== null, view.excluded.areas];
+  const editable = !then && !closed;
+  // Hits that have no positions leave nothing to put on a map.
+  const hasMap = Boolean(feed.now.view.accepted || drawing || settings.sensors.length);
+  byId("map-panel").hidden = byId("model-panel").hidden = !hasMap;
+  document.querySelector("main").classList.toggle("no-map", !hasMap);
   showZones({ view, zones, chosen, settings, quiet: then ? 0 : (view.last_event_seconds ?? 0) });
-  showExcluded(areas, !then);
-  setText("map-key", [
-    windowed ? `${cut ? "The newest " : ""}${counted(dots.length, "event")} in this window.` : "Darker is denser; green dots are the newest events.",
-    settings.sensors.length ? "□ sensor." : "",
-    components.length ? "Thin outlines: the components, grey if in no zone." : "",
-    "Scroll or pinch to zoom, drag to move.",
-  ].join(" "));
-  map.show({ settings, drawing, density, dots, older, windowed, areas, zones, chosen, components, suspects: view.suspects });
+  showExcluded(view.excluded.areas, editable);
+  showSpans(settings, editable);
+  if (hasMap) drawMap(zones, chosen);
   timeline.show(feed);
+  showChannels(shown, chosenChannel, settings);
   showCharts(shown, zones, chosen, settings);
+  showComparison(feed.comparison, settings);
+  showJournal(feed.journal);
+  showModel(shown.icl);
+}
+
+function drawMap(zones, chosen) {
+  const { shown: { view, density, channels: { coverage } }, then, drawing, info: { settings } } = feed;
+  const { events: dots, older, cut } = feed.dots();
+  const compared = (!then && feed.comparison?.clusters) || [];
+  const scene = {
+    settings, drawing, density, coverage, dots, older, zones, chosen,
+    windowed: feed.window !== null,
+    measure: coverage && byId("layer").value,
+    areas: view.excluded.areas,
+    suspects: view.suspects,
+    hidden: view.hidden_clusters,
+    components: byId("components").checked ? view.components : [],
+    deadChannels: view.channels.filter(({ state }) => state === "dead").map(({ channel }) => channel),
+    changes: new Map(compared.map(({ id, change }) => [id, change])),
+    gone: compared.filter(({ change }) => change === "gone"),
+  };
+  byId("layer").hidden = !coverage;
+  setText("map-key", mapKey(scene, cut));
+  map.show(scene);
+}
+
+function mapKey({ settings, coverage, measure, windowed, dots, deadChannels, components }, cut) {
+  const density = settings.surface.kind === "line" ? "Bars count the events along the line" : "Darker is denser";
+  return [
+    measure && coverageKey(coverage, measure),
+    windowed && `${cut ? "The newest " : ""}${counted(dots.length, "event")} in this window.`,
+    !windowed && !measure && `${density}; green dots are the newest events.`,
+    settings.sensors.length && "□ sensor.",
+    coverage && deadChannels.length && !measure && LOSS_KEY,
+    components.length && "Thin outlines: the components, grey if in no zone.",
+    "Scroll or pinch to zoom, drag to move.",
+  ].filter(Boolean).join(" ");
 }
 
 function showStreams() {
@@ -147,7 +199,8 @@ function showFirstSteps() {
   const quoted = `'${feed.stream.replaceAll("'", "'\\''")}'`;
   const access = token.get() ? ` \\\n  -H "Authorization: Bearer $FLAWMAP_INGEST_TOKEN"` : "";
   setText("first-event", `curl '${base}events?${target}' -d '{"x": 1.5, "y": 2}'${access}`);
-  setText("first-file", `flawmap send events.csv --url ${base.slice(0, -1)} --stream ${quoted}`);
+  const secret = token.get() ? ` --token "$FLAWMAP_INGEST_TOKEN"` : "";
+  setText("first-follow", `flawmap send test.pridb --follow --url ${base.slice(0, -1)} --stream ${quoted}${secret}`);
   setText("first-socket", `${base.replace("http", "ws")}ingest?${target}`);
 }
 
@@ -158,9 +211,20 @@ function choose(id) {
   refreshNow();
 }
 
+// Choosing it again shows all channels.
+function chooseChannel(channel) {
+  chosenChannel = channel === chosenChannel ? null : channel;
+  draw();
+  byId("channels-panel").scrollIntoView({ block: "nearest" });
+}
+
 function chooseRow(event) {
   if (event.key && event.key !== "Enter" && event.key !== " ") return;
-  const { zone, suspect } = event.target.closest("tr")?.dataset ?? {};
+  const { zone, suspect, channel } = event.target.closest("tr")?.dataset ?? {};
+  if (channel) {
+    event.preventDefault();
+    return chooseChannel(Number(channel));
+  }
   const { clusters, suspects } = feed.shown.view;
   const shape = clusters.find(({ id }) => String(id) === zone) ?? suspects[suspect];
   if (!shape) return;
@@ -177,8 +241,8 @@ function onButton(id, key, act) {
 const save = (path, options, suffix) => () => download(path, { stream: feed.stream, ...options }, feed.stream + suffix).catch(complain);
 
 byId("streams").onchange = ({ target }) => pick(target.value);
-byId("find").oninput = byId("components").onchange = draw;
-byId("zones").onclick = byId("zones").onkeydown = byId("figures").onclick = chooseRow;
+byId("find").oninput = byId("components").onchange = byId("layer").onchange = byId("model").ontoggle = draw;
+for (const id of ["zones", "figures", "channels"]) byId(id).onclick = byId(id).onkeydown = chooseRow;
 byId("zone-close").onclick = () => {
   document.querySelector("#zones .chosen")?.focus();
   choose(null);
@@ -192,9 +256,26 @@ byId("window").onchange = ({ target }) => {
   feed.window = Number(target.value) || null;
   refreshNow();
 };
+byId("pause").onclick = () => pauseOrResume(feed, changed).catch(complain);
+byId("exclude-time").onclick = () => timeline.startSelecting((span) => excludeSpan(feed, span, changed));
+byId("select-cancel").onclick = () => timeline.endSelecting();
+byId("select-type").onclick = () => {
+  timeline.endSelecting();
+  excludeSpan(feed, [], changed);
+};
+onButton("spans", "span", (index) => judgeAgain(feed.stream, feed.info.settings.excluded_times[index]).then(changed, complain));
+byId("add-note").onclick = () => addNote(feed, changed);
+byId("compare").onclick = () => chooseReference(feed, draw).catch(complain);
+byId("end-comparison").onclick = () => feed.compareWith(null).then(draw);
+byId("locate-again").onclick = () => locateAgain(feed, pick);
+byId("close-test").onclick = () => closeTest(feed, changed);
+byId("reopen-test").onclick = () => reopenTest(feed, changed);
+byId("delete-test").onclick = () => deleteTest(feed, () => pick(null));
 byId("set-up").onclick = () => editTest(feed, pick);
 byId("new-test").onclick = () => newTest(pick);
-byId("report").onclick = save("report", {}, "-report.html");
+byId("report").onclick = () => save("report", feed.comparison && { reference: feed.comparison.reference }, "-report.html")();
+byId("archive").onclick = () => download(`${streamPath(feed.stream)}/archive`, {}, `${feed.stream}.flawmap.zip`).catch(complain);
+byId("export-hits").onclick = save("hits", { format: "csv" }, "-hits.csv");
 byId("export").onclick = save("events", { format: "csv" }, "-events.csv");
 byId("export-zones").onclick = save("clusters", { format: "csv" }, "-zones.csv");
 byId("export-alerts").onclick = save("alerts", { format: "csv" }, "-alerts.csv");
@@ -207,10 +288,14 @@ addEventListener("keydown", ({ key }) => {
   if (key !== "Escape") return;
   byId("more").open = false;
   endSketch(map);
+  timeline.endSelecting();
 });
 addEventListener("resize", draw);
 // What the keyboard reaches must not be under the bars that stay in sight.
 new ResizeObserver(() => (document.documentElement.style.scrollPaddingTop = `${byId("in-sight").offsetHeight + 8}px`)).observe(byId("in-sight"));
-acceptFiles((file) => openFile(file, feed, pick));
+const offerFile = (file) => (isArchive(file) ? openArchive(file, pick) : openFile(file, feed, pick));
+acceptDrops(offerFile);
+chooseFile("choose-file", "file", offerFile);
+chooseFile("choose-archive", "archive-file", (file) => openArchive(file, pick));
 watch(query.has("overview") ? null : query.get("stream") || "default");
 keepFresh();

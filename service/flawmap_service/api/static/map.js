@@ -1,8 +1,10 @@
 // The map's camera: one scale on both axes, moved by mouse, touch and keys.
 
 import { byId, svg, update } from "./dom.js";
+import { lineAxes, lineLayers } from "./line_layers.js";
 import { axes, extentOf, layers, shrinkOf, unroll } from "./map_layers.js";
-import { counted, length, lengthUnit, measured, spreads, tickValue, zoneTitle } from "./wording.js";
+import { valueAt } from "./rasters.js";
+import { axisNames, counted, length, lengthUnit, measured, number, spreads, tickValue, zoneTitle } from "./wording.js";
 
 const LEFT = 68, RIGHT = 10, TOP = 8, BOTTOM = 36;
 const MOST_ZOOM = 5000, ZOOM_STEP = 1.6, KEY_PIXELS = 40, TAP_PIXELS = 6;
@@ -23,7 +25,7 @@ export class ZoneMap {
     });
     root.addEventListener("pointerdown", (event) => {
       this.#pointers.set(event.pointerId, this.#pixel(event));
-      this.#takeHold({ zone: this.#zoneAt(event), moved: this.#pointers.size > 1 });
+      this.#startDrag({ zone: this.#zoneAt(event), moved: this.#pointers.size > 1 });
       root.setPointerCapture(event.pointerId);
     });
     root.addEventListener("pointermove", (event) => (this.#pointers.has(event.pointerId) ? this.#drag(event) : this.#hover(event)));
@@ -35,7 +37,7 @@ export class ZoneMap {
     });
     root.addEventListener("lostpointercapture", (event) => {
       this.#pointers.delete(event.pointerId);
-      this.#takeHold({ moved: true });
+      this.#startDrag({ moved: true });
     });
     root.addEventListener("pointerleave", () => (byId("tip").hidden = true));
     root.addEventListener("keydown", (event) => this.#press(event));
@@ -81,6 +83,10 @@ export class ZoneMap {
     this.#draw();
   }
 
+  get #isLine() {
+    return this.#scene.settings.surface.kind === "line";
+  }
+
   #plot() {
     const width = Math.max(1, this.#root.clientWidth - LEFT - RIGHT);
     return { x: LEFT, y: TOP, width, height: Math.max(1, this.#root.clientHeight - TOP - BOTTOM) };
@@ -89,7 +95,7 @@ export class ZoneMap {
   #whole() {
     const [left, low, right, high] = extentOf(this.#scene);
     const { width, height } = this.#plot();
-    const scale = 0.92 * Math.min(width / ((right - left) * shrinkOf(this.#scene)), height / (high - low));
+    const scale = 0.92 * Math.min(width / ((right - left) * shrinkOf(this.#scene)), this.#isLine ? Infinity : height / (high - low));
     return { x: (left + right) / 2, y: (low + high) / 2, scale: Number.isFinite(scale) ? scale : 100 };
   }
 
@@ -152,7 +158,7 @@ export class ZoneMap {
     return { middle: [(first[0] + second[0]) / 2, (first[1] + second[1]) / 2], span };
   }
 
-  #takeHold(grip) {
+  #startDrag(grip) {
     if (this.#grip?.boxing && this.#sketch) this.#setCorners([]); // a second finger turns a box into a pinch
     this.#grip = this.#pointers.size ? { ...grip, ...this.#hand(), view: this.#view() } : null;
   }
@@ -175,11 +181,16 @@ export class ZoneMap {
 
   #hover(event) {
     const [view, zone, tip] = [this.#view(), this.#zoneAt(event), byId("tip")];
-    const unit = lengthUnit(this.#scene.settings);
-    const [x, y] = view.toPlace(...this.#pixel(event))
-      .map((value, axis) => measured(length(tickValue(this.#scene.settings, axis, value), 10 / view.scale), unit));
-    const about = zone ? `${zoneTitle(zone)}: ${zone.grade}, ${counted(zone.count, "event")}\n${zone.grade_reason}\n` : "";
-    tip.textContent = `${about}x ${x}, y ${y}`;
+    const { settings, coverage, measure } = this.#scene;
+    const place = view.toPlace(...this.#pixel(event));
+    const coordinates = axisNames(settings).map((_, axis) =>
+      `${"xy"[axis]} ${measured(length(tickValue(settings, axis, place[axis]), 10 / view.scale), lengthUnit(settings))}`);
+    const level = measure && valueAt(coverage, measure, place);
+    tip.textContent = [
+      zone && `${zoneTitle(zone)}: ${zone.grade}, ${counted(zone.count, "event")}\n${zone.grade_reason}`,
+      level && `Weakest source ${measure}: ${number(level)} dB`,
+      coordinates.join(", "),
+    ].filter(Boolean).join("\n");
     tip.hidden = false;
     tip.style.left = `${Math.min(event.clientX + 14, innerWidth - 330)}px`;
     tip.style.top = `${event.clientY + 14}px`;
@@ -191,9 +202,9 @@ export class ZoneMap {
     update(this.#root, [
       svg("clipPath", { id: "plot" }, svg("rect", view.box)),
       svg("pattern", { id: "hatch", width: 7, height: 7, patternUnits: "userSpaceOnUse", patternTransform: "rotate(45)" }, svg("path", { d: "M1 0v7" })),
-      svg("g", { "clip-path": "url(#plot)" }, layers(this.#scene, view),
+      svg("g", { "clip-path": "url(#plot)" }, (this.#isLine ? lineLayers : layers)(this.#scene, view),
         svg("g", { class: "sketch" }, svg("polygon", { points: corners.join(" ") }), corners.map(([cx, cy]) => svg("circle", { cx, cy, r: 3 })))),
-      svg("g", { class: "axes" }, axes(this.#scene, view)),
+      svg("g", { class: "axes" }, (this.#isLine ? lineAxes : axes)(this.#scene, view)),
     ]);
   }
 }

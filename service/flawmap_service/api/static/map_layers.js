@@ -1,11 +1,11 @@
 // What the map draws, from the drawing at the bottom to the zones on top.
 
 import { label, svg } from "./dom.js";
-import { MARKS, axisNames, counted, length, shorten, spreads, tickValue, zoneTag } from "./wording.js";
+import { SIGMAS, sensorMark, xTicks, yTicks } from "./map_marks.js";
+import { coveragePicture, densityPicture, lossPicture } from "./rasters.js";
+import { MARKS, axisNames, counted, hiddenTag, pastTag, shorten, spreads, zoneTag } from "./wording.js";
 
-const SIGMAS = 2.5; // an ellipse holds 95 % of a Gaussian's events
 const LETTER = 9, LINE = 14; // px, of a zone's label
-const painted = new WeakMap();
 
 // The length of a unit of x over that of a unit of y.
 export const shrinkOf = ({ settings: { surface } }) =>
@@ -47,40 +47,51 @@ function edgesOf(scene) {
 }
 
 export function extentOf(scene) {
-  const { density, drawing, dots, settings, areas, zones } = scene;
+  const { density, drawing, dots, settings, areas, zones, hidden, gone } = scene;
   const boxes = [density.extent, drawing?.extent, edgesOf(scene)].filter(Boolean);
   const marks = [...settings.sensors, ...(density.extent ? [] : dots)].map(({ x, y }) => [x, y]);
-  const loose = [...marks, ...areas.flatMap(({ polygon }) => polygon), ...zones.map(({ mean }) => mean)];
+  const loose = [...marks, ...areas.flatMap(({ polygon }) => polygon), ...[...zones, ...hidden, ...gone].map(({ mean }) => mean)];
   const points = [...boxes.flatMap(([x, y, u, v]) => [[x, y], [u, v]]), ...loose.map((place) => unroll(scene, place))];
   const [xs, ys] = [0, 1].map((axis) => points.map((point) => point[axis]));
   return points.length ? [Math.min(...xs), Math.min(...ys), Math.max(...xs), Math.max(...ys)] : [0, 0, 0, 0];
 }
 
 export function layers(scene, view) {
-  const { drawing, density, dots, older, windowed, areas, components, suspects, zones, chosen, settings } = scene;
+  const { drawing, dots, older, areas, components, suspects, zones, chosen, settings, hidden, gone, changes, deadChannels } = scene;
   const at = ({ x, y }) => view.toPixel(...unroll(scene, [x, y]));
   const dotted = (kind, events) => svg("path", { class: kind, d: events.map((event) => `M${at(event).map(Math.round)}h0`).join("") });
   const taken = []; // by the labels so far; the gravest has the first choice of place
   const marked = zones.map((zone) =>
     svg("g", { "data-zone": zone.id, class: `${zone.grade} ${zone === chosen ? "chosen" : ""}` },
-      outlines(scene, zone, zone.components, zone.grade, zoneTag(zone), view, taken)));
+      outlines(scene, zone, zone.components, `${zone.grade}${zone.place_unsure ? " unsure" : ""}`, zoneTag(zone, changes.get(zone.id)), view, taken)));
   return [
     oneTurn(scene, view),
     drawing ? picture("drawing", drawing.href, drawing.extent, view) : svg("g"),
-    density.extent && !windowed ? picture(older.length ? "density faint" : "density", paint(density), density.extent, view) : svg("g"),
+    svg("g", {}, rasters(scene, view)),
     svg("g", {}, structure(scene, view)),
     dotted("older", older),
     dotted("recent", dots),
-    svg("g", {}, settings.sensors.map((sensor) => {
-      const [x, y] = at(sensor);
-      return [svg("rect", { class: "sensor", x: x - 4, y: y - 4, width: 8, height: 8 }), label(x + 7, y + 13, `S${sensor.channel}`, "start", "halo")];
-    })),
+    svg("g", {}, settings.sensors.map((sensor) => sensorMark(at(sensor), sensor.channel, deadChannels))),
     svg("g", {}, areas.map((area) => excludedArea(scene, area, view))),
     svg("g", {}, components.map((part) => ellipses(scene, part, part.cluster === null ? "component background" : "component", view))),
     svg("g", {}, suspects.map((suspect, index) =>
       svg("g", { class: "doubtful" }, outlines(scene, suspect, [suspect], "doubtful", `${MARKS.doubtful} ${index + 1}`, view, taken)))),
+    svg("g", { class: "gone" }, gone.map((row) => outlines(scene, row, [row], "gone", pastTag(row), view, taken))),
+    svg("g", { class: "doubtful" }, hidden.map((zone) => {
+      const [x, y] = view.toPixel(...unroll(scene, zone.mean));
+      return [svg("path", { class: "hidden-zone", d: `M${x - 5} ${y - 5}l10 10m0 -10l-10 10` }), label(x, y - 10, hiddenTag(zone), "middle", "tag")];
+    })),
     svg("g", {}, marked.reverse()),
   ];
+}
+
+// `measure` names the coverage to show in place of the events' density.
+function rasters({ density, older, windowed, coverage, measure, deadChannels }, view) {
+  const pictures = [];
+  if (measure) pictures.push(picture("coverage", coveragePicture(coverage, measure), coverage.extent, view));
+  else if (density.extent && !windowed) pictures.push(picture(older.length ? "density faint" : "density", densityPicture(density), density.extent, view));
+  if (coverage && deadChannels.length && !measure) pictures.push(picture("lost", lossPicture(coverage), coverage.extent, view));
+  return pictures;
 }
 
 function rectangle([left, low, right, high], view) {
@@ -151,40 +162,12 @@ function ellipse([x, y], covariance, { across, scale }, kind) {
 
 export function axes({ settings }, view) {
   const { x, y, width, height } = view.box;
-  const ticks = (axis, low, high, least) => {
-    const decade = 10 ** Math.floor(Math.log10(least));
-    const step = decade * [1, 2, 5, 10].find((factor) => decade * factor >= least);
-    const first = Math.ceil(low / step);
-    const values = Array.from({ length: Math.floor(high / step) - first + 1 }, (_, i) => (first + i) * step);
-    return values.map((value) => [value, length(tickValue(settings, axis, value), 10 * step)]);
-  };
-  const [[left, high], [right, low]] = [view.toPlace(x, y), view.toPlace(x + width, y + height)];
   const [xName, yName] = axisNames(settings);
   return [
     svg("rect", { ...view.box, class: "frame" }),
     label(x + width / 2, y + height + 32, xName, "middle"),
     svg("g", { transform: `translate(12 ${y + height / 2}) rotate(-90)` }, label(0, 0, yName, "middle")),
-    ticks(0, left, right, 70 / view.across).map(([value, text]) => {
-      const [at] = view.toPixel(value, 0);
-      return [svg("path", { class: "grid", d: `M${at} ${y}v${height}` }), label(at, y + height + 16, text, "middle", "x-tick")];
-    }),
-    ticks(1, low, high, 40 / view.scale).map(([value, text]) => {
-      const [, at] = view.toPixel(0, value);
-      return [svg("path", { class: "grid", d: `M${x} ${at}h${width}` }), label(x - 5, at + 4, text, "end", "y-tick")];
-    }),
+    xTicks(settings, view),
+    yTicks(settings, view),
   ];
-}
-
-function paint(density) {
-  if (painted.has(density)) return painted.get(density);
-  const { rows, columns, counts } = density;
-  const canvas = Object.assign(document.createElement("canvas"), { width: columns, height: rows });
-  const image = new ImageData(columns, rows);
-  const peak = Math.log1p(counts.reduce((most, value) => Math.max(most, value), 7));
-  counts.forEach((value, index) => {
-    const pixel = (rows - 1 - Math.floor(index / columns)) * columns + (index % columns);
-    image.data.set([27, 36, 48, (225 * Math.log1p(value)) / peak], 4 * pixel);
-  });
-  canvas.getContext("2d").putImageData(image, 0, 0);
-  return painted.set(density, canvas.toDataURL()).get(density);
 }

@@ -52,18 +52,6 @@ export function timeAxis(start, end) {
 
 const clock = (t) => (t < 0 ? `−${clock(-t)}` : t < 60 ? `0:00:${String(t).padStart(2, "0")}` : moment(t));
 
-// A series' points joined in their own order, so that x may double back; or left as dots.
-export const trace = (joined) => (chart, index) => {
-  const [path, [xs, ys]] = [new Path2D(), chart.data[index]];
-  xs.forEach((value, point) => {
-    const [x, y] = [chart.valToPos(value, "x", true), chart.valToPos(ys[point], "y", true)];
-    if (joined) return path.lineTo(x, y);
-    path.moveTo(x + 2.2 * uPlot.pxRatio, y);
-    path.arc(x, y, 2.2 * uPlot.pxRatio, 0, 2 * Math.PI);
-  });
-  return { stroke: path, fill: joined ? null : path };
-};
-
 // Text on the canvas, with a white edge so that it reads over lines.
 export function write({ ctx }, text, x, y, { align = "center", fill = colour("soft"), bold = false } = {}) {
   ctx.save();

@@ -1,158 +1,171 @@
-// The form that sets up a test: a new one, the one on show, or one that a file is read into.
+// The form that sets up a test: a new one, the one on show, one that a file is read into, or one
+// into which stored hits are located again.
 
-import { Refusal, change, get, request, streamPath } from "./api.js";
+import { change, get, listTests, request, streamPath } from "./api.js";
 import { byId, html, setText, update } from "./dom.js";
-import { Mistake, ask, numbersOf, rowsOf, showUnit } from "./forms.js";
-import { count } from "./wording.js";
+import { Mistake, ask, complain, fillIn, numbersOf, reasonOf, showUnit, warnWhileTyping } from "./forms.js";
+import { turnsOf } from "./map_layers.js";
+import { testOption } from "./record.js";
+import { BLANK, CORNERS, boundsOf, sensorText, toSettings, toValues } from "./setup_values.js";
+import { locateHits, readFile, unusedName } from "./uploads.js";
+import { zoneWithGrade } from "./wording.js";
 
-const TEXTS = ["title", "asset", "client", "inspector", "remarks", "unit", "load_unit"];
-const CORNERS = ["x min", "y min", "x max", "y max"];
-const BLANK = { surface: { kind: "plane" }, sensors: [], timing: "threshold" };
+export const newTest = (watch) => new Setup({ title: "New test", name: "", watch });
 
-export const newTest = (watch) => open("New test", { stream: "" }, null, watch);
+export const editTest = (feed, watch) => new Setup({ title: `Set up ${feed.stream}`, feed, watch });
 
-export const editTest = (feed, watch) => open(`Set up ${feed.stream}`, feed, null, watch);
-
-// A stream that was set up and is still empty is waiting for its file.
+// A test that was set up and is still empty is waiting for its file.
 export async function openFile(file, feed, watch) {
-  const waiting = feed?.info && !feed.info.accepted && feed.stream !== "default";
-  const stem = file.name.replace(/\.[^.]*$/, "").slice(0, 100) || "file";
-  open(`Open ${file.name}`, waiting ? feed : { stream: await unusedName(stem) }, file, watch);
+  const { info, stream } = feed ?? {};
+  const isWaiting = info && !info.accepted && !info.hits && !info.closed && stream !== "default";
+  const target = isWaiting ? { feed } : { name: await unusedName(file.name.replace(/\.[^.]*$/, "")) };
+  new Setup({ title: `Open ${file.name}`, ...target, file, watch, action: "Read", fill: (typed, task) => readFile(file, typed, task) });
 }
 
-function open(title, { stream, info, drawing }, file, watch) {
-  const values = { stream, ...toValues(info?.settings ?? BLANK), extent: drawing?.extent.join(", ") };
-  let own = info ? stream : null; // the stream that this form may change
-  let saved = toSettings(values);
-  setText("setup-title", title);
-  setText("setup-save", file ? "Read" : "Save");
-  byId("setup-file").hidden = !file;
-  byId("remove-drawing").hidden = !drawing;
-  byId("shape").disabled = Boolean(info?.accepted);
-  byId("shape-fixed").hidden = !info?.accepted;
-  for (const part of document.querySelectorAll(".of-setup")) part.open = !file;
-  update(byId("columns"), []);
+export async function locateAgain({ stream: source, info }, watch) {
+  const fill = ({ stream }, task) => locateHits(source, stream, task);
+  const setup = new Setup({ title: `Locate the hits of ${source} again`, name: await unusedName(source), watch, action: "Locate", fill, isRelocating: true });
+  setup.startFrom(source, info.settings, { title: info.settings.title });
+}
 
-  const form = ask("setup-dialog", values, async (typed) => {
-    const settings = toSettings({ ...values, ...typed });
-    const picture = toPicture(typed, drawing, settings);
-    if (typed.stream !== own) saved = toSettings(toValues(BLANK));
-    // Only what was changed here, so that what others changed meanwhile stays.
-    const changed = Object.fromEntries(Object.entries(settings).filter(([key, value]) => JSON.stringify(value) !== JSON.stringify(saved[key])));
-    const any = Object.keys(changed).length > 0;
-    if (typed.stream === own) {
-      if (any) await change("PATCH", streamPath(own), {}, changed);
-    } else if (any || picture || !file) {
-      if ((await namesInUse()).has(typed.stream)) throw new Mistake(`there is a stream "${typed.stream}" already; choose another name`);
-      await change("PUT", streamPath(typed.stream), {}, changed);
-      own = typed.stream;
+const differences = (settings, before) =>
+  Object.fromEntries(Object.entries(settings).filter(([key, value]) => JSON.stringify(value) !== JSON.stringify(before[key])));
+
+// The service's own reader, so that the page takes every sensor file that the command takes.
+async function readSensors(body, name) {
+  return (await request("POST", "sensors", { name }, { body })).json();
+}
+
+class Setup {
+  #form;
+  #job;
+  #own; // the test that this form may change, once it exists
+  #template = null; // the test whose setup a new one starts from
+  #base; // the settings that the form started from, or last saved
+
+  // `feed` is the test to change, and `name` that of a new one. `fill` brings the data once the setup is saved.
+  constructor(job) {
+    const { title, feed, name = feed.stream, file, action = "Save", isRelocating } = job;
+    const { info, drawing } = feed ?? {};
+    [this.#job, this.#own, this.#base] = [job, feed?.stream ?? null, info?.settings ?? BLANK];
+    setText("setup-title", title);
+    setText("setup-save", action);
+    byId("setup-file").hidden = !file;
+    byId("setup-template").hidden = Boolean(feed || isRelocating);
+    byId("remove-drawing").hidden = !drawing;
+    byId("shape").disabled = Boolean(info?.accepted);
+    byId("shape-fixed").hidden = !info?.accepted;
+    byId("already-located").hidden = !(info?.accepted && info.hits);
+    for (const part of document.querySelectorAll(".of-setup")) part.open = isRelocating ? part.id === "setup-sensors" : !file;
+    update(byId("columns"), []);
+    setText("sensor-problem", "");
+    const values = { stream: name, ...toValues(this.#base), extent: drawing?.extent.join(", ") };
+    const form = (this.#form = ask("setup-dialog", values, (typed, task) => this.#save(typed, task)));
+    form.elements.stream.readOnly = Boolean(feed) && !file;
+    form.elements.sensor_file.onchange = () => this.#takeSensorFile();
+    form.elements.template.onchange = ({ target }) => this.#takeTemplate(target.value).catch(complain);
+    form.oninput = () => this.#follow();
+    this.#follow();
+    if (!byId("setup-template").hidden) this.#offerTemplates();
+  }
+
+  // What belongs to one test alone is not taken over, unless `kept` gives it.
+  startFrom(template, settings, kept = {}) {
+    [this.#template, this.#base] = [template, { ...settings, title: null, remarks: null }];
+    fillIn(this.#form, toValues({ ...this.#base, ...kept }));
+    this.#follow();
+  }
+
+  async #offerTemplates() {
+    const tests = await listTests().catch(() => []);
+    update(this.#form.elements.template, [html("option", { value: "" }, "A blank setup"), tests.map(testOption)]);
+  }
+
+  async #takeTemplate(name) {
+    const { title, remarks } = this.#form.elements;
+    this.startFrom(name || null, name ? (await get(streamPath(name))).settings : BLANK, { title: title.value, remarks: remarks.value });
+  }
+
+  async #takeSensorFile() {
+    const fields = this.#form.elements;
+    const [file] = fields.sensor_file.files;
+    if (!file) return;
+    setText("sensor-problem", "");
+    try {
+      const { sensors, linear, unit } = await readSensors(file, file.name);
+      fields.sensors.value = sensorText(sensors, linear);
+      if (unit && fields.unit.value.trim() && unit !== fields.unit.value.trim()) setText("sensor-problem", `The file's positions are in ${unit}. Check the unit of length.`);
+      else if (unit) fields.unit.value = unit;
+      if (linear && !byId("shape").disabled) fields.kind.value = "line";
+    } catch (error) {
+      setText("sensor-problem", `Not read: ${reasonOf(error)}`);
     }
-    saved = settings;
-    if (typed.remove_drawing) await request("DELETE", "drawing", { stream: own });
-    else if (picture) await request("PUT", "drawing", { stream: own, extent: picture.extent }, { body: picture.body });
-    const summary = file ? await upload(file, typed) : undefined;
+    this.#follow();
+  }
+
+  // Keeps the units, the fields of the shape and the warning in step with what is typed.
+  #follow() {
+    const form = this.#form;
+    showUnit(form, form.elements.unit.value.trim());
+    for (const row of form.querySelectorAll("[data-kinds]")) {
+      row.hidden = row.querySelector("input").disabled = !row.dataset.kinds.includes(form.elements.kind.value);
+    }
+    form.elements.bounds.placeholder = form.elements.kind.value === "line" ? "x min, x max; else learnt" : `${CORNERS.join(", ")}; else learnt`;
+    warnWhileTyping(form, "bounds-cover", ({ bounds, kind }) => this.#hiddenBy(boundsOf(bounds.value, kind.value)));
+  }
+
+  #hiddenBy(bounds) {
+    const { feed } = this.#job;
+    if (!bounds || !feed?.now || String(bounds) === String(this.#base.bounds)) return "";
+    const [left, low, right, high] = bounds;
+    const isInside = ([x, y]) => x >= left && x <= right && y >= low && y <= high;
+    const outside = feed.now.view.clusters.filter(({ mean }) => !turnsOf(feed.info.settings, mean).some(isInside));
+    return outside.length ? `These bounds hide ${outside.map(zoneWithGrade).join(", ")}.` : "";
+  }
+
+  async #save(typed, task) {
+    const { feed, fill, watch } = this.#job;
+    if (typed.stream !== this.#own && this.#own && !this.#template) this.#base = BLANK;
+    const before = toValues(this.#base);
+    const values = { ...before, ...typed };
+    const sensors = await this.#sensorsOf(values, before);
+    // Only what was changed here, so that what others changed meanwhile stays.
+    const changed = differences({ ...toSettings(values), sensors }, { ...toSettings(before), sensors: this.#base.sensors });
+    const picture = toPicture(typed, feed?.drawing, boundsOf(values.bounds, values.kind));
+    await this.#store(typed.stream, changed, picture);
+    this.#base = { ...this.#base, ...changed };
+    if (typed.remove_drawing) await request("DELETE", "drawing", { stream: this.#own });
+    else if (picture) await request("PUT", "drawing", { stream: this.#own, extent: picture.extent }, { body: picture.body });
+    const summary = await fill?.(typed, task);
     watch(typed.stream);
     return summary;
-  });
+  }
 
-  const fields = form.elements;
-  fields.stream.readOnly = Boolean(info) && !file;
-  fields.sensor_file.onchange = async () => (fields.sensors.value = (await fields.sensor_file.files[0]?.text()) ?? fields.sensors.value);
-  form.oninput = () => {
-    showUnit(form, fields.unit.value.trim());
-    for (const row of form.querySelectorAll("[data-kinds]")) {
-      row.hidden = row.querySelector("input").disabled = !row.dataset.kinds.includes(fields.kind.value);
-    }
-  };
-  form.oninput();
-}
+  // Positions with no y also make the shape a line.
+  async #sensorsOf(values, before) {
+    if (values.sensors === before.sensors) return this.#base.sensors;
+    if (!values.sensors.trim()) return [];
+    const { sensors, linear } = await readSensors(values.sensors, "Sensor positions");
+    if (linear && values.kind === "plane" && !byId("shape").disabled) values.kind = this.#form.elements.kind.value = "line";
+    return sensors;
+  }
 
-function toValues(settings) {
-  const { surface, sensors, bounds, timing } = settings;
-  const round = surface.length === 0 && Math.abs((2 * Math.PI * surface.head_depth) / surface.circumference - 1) < 1e-9;
-  const text = (source, keys) => Object.fromEntries(keys.map((key) => [key, String(source[key] ?? "")]));
-  return {
-    ...text(settings, [...TEXTS, "silence_seconds", "wave_speed"]),
-    ...text(surface, ["circumference", "length", "head_depth"]),
-    kind: round ? "sphere" : surface.kind,
-    bounds: bounds?.join(", ") ?? "",
-    sensors: sensors.map(({ channel, x, y }) => `${channel}, ${x}, ${y}`).join("\n"),
-    timing,
-  };
-}
-
-function toSettings(values) {
-  const [circumference, length, depth] = [values.circumference, values.length, values.head_depth].map(Number);
-  const speed = values.wave_speed.trim().toLowerCase();
-  if (speed && speed !== "auto" && !(Number(speed) > 0)) throw new Mistake(`the wave speed must be a number of m/s or "auto", not "${speed}"`);
-  return {
-    ...Object.fromEntries(TEXTS.map((key) => [key, values[key].trim() || null])),
-    surface: {
-      plane: { kind: "plane" },
-      cylinder: { kind: "cylinder", circumference },
-      vessel: { kind: "vessel", circumference, length, head_depth: depth },
-      sphere: { kind: "vessel", circumference, length: 0, head_depth: circumference / (2 * Math.PI) },
-    }[values.kind],
-    bounds: values.bounds.trim() ? numbersOf(values.bounds, CORNERS, "Bounds") : null,
-    sensors: rowsOf(values.sensors, ["channel", "x", "y"], "Sensors").map(([channel, x, y]) => ({ channel, x, y })),
-    wave_speed: Number(speed) || speed || null,
-    timing: values.timing,
-    silence_seconds: values.silence_seconds ? Number(values.silence_seconds) : null,
-  };
+  async #store(name, changed, picture) {
+    const isChanged = Object.keys(changed).length > 0;
+    if (name === this.#own) return isChanged && change("PATCH", streamPath(name), {}, changed);
+    if (this.#job.file && !isChanged && !picture && !this.#template) return; // the file makes its own test
+    if ((await listTests()).some((test) => test.name === name)) throw new Mistake(`there is a test "${name}" already; choose another name`);
+    const template = this.#template && (this.#own ?? this.#template);
+    if (template) await change("POST", `${streamPath(template)}/copy`, {}, { to: name, settings: changed });
+    else await change("PUT", streamPath(name), {}, changed);
+    this.#own = name;
+  }
 }
 
 // The drawing to store, if it is new or has moved. Without edges of its own it fills the bounds.
-function toPicture(typed, drawing, { bounds }) {
+function toPicture(typed, drawing, bounds) {
   const body = typed.drawing.name ? typed.drawing : drawing?.blob;
   if (!body || typed.remove_drawing) return null;
   const extent = String((!typed.extent.trim() && bounds) || numbersOf(typed.extent, CORNERS, "The drawing's edges"));
   return body === drawing?.blob && extent === String(drawing.extent) ? null : { body, extent };
-}
-
-async function upload(file, typed) {
-  const options = [...byId("setup-file").querySelectorAll("[name]")].map(({ name }) => name);
-  const query = Object.fromEntries(["stream", ...options].filter((key) => typed[key]).map((key) => [key, typed[key]]));
-  try {
-    const done = await (await request("POST", "files", { ...query, name: file.name }, { body: file })).json();
-    return withFieldNames([`${count(done.accepted)} events stored, ${count(done.skipped)} rows skipped.`, ...done.notes, ...done.warnings].join("\n"));
-  } catch (error) {
-    update(byId("columns"), (error.candidates ?? []).map((value) => html("option", { value })));
-    if (error instanceof Refusal) error.message = withFieldNames(error.message);
-    throw error;
-  }
-}
-
-// The readers name the command's flags. This names the form's fields instead, and unfolds them.
-function withFieldNames(text) {
-  return text.replace(/--([a-z-]+)( FILE)?/g, (flag, name) => {
-    const field = byId("setup-dialog").querySelector(`[name="${name.replaceAll("-", "_")}"]`);
-    if (!field?.closest("details")) return flag;
-    field.closest("details").open = true;
-    return `“${field.ariaLabel ?? field.labels[0].firstChild.textContent.trim()}”`;
-  });
-}
-
-const namesInUse = async () => new Set((await get("overview")).streams.map((stream) => stream.name));
-
-async function unusedName(stem) {
-  const taken = await namesInUse().catch(() => new Set());
-  let name = stem;
-  for (let copy = 2; taken.has(name); copy++) name = `${stem}-${copy}`;
-  return name;
-}
-
-export function acceptFiles(offer) {
-  byId("choose-file").onclick = () => byId("file").click();
-  byId("file").onchange = async ({ target }) => {
-    if (target.files[0]) await offer(target.files[0]);
-    target.value = "";
-  };
-  for (const kind of ["dragover", "dragleave", "drop"]) {
-    addEventListener(kind, (event) => {
-      if (!event.dataTransfer?.types.includes("Files") || event.target.type === "file") return;
-      event.preventDefault();
-      document.body.classList.toggle("dropping", kind === "dragover");
-      if (kind === "drop" && event.dataTransfer.files[0]) offer(event.dataTransfer.files[0]);
-    });
-  }
 }

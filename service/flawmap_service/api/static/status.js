@@ -1,18 +1,15 @@
 // What stays in sight: the verdict, troubles, and the tab's title.
 
 import { byId, html, setText, update } from "./dom.js";
-import { GRADES, ago, counted, lengthUnit, measured, moment, number, plain, verdictParts } from "./wording.js";
-
-function partsOf(view) {
-  const tally = (grade) => [grade, view.clusters.filter((zone) => zone.grade === grade).length];
-  return verdictParts(view.verdict, Object.fromEntries(GRADES.map(tally)), view.accepted, view.excluded.areas.length);
-}
+import { isPaused } from "./spans.js";
+import { tallyOf, verdictParts } from "./verdict.js";
+import { ago, counted, hiddenText, lengthUnit, measured, moment, number, plain } from "./wording.js";
 
 // An all-clear that may be out of date loses its colour. A grave finding keeps it.
 export function showFinding(parts, assurance, pulse, troubled) {
-  const kind = parts[0]?.[0] ?? "unknown";
+  const kind = parts[0]?.kind ?? "unknown";
   byId("finding").className = troubled && (kind === "even" || kind === "minor") ? "unknown" : kind;
-  update(byId("verdict"), parts.map(([, text]) => html("span", {}, text)));
+  update(byId("verdict"), parts.map(({ text }) => html("span", {}, text)));
   setText("assurance", assurance);
   setText("pulse", pulse);
 }
@@ -24,11 +21,10 @@ export function showTroubles(troubles) {
 
 // The title still warns when the page is in the background.
 export function showTitle(name, parts, alarms, live, troubled) {
-  const [kind] = parts[0] ?? [];
   const words = [
     alarms && `(${alarms}) ALARM`,
     live ? troubled && "TROUBLE" : "NOT LIVE",
-    { critical: "▲ critical", active: "● active", doubtful: "? doubtful", unknown: "? no verdict" }[kind],
+    { critical: "▲ critical", active: "● active", doubtful: "? doubtful", unknown: "? no verdict" }[parts[0]?.kind],
     name,
     "flawmap",
   ];
@@ -37,40 +33,56 @@ export function showTitle(name, parts, alarms, live, troubled) {
 
 // The verdict is always the present one, even while the map shows the past.
 export function showStatus({ stream, now, then, info, alarms, history }, lost) {
-  const troubles = [lost, ...(now?.view.troubles ?? []).map((text) => (text.includes("is stale") ? `STALE. ${text}` : text))].filter(Boolean);
-  const parts = now ? partsOf(now.view) : [];
+  const faults = (now?.view.troubles ?? []).map((text) => `${text.includes("is stale") ? "STALE. " : ""}${plain(text)}`);
+  const troubles = [lost, ...faults].filter(Boolean);
+  const parts = now ? verdictParts({ ...tallyOf(now.view), paused: isPaused(info.settings) && !info.closed }) : [];
   showTroubles(troubles);
   showTitle(stream, parts, alarms.length, !lost && !now?.view.stale, troubles.length);
+  showNotice("hidden", now && hiddenText(now.view));
+  showNotice("paused", now && isPaused(info.settings) && !info.closed && "PAUSED. What comes in is stored, but it is not judged and raises no alarm.");
+  showNotice("closed", info?.closed && `Closed and signed by ${info.closed.by}, ${moment(info.closed.at)}. The test takes no more data.`);
   byId("past").hidden = !then;
   if (!now) return showFinding([], "", "", false);
-  const { view, load } = now;
-  const pulse = [
-    load.latest !== null && `Load ${measured(number(load.latest), info.settings.load_unit)}`,
-    counted(view.accepted, "event"),
-    !lost && view.last_heard_seconds !== null && `heard ${ago(view.last_heard_seconds)}`,
-  ];
-  showFinding(parts, assurance(view, info.settings), pulse.filter(Boolean).join(" · "), troubles.length);
+  showFinding(parts, assurance(now.view, info.settings), pulse(now, info, lost), troubles.length);
   const { title, asset, client, remarks } = info.settings;
   setText("particulars", [title, asset, client].filter(Boolean).join(" · "));
-  const doubts = (then ?? now).view.warnings.filter((text) => !view.troubles.includes(text));
-  update(byId("warnings"), [doubts.map((text) => html("p", { class: "warning" }, plain(text))), remarks ? html("p", { class: "written" }, remarks) : []]);
+  const warnings = new Set([...(then ?? now).view.warnings.filter((text) => !now.view.troubles.includes(text)), ...now.view.file_warnings]);
+  update(byId("warnings"), [[...warnings].map((text) => html("p", { class: "warning" }, plain(text))), remarks ? html("p", { class: "written" }, remarks) : []]);
   if (then) {
-    const stood = partsOf(then.view).map(([, text]) => text).join(", ");
+    const stood = verdictParts(tallyOf(then.view)).map(({ text }) => text).join(", ");
     const kept = history.moments.findLast(({ t }) => t <= then.at)?.t ?? then.at;
     setText("past-text", `Looking back to ${moment(kept)}: ${stood}, among ${counted(then.view.n, "event")}. The bar above is the present.`);
   }
 }
 
-function assurance({ verdict_reason: reason, clusters, suspects, sensitivity, excluded, outside_bounds: outside, accepted }, settings) {
-  const sentences = accepted && !clusters.length ? [plain(reason)] : [];
-  if (suspects.length && clusters.length) sentences.push(`Also ${counted(suspects.length, "suspect place")}.`);
+function showNotice(id, text) {
+  byId(id).hidden = !text;
+  setText(id, text || "");
+}
+
+const pulse = ({ view, load }, { settings, closed }, lost) => [
+  load.latest !== null && `Load ${measured(number(load.latest), settings.load_unit)}`,
+  (view.accepted || !view.hits) && counted(view.accepted, "event"),
+  view.hits && counted(view.hits, "hit"),
+  !lost && !closed && view.last_heard_seconds !== null && `heard ${ago(view.last_heard_seconds)}`,
+].filter(Boolean).join(" · ");
+
+// What the verdict rests on, and what it leaves out.
+function assurance(view, settings) {
+  const { clusters, findings, suspects, sensitivity, excluded_by_time: byTime } = view;
+  // Zones and findings give their reasons in the list beside the map.
+  const isExplained = clusters.length > 0 || findings.length > 0;
+  const sentences = (view.accepted || view.hits) && !isExplained ? [plain(view.verdict_reason)] : [];
+  if (suspects.length && isExplained) sentences.push(`Also ${counted(suspects.length, "suspect place")}.`);
   if (sensitivity) {
     const spread = measured(number(sensitivity.spread), lengthUnit(settings));
     sentences.push(`A new source of spread ${spread} would show after about ${counted(sensitivity.events, "event")}.`);
   }
+  const inTimes = [byTime.events && counted(byTime.events, "event"), byTime.hits && counted(byTime.hits, "hit")].filter(Boolean).join(" and ");
   const unjudged = [
-    settings.excluded.length && `${counted(excluded.count, "event")} excluded`,
-    outside && `${counted(outside, "event")} outside the bounds`,
+    settings.excluded.length && `${counted(view.excluded.count, "event")} excluded`,
+    view.outside_bounds && `${counted(view.outside_bounds, "event")} outside the bounds`,
+    inTimes && `${inTimes} in excluded times`,
   ].filter(Boolean);
   if (unjudged.length) sentences.push(`Not judged: ${unjudged.join(", ")}.`);
   return sentences.join(" ");
