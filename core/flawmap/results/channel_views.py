@@ -2,9 +2,6 @@
 
 from dataclasses import asdict
 
-import numpy as np
-
-from flawmap.arrays import Singles
 from flawmap.results.channels import CoverageMap, HitReport, SensorChecks
 from flawmap.results.plain import View, decimals, fields_of
 from flawmap.results.reclustering import Reclustering
@@ -47,14 +44,9 @@ def _coverage_figures(coverage: CoverageMap) -> View:
     return {
         "attenuation": coverage.attenuation,
         "threshold": coverage.threshold,
-        "heard": _everywhere(coverage.heard),
-        "located": _everywhere(coverage.located),
+        "heard": coverage.weakest_heard,
+        "located": coverage.weakest_located,
     }
-
-
-def _everywhere(levels: Singles) -> float | None:
-    """The level that suffices at the worst place; None if some place is out of reach."""
-    return None if np.isnan(levels).any() else round(float(levels.max()), 1)
 
 
 def _coverage_raster(coverage: CoverageMap) -> View:

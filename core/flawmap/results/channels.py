@@ -39,8 +39,10 @@ class ChannelPlots:
 class CoverageMap:
     """The weakest source, in dB, that the live channels hear and locate. Row 0 is at y_min."""
 
-    attenuation: float  # dB per unit of length
+    attenuation: float  # dB/m
     threshold: float  # dB
+    weakest_heard: float | None  # dB, everywhere; None if some place is out of reach
+    weakest_located: float | None
     extent: tuple[float, float, float, float]
     heard: Singles  # (rows, columns); NaN where no source would be
     located: Singles

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import msgspec
+import numpy as np
 
 from flawmap.arrays import Floats, Ints, Singles
 from flawmap.results.channels import HitReport
@@ -12,7 +13,7 @@ from flawmap.results.frame import Frame
 from flawmap.results.grades import GRADES as GRADES
 from flawmap.results.grades import Grade as Grade
 from flawmap.results.grades import gravest
-from flawmap.results.judgement import Judgement
+from flawmap.results.judgement import Evidence, Judgement
 from flawmap.results.model_set import ModelSet
 
 AlertKind = Literal[
@@ -70,12 +71,13 @@ class ZoneRecord:
     onset_load: float | None = None
     b_value: float | None = None
     features: dict[str, float] = field(default_factory=dict)  # what a trained grader sees
-    activity: list[int] = field(
-        default_factory=list
-    )  # events between the `activity_edges`
+    activity: list[int] = field(default_factory=list)  # events between the `activity_edges`
     worst_grade: Grade | None = None  # the gravest that it has had
     felicity_ratio: float | None = None  # load at which it emits again / the earlier peak
     hold_events: int | None = None  # in holds, after the time allowed for settling
+    evidence: Evidence | None = None  # the figures by which it became a zone
+    location_error: float | None = None  # typical of its events, if they carry an `error`
+    place_unsure: bool = False
 
 
 @dataclass(frozen=True)
@@ -97,6 +99,10 @@ class Density:
 
     extent: tuple[float, float, float, float]
     counts: Floats  # (rows, columns)
+
+    @staticmethod
+    def empty() -> "Density":
+        return Density((0.0, 0.0, 0.0, 0.0), np.empty((0, 0)))
 
 
 class Reclustering(msgspec.Struct, frozen=True, rename={"model_set": "bank"}):  # as it is stored
@@ -123,8 +129,7 @@ class Reclustering(msgspec.Struct, frozen=True, rename={"model_set": "bank"}):  
     hidden_zones: list[HiddenZone] = []
     hidden_findings: list[Finding] = []  # those that rested on a time that is now excluded
     hit_report: HitReport = msgspec.field(default_factory=HitReport)
-    excluded_by_time: int = 0  # events. The models count them as `outside`
-    earlier_grade: Grade | None = None  # the gravest of zones and findings that are not listed
+    earlier_grade: Grade | None = None  # the gravest that any zone or finding has had
 
     @property
     def grade(self) -> Grade | None:

@@ -49,7 +49,7 @@ def _findings_view(reclustering: Reclustering | None) -> View:
         ],
         "hidden_findings": [fields_of(finding) for finding in reclustering.hidden_findings],
         "excluded_by_time": {
-            "events": reclustering.excluded_by_time,
+            "events": reclustering.judgement.excluded_by_time,
             "hits": reclustering.hit_report.excluded,
         },
     }

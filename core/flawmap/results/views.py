@@ -89,7 +89,7 @@ def _partition_view(
         for zone, members in sorted(partition.members().items())
     ]
     outside = reclustering.model_set.outside - reclustering.judgement.excluded
-    outside -= reclustering.excluded_by_time
+    outside -= reclustering.judgement.excluded_by_time
     is_ready = model_set.n >= settings.warmup or reclustering.hit_report.hits
     is_ready = is_ready or reclustering.judgement.verdict in ("even", "doubtful")
     return {
@@ -114,6 +114,7 @@ def _cluster_view(partition: Partition, members: list[int], record: ZoneRecord) 
     whole = components[0] if len(members) == 1 else partition.shape(members).plain()
     history = fields_of(record)
     del history["activity"]
+    history["evidence"] = record.evidence and fields_of(record.evidence)
     parts = {"found_by": partition.found_by(members), "components": components}
     return {"id": record.id, "name": None, "note": None} | whole | history | parts
 

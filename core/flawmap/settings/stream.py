@@ -2,7 +2,7 @@
 
 from typing import Annotated, Self
 
-from pydantic import Field, ValidationError, model_validator
+from pydantic import Field, model_validator
 
 from flawmap.errors import UserError
 from flawmap.settings.clustering import (
@@ -11,7 +11,7 @@ from flawmap.settings.clustering import (
     ModelSettings,
     Settings,
 )
-from flawmap.settings.globe import box_on_plane, on_plane
+from flawmap.settings.globe import Box, box_on_plane, on_plane
 from flawmap.settings.grading import GradeRules
 from flawmap.settings.locating import LocatingSettings
 from flawmap.settings.structure import (
@@ -112,7 +112,7 @@ class StreamSettings(SettingsChange, ModelSettings):
         outlines = (on_plane(self.surface, area.polygon).tolist() for area in self.excluded)
         given["excluded"] = tuple(tuple(map(tuple, corners)) for corners in outlines)
         given["excluded_times"] = tuple(span.core() for span in self.excluded_times)
-        given["bounds"] = self.bounds and box_on_plane(self.surface, self.bounds)
+        given["bounds"] = self._bounds_on_plane()
         given["linear"] = self.surface.kind == "line"
         if self.surface.kind == "cylinder" or self.surface.kind == "vessel":
             given["circumference"] = self.surface.circumference
@@ -120,13 +120,11 @@ class StreamSettings(SettingsChange, ModelSettings):
             given["vessel"] = self.surface.length, self.surface.head_depth
         return Settings(**given)
 
-
-def describe(error: ValidationError) -> str:
-    """Pydantic's findings as one line, without the values, which may be secrets."""
-    return "; ".join(describe_one(found["loc"], found["msg"]) for found in error.errors()[:5])
-
-
-def describe_one(place: tuple[int | str, ...], message: str) -> str:
-    where = ".".join(str(part)[:60] for part in place if part != "body")
-    message = message.removeprefix("Value error, ")
-    return f"{where}: {message}" if where else message
+    def _bounds_on_plane(self) -> Box | None:
+        """Without bounds, a line runs from its first sensor to its last."""
+        if self.bounds:
+            return box_on_plane(self.surface, self.bounds)
+        along = [sensor.x for sensor in self.sensors]
+        if self.surface.kind == "line" and len(set(along)) > 1:
+            return min(along), -1.0, max(along), 1.0  # only x counts on a line
+        return None

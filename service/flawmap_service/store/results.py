@@ -120,31 +120,28 @@ async def commit_review(
     store: Store,
     name: str,
     state: State,
+    covered: Position,
     packed: PackedReclustering,
     seconds: float,
     sync: bool,
-    covered: Position | None = None,
 ) -> bool:
     """False if the claim in `state` has lapsed. One with alerts is always synced."""
     t = "" if packed.t is None else packed.t
-    covered = covered or state.stored._replace(events=packed.n)
     args = state.claim, int(sync or bool(packed.alerts)), *covered, state.asked
     parts = packed.reclustering, packed.digest, packed.icl, packed.moment, *packed.alerts
     return bool(await store.run_on(name, scripts.COMMIT_REVIEW, *args, seconds, t, *parts))
 
 
 async def commit_warm_up(
-    store: Store, name: str, state: State, covered: Position | int, made: WarmUp
+    store: Store, name: str, state: State, covered: Position, made: WarmUp
 ) -> bool:
-    covered = state.stored._replace(events=covered) if isinstance(covered, int) else covered
     args = state.claim, *covered, state.asked, *made
     return bool(await store.run_on(name, scripts.COMMIT_WARM_UP, *args))
 
 
 async def save_checkpoint(
-    store: Store, name: str, state: State, covered: Position | int, packed: bytes
+    store: Store, name: str, state: State, covered: Position, packed: bytes
 ) -> None:
-    covered = state.stored._replace(events=covered) if isinstance(covered, int) else covered
     await store.run_on(name, scripts.CHECKPOINT, state.claim, *covered, packed)
 
 

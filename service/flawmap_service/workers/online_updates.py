@@ -2,10 +2,13 @@
 
 from typing import NamedTuple
 
+from flawmap.arrays import Floats
 from flawmap.mixture.online.advance import advance
+from flawmap.results.fit import mask_excluded
 from flawmap.results.frame import Frame
 from flawmap.results.model_set import ModelSet
 from flawmap.settings.globe import on_plane
+from flawmap.tracking.excluded_times import in_spans
 from flawmap_service.store import codec, log, results, snapshots, streams
 from flawmap_service.store.connection import Store
 from flawmap_service.store.scripts import SHARDS
@@ -48,7 +51,7 @@ class OnlineUpdateJob:
                     chunk = await anext(
                         log.read(self._store, self._name, model_set.n, state.target)
                     )
-                xy = on_plane(state.settings.surface, chunk.positions())
+                xy = _positions(chunk, state)
                 # The first goes to the thread in any case, since it may have to compile.
                 if self._last and len(xy) * len(model_set.rows) < _LEAST_UPDATES_FOR_A_THREAD:
                     model_set = advance(model_set, start.frame, state.core, xy)
@@ -77,3 +80,11 @@ class OnlineUpdateJob:
         )
         mine = [k for band in bands for k in ks_of_shard(model_set.ks, band)]
         return _Models("", bands, reclustering.frame, model_set.only(mine))
+
+
+def _positions(chunk: log.Chunk, state: State) -> Floats:
+    """As the models take them. Events in an excluded time are counted, but move nothing."""
+    xy = on_plane(state.settings.surface, chunk.positions())
+    if spans := state.core.excluded_times:
+        return mask_excluded(xy, in_spans(chunk.columns()["t"], spans))
+    return xy

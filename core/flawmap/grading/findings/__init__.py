@@ -1,0 +1,1 @@
+"""What is found outside the zones: on the whole structure, and on each channel."""

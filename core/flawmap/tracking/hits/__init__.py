@@ -1,0 +1,1 @@
+"""The hits of a stream, summarised for each channel in bounded memory."""
