@@ -42,7 +42,9 @@ def assess_zones(
     shares = background_shares(partition, len(listed))
     timeline, shares = forget_before_detection(emissions.timeline, partition, shares)
     standing = [grader.standing(zone) for zone in listed]
-    emissions = replace(emissions, timeline=timeline, background_shares=shares, previous=standing)
+    emissions = replace(
+        emissions, timeline=timeline, background_shares=shares, previous=standing, zones=True
+    )
 
     described = describe(timeline, emissions.series)
     warnings, plots = timeline.warnings(), None

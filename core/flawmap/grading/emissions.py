@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from statistics import NormalDist
 
 import numpy as np
 
@@ -18,7 +19,8 @@ from flawmap.settings.grading import GradeRules
 from flawmap.tracking.history import History
 from flawmap.tracking.history_loops import HIGH
 from flawmap.tracking.loudest import Loudest
-from flawmap.tracking.thresholds import MIN_SHARE
+from flawmap.tracking.significance import tail_probability
+from flawmap.tracking.thresholds import CONFIRMATION_SHARE, MIN_SHARE, TINY
 from flawmap.tracking.time_series import TimeSeries, time_series_of
 from flawmap.tracking.timeline import Timeline, read_timeline
 
@@ -37,6 +39,7 @@ class Emissions:
     cell_rows: Ints  # per cell of the history: the row of its series, or -1
     background_shares: Floats  # background events in a series for each one outside all series
     previous: Sequence[Grade | None]  # the grades so far, which hold on weaker evidence
+    zones: bool = False  # each series has stood out from the background already
     one_place: bool = True  # each series comes from one part of the structure
     arrival_times: bool = False  # times are those of arrival, and say nothing of a rate
     noun: str = "event"  # or "hit"
@@ -50,6 +53,16 @@ class Emissions:
         """Each series against time."""
         critical = [grade == "critical" for grade in self.previous]
         return time_series_of(self.timeline, self.background_shares, critical)
+
+    @property
+    def z_needed(self) -> float:
+        """The z-score that confirms a finding.
+
+        Channels are tested side by side with no prior suspicion, so they share one chance of a
+        false alarm (the Bonferroni correction).
+        """
+        chance = tail_probability(CONFIRMATION_SHARE * self.thresholds.significance)
+        return -NormalDist().inv_cdf(max(chance, TINY) / (1 if self.zones else len(self)))
 
     @property
     def end(self) -> float | None:

@@ -92,6 +92,9 @@ class Grader:
             verdict = self._classifier and _by_examples(self._classifier, features[row], standing)
             if not verdict:
                 verdict, series = _by_rules(emissions, row, zone, by_load[row], by_time[row])
+            if standing == "critical" != verdict.grade and _unloaded_after_time_rules(emissions):
+                reason = f"Stays critical, as it was before the load came off. {verdict.reason}"
+                verdict = replace(verdict, grade="critical", reason=reason)
             verdict = self._delay_step_down(zone, standing, verdict, series, n)
             zone.worst = gravest((zone.worst, zone.grade, verdict.grade))
             graded.append(verdict)
@@ -142,6 +145,11 @@ def _by_rules(
     if silent := silence.verdict_on(emissions, row):
         return silent, emissions.series[row]
     return _UNDECIDED, None
+
+
+def _unloaded_after_time_rules(emissions: Emissions) -> bool:
+    """Whether a load that could not grade the zones, such as a constant one, has come off."""
+    return bool(emissions.windows and not emissions.under_load and emissions.loading.is_off)
 
 
 def _by_examples(

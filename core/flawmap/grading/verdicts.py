@@ -26,7 +26,6 @@ class TimeVerdicts:
 
     verdicts: list[Verdict]
     series: TimeSeries
-    at_peak_load: bool  # the load was beyond the gauge
 
 
 def by_load(emissions: Emissions) -> list[list[Verdict]]:
@@ -46,8 +45,7 @@ def by_time(emissions: Emissions) -> list[list[TimeVerdicts]]:
             series = part.series[row]
             if not period or _emits(series):
                 noted = [replace(each, reason=each.reason + note) for each in verdicts]
-                at_peak_load = bool(period and period.kind == "clipped")
-                found[row].append(TimeVerdicts(noted, series, at_peak_load))
+                found[row].append(TimeVerdicts(noted, series))
     return found
 
 
@@ -57,7 +55,8 @@ def deciding(verdicts: Iterable[Verdict]) -> Verdict | None:
 
 
 def _apply(basis: str, emissions: Emissions) -> list[list[Verdict]]:
-    by_rule = [rule.verdicts(emissions) for rule in RULES if rule.basis == basis]
+    rules = [rule for rule in RULES if rule.basis == basis]
+    by_rule = [rule.verdicts(emissions) for rule in rules if emissions.zones or not rule.zones_only]
     return [[each[row] for each in by_rule if row in each] for row in range(len(emissions))]
 
 

@@ -110,10 +110,16 @@ class GradeRules:
         off="Emission that grows with the load is not judged.",
     )
     loud_amplitude: float | None = threshold(
-        85.0,
+        80.0,
         "Emission of {value} dB or more in a hold is listed, and is critical if it recurs at one "
         "place.",
         off="Loud emission in a hold is not judged.",
+    )
+    runaway_ratio: float | None = threshold(
+        5.0,
+        "Critical if the emission reaches {value} times its highest earlier rate, even in bursts.",
+        above=1,
+        off="Emission that runs away is judged only as a gradual rise.",
     )
 
     def __post_init__(self) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from flawmap.arrays import Bools, Floats
 from flawmap.grading.load.gauge import Gauge
-from flawmap.grading.load.phases import BAND, Span, find_phases
+from flawmap.grading.load.phases import BAND, UNLOADING, Span, find_phases
 from flawmap.grading.load.points import COUNT, LEAST, MAX_LOAD, MEAN, MOST, T, as_points
 from flawmap.grading.load.trace import ROUGH, Trace, draw_trace
 from flawmap.results.reclustering import LoadCurve, Phase, PhaseKind
@@ -34,6 +34,12 @@ class Loading:
     @property
     def end(self) -> float:
         return float(self.trace.t[-1])
+
+    @property
+    def is_off(self) -> bool:
+        """Whether the structure has been unloaded, or is being unloaded."""
+        unloaded = self.trace.load[-1] <= (1 - UNLOADING) * self.trace.peak[-1]
+        return bool(unloaded and self.spans[-1].kind in ("fall", "rest"))
 
     def overlaps(self, start: float, end: float) -> bool:
         """Whether the load is known at some time between these, give or take a little."""

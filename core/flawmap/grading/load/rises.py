@@ -10,6 +10,7 @@ from flawmap.grading.load.loading import Loading
 from flawmap.grading.load.phases import BAND
 from flawmap.settings.grading import GradeRules
 from flawmap.tracking.significance import dispersion
+from flawmap.tracking.thresholds import BACKGROUND_MARGIN
 from flawmap.tracking.time_series import running_totals
 
 STEPS = 48  # into which the new load is cut: each is about the least step that a gauge shows
@@ -28,6 +29,7 @@ class Rises:
         self.loading, self.spans = loading, loading.times_of("rise")
         t, gained = loading.gains
         self._gained = float(gained[-1])
+        self.settle_seconds = thresholds.settle_seconds
         self.lag = thresholds.settle_seconds  # s by which emission may follow its load
         if not loading.of_kind("hold"):  # on one brief ramp the lag must be as brief
             self.lag = min(self.lag, float(np.diff(self.spans).sum()) / STEPS * 4)
@@ -54,9 +56,10 @@ class RiseCounts:
         self._index, self.t = edges.index, edges.t
         self._tables: dict[str, Floats] = {}
 
-        lengths = np.diff(rises.spans)
-        rising = np.hstack([lengths.cumsum(0) - lengths, lengths.cumsum(0)])
-        self.rising_time = np.interp(self.t, rises.spans.ravel(), rising.ravel())
+        self.rising_time = _time_within(rises.spans, self.t)
+        ends = np.minimum(ends, np.append(rises.spans[1:, 0], np.inf))
+        self._counted_time = _time_within(np.column_stack([rises.spans[:, 0], ends]), self.t)
+        self._settle_seconds = rises.settle_seconds
         # Events lag behind the load that causes them, so that load lies between these two.
         self.load = rises.loading.gained(self.t)
         self.lagged_load = rises.loading.gained(self.t - rises.lag / 2)
@@ -83,6 +86,17 @@ class RiseCounts:
         return self._tables[table]
 
     @cached_property
+    def noise(self) -> Floats:
+        """The running count that a series' rate between the rises would give on them, with margin.
+
+        A steady noise is heard there too, and is no sign that the series responds to the load.
+        """
+        elapsed = self.t - self._loading.trace.t[0]
+        off_rises = self._cumulative.counts[:, self._index] - self.counts
+        rates = off_rises / np.maximum(elapsed - self._counted_time, self._settle_seconds)
+        return running_totals(BACKGROUND_MARGIN * rates[:, 1:] * np.diff(self._counted_time))
+
+    @cached_property
     def half_cuts(self) -> Ints:
         """(3, series): the cuts at each series' onset, halfway from there, and at the end."""
         middles = (self.onsets + STEPS + 1) // 2
@@ -106,3 +120,10 @@ class RiseCounts:
         trace = self._loading.trace
         low, high = np.interp(self.t[[start, end]], trace.t, trace.peak)
         return f"from {self._loading.words(low)} to {self._loading.words(high)}"
+
+
+def _time_within(spans: Floats, t: Floats) -> Floats:
+    """The seconds that lie within the spans, up to each time."""
+    lengths = np.diff(spans)
+    totals = np.hstack([lengths.cumsum(0) - lengths, lengths.cumsum(0)])
+    return np.asarray(np.interp(t, spans.ravel(), totals.ravel()))

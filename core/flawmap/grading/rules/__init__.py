@@ -5,9 +5,11 @@ from flawmap.grading.rules import (
     amplitude_rise,
     felicity,
     hold,
+    hold_share,
     intensification,
     load_rise,
     loud,
+    runaway,
     settling,
     silence,
     steady,
@@ -15,13 +17,16 @@ from flawmap.grading.rules import (
 
 RULES = (
     hold.RULE,
+    hold_share.RULE,
     felicity.RULE,
     load_rise.RULE,
+    runaway.UNDER_LOAD,
     amplitude_rise.RULE,
     loud.RULE,
     settling.RULE,
     acceleration.RULE,
     intensification.RULE,
+    runaway.IN_TIME,
     silence.RULE,
     steady.RULE,
 )

@@ -127,4 +127,5 @@ def _shared_rise_z(
     return np.asarray(possible * scores * np.sqrt(distinct_share))
 
 
-RULE = Rule("acceleration", "time", apply)
+# Without a load, the whole of a sound structure accelerates on each ramp.
+RULE = Rule("acceleration", "time", apply, zones_only=True)

@@ -17,7 +17,6 @@ from flawmap.grading.rules.rule import Rule, Verdict, Verdicts
 from flawmap.tracking.significance import excess_z, rate_change_z, tail_probability, without_bursts
 from flawmap.tracking.thresholds import (
     BACKGROUND_MARGIN,
-    CONFIRMATION_SHARE,
     MIN_SHARE,
     TINY,
     Z_STRONG,
@@ -59,7 +58,7 @@ def _not_dying_away(emissions: Emissions, holds: HoldCounts) -> Verdicts:
 
     # By Ville's inequality, a likelihood ratio reaches 1/p with a chance of at most p, however
     # often it is looked at.
-    needed = -2 * math.log(max(tail_probability(CONFIRMATION_SHARE * significance), TINY))
+    needed = -2 * math.log(tail_probability(emissions.z_needed))
     evidence = _evidence_against_creep(emissions, holds, rows, steady, excess >= Z_STRONG)
     # Each test as a multiple of what it needs, so that 1 passes both.
     margins = np.minimum(excess / significance, np.sqrt(evidence / needed)) * keeps_rate[emitting]

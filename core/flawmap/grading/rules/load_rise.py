@@ -28,13 +28,16 @@ def _growing(emissions: Emissions, rises: RiseCounts, factor: float) -> Verdicts
     late_load = rises.load[END] - rises.lagged_load[START]
     possible = (early_load > 0) & (late >= thresholds.min_events)
     late = without_bursts(late, counts[:, MIDDLE] - counts[:, START], np.array(0.5))
-    possible &= late * early_load >= factor * early * late_load
+    # Emission in proportion to the load gives a factor of up to 3, so the margin must be clear.
+    possible &= rate_change_z(late, early, factor * late_load, early_load.clip(min=0)) >= Z_WEAK
     # An onset is no growth: the series must have emitted all through the window below.
     possible &= rises.onsets[:, None] <= BELOW
     if not possible.any():
         return {}
     opening = (BELOW + START) // 2
-    opening_background = background[:, opening] - background[:, BELOW]
+    opening_background = np.maximum(
+        *(totals[:, opening] - totals[:, BELOW] for totals in (background, rises.noise))
+    )
     possible &= excess_z(counts[:, opening] - counts[:, BELOW], opening_background) >= Z_WEAK
     possible &= late >= BACKGROUND_MARGIN * (background[:, END] - background[:, START])
     # A series that is steady in time gives more per unit of load where the ramp is slower.

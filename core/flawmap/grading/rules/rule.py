@@ -38,11 +38,14 @@ class Rule:
         where there is no load, or to the periods in which the load tells nothing.
     apply : callable
         From `Emissions` to `Verdicts`. It keeps no state.
+    zones_only : bool
+        Its verdicts are no findings on a channel or the structure, as sound ones often earn them.
     """
 
     name: str
     basis: Literal["load", "time"]
     apply: Callable[[Emissions], Verdicts]
+    zones_only: bool = False
 
     def verdicts(self, emissions: Emissions) -> Verdicts:
         return {row: replace(each, rule=self.name) for row, each in self.apply(emissions).items()}

@@ -72,4 +72,4 @@ def _stops(emissions: Emissions, rises: RiseCounts, quiet: Counts) -> Bools:
     return np.asarray(silent & slower & (due >= Z_STRONG**2))  # fewer may be missing by chance
 
 
-RULE = Rule("settling", "load", apply)
+RULE = Rule("settling", "load", apply, zones_only=True)

@@ -55,4 +55,4 @@ def silent_since(emissions: Emissions, row: int) -> int | None:
     return int(starts[scores.argmax()]) if scores.max() >= needed else None
 
 
-RULE = Rule("silence", "time", apply)
+RULE = Rule("silence", "time", apply, zones_only=True)

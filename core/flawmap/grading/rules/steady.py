@@ -34,4 +34,4 @@ def _reason(emissions: Emissions, series: TimeSeries) -> str:
     return f"{trend}: {rates_in_words(emissions, series, start)}."
 
 
-RULE = Rule("steady", "time", apply)
+RULE = Rule("steady", "time", apply, zones_only=True)
