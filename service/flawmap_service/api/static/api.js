@@ -31,6 +31,8 @@ export async function request(method, path, query = {}, options = {}) {
 export const get = async (path, query) =>
   (await request("GET", path, query, { signal: AbortSignal.timeout(TIMEOUT_MS) })).json();
 
+export const getPicture = (path, query) => request("GET", path, query, { signal: AbortSignal.timeout(4 * TIMEOUT_MS) });
+
 export const streamPath = (stream) => `streams/${encodeURIComponent(stream)}`;
 
 export const listTests = async () => (await get("overview")).streams;

@@ -1,6 +1,6 @@
 // Keeps in step with one stream. No request grows with the number of events.
 
-import { get, request, streamPath } from "./api.js";
+import { get, getPicture, streamPath } from "./api.js";
 
 const SETTINGS_MS = 3000, RECENT_ALERTS = 200;
 const NEWEST_EVENTS = 100, WINDOW_EVENTS = 5000;
@@ -96,7 +96,7 @@ export class Feed {
     this.#settingsRead = performance.now();
     const info = await get(streamPath(this.stream));
     if (info.drawing !== (this.drawing?.version ?? null)) {
-      const picture = info.drawing && (await request("GET", "drawing", { stream: this.stream }));
+      const picture = info.drawing && (await getPicture("drawing", { stream: this.stream }));
       const [blob, extent] = [await picture?.blob(), picture?.headers.get("Flawmap-Extent").split(",").map(Number)];
       if (this.drawing) URL.revokeObjectURL(this.drawing.href);
       this.drawing = picture && { version: info.drawing, extent, blob, href: URL.createObjectURL(blob) };

@@ -1,7 +1,7 @@
 // Dialogs that save something, and the numbers that people type into them.
 
 import { Refusal, token } from "./api.js";
-import { byId, html, update } from "./dom.js";
+import { byId, html, setText, update } from "./dom.js";
 import { plain } from "./wording.js";
 
 export class Mistake extends Error {}
@@ -71,9 +71,10 @@ const lacksToken = (error) => error.status === 401 || error.status === 403;
 export const reasonOf = (error) =>
   error instanceof Refusal ? plain(error.message) : error instanceof Mistake ? error.message : "the service does not answer";
 
-// For a button that acts without a dialog.
+// For a button that acts without a dialog. The browser's own alert box would stop the page, and its alarms.
 export function complain(error) {
-  alert(`Not done: ${reasonOf(error)}`);
+  ask("failure-dialog", {}, () => {});
+  setText("failure", reasonOf(error));
   if (lacksToken(error)) askForToken();
 }
 

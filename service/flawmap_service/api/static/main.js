@@ -16,7 +16,7 @@ import { addNote, chooseReference, closeTest, deleteTest, reopenTest, showCompar
 import { editTest, locateAgain, newTest, openFile } from "./setup.js";
 import { sound } from "./sound.js";
 import { excludeSpan, judgeAgain, pauseOrResume, showSpans } from "./spans.js";
-import { showStatus } from "./status.js";
+import { showFailure, showStatus } from "./status.js";
 import { Timeline } from "./timeline.js";
 import { acceptDrops, chooseFile, isArchive, openArchive } from "./uploads.js";
 import { counted, gravestFirst, moment, plain } from "./wording.js";
@@ -81,14 +81,20 @@ async function keepFresh() {
     }
     try {
       draw();
+      playSounds();
     } catch (error) {
       reportError(error);
-      showStatus(feed ?? new Feed(""), "NOT LIVE: the page failed to draw. Reload it.");
+      showFailure();
+      sound(false, true, 0);
     }
-    const troubles = feed ? (feed.now?.view.troubles ?? []) : structures.flatMap((structure) => structure.troubles);
-    sound(feed ? feed.alarms.length : structures.some((structure) => structure.unacknowledged), lost || feed?.now?.view.stale, troubles.length);
     if (!woken) await new Promise((resolve) => setTimeout((wake = resolve), feed ? PAUSE_MS : OVERVIEW_PAUSE_MS));
   }
+}
+
+function playSounds() {
+  const troubles = feed ? (feed.now?.view.troubles ?? []) : structures.flatMap((structure) => structure.troubles);
+  const hasAlarm = feed ? feed.alarms.length > 0 : structures.some((structure) => structure.unacknowledged);
+  sound(hasAlarm, lost || feed?.now?.view.stale, troubles.length);
 }
 
 async function list() {

@@ -127,7 +127,7 @@ class Setup {
     const { feed, fill, watch } = this.#job;
     if (typed.stream !== this.#own && this.#own && !this.#template) this.#base = BLANK;
     const before = toValues(this.#base);
-    const values = { ...before, ...typed };
+    const values = { ...before, keep_spikes: false, ...typed }; // a form leaves out a box that is not ticked
     const sensors = await this.#sensorsOf(values, before);
     // Only what was changed here, so that what others changed meanwhile stays.
     const changed = differences({ ...toSettings(values), sensors }, { ...toSettings(before), sensors: this.#base.sensors });

@@ -3,7 +3,7 @@
 import { Mistake, numbersOf } from "./forms.js";
 
 const TEXTS = ["title", "asset", "client", "inspector", "remarks", "unit", "load_unit"];
-const NUMBERS = ["silence_seconds", "min_amplitude", "min_duration", "max_duration", "min_counts"];
+const NUMBERS = ["silence_seconds", "min_amplitude", "min_duration", "max_duration", "min_counts", "min_hits", "lockout"];
 export const CORNERS = ["x min", "y min", "x max", "y max"];
 export const BLANK = { surface: { kind: "plane" }, sensors: [], timing: "auto" };
 
@@ -24,6 +24,7 @@ export function toValues(settings) {
     bounds: (isLine && bounds ? [bounds[0], bounds[2]] : (bounds ?? [])).join(", "),
     sensors: sensorText(sensors, isLine),
     timing,
+    keep_spikes: Boolean(settings.keep_spikes),
   };
 }
 
@@ -53,5 +54,6 @@ export function toSettings(values) {
     bounds: boundsOf(values.bounds, values.kind),
     wave_speed: Number(speed) || speed || null,
     timing: values.timing,
+    keep_spikes: Boolean(values.keep_spikes) || null,
   };
 }

@@ -31,15 +31,25 @@ export function showTitle(name, parts, alarms, live, troubled) {
   document.title = words.filter(Boolean).join(" · ");
 }
 
+// For when drawing has failed. It reads nothing from the service, so it cannot fail in the same way.
+export function showFailure() {
+  const parts = [{ kind: "unknown", text: "? No verdict: not an all-clear" }];
+  document.body.classList.add("not-live");
+  showTroubles(["NOT LIVE: the page could not show the service's answer. Reload it."]);
+  showFinding(parts, "", "", true);
+  showTitle("", parts, 0, false, true);
+}
+
 // The verdict is always the present one, even while the map shows the past.
 export function showStatus({ stream, now, then, info, alarms, history }, lost) {
   const faults = (now?.view.troubles ?? []).map((text) => `${text.includes("is stale") ? "STALE. " : ""}${plain(text)}`);
   const troubles = [lost, ...faults].filter(Boolean);
-  const parts = now ? verdictParts({ ...tallyOf(now.view), paused: isPaused(info.settings) && !info.closed }) : [];
+  const paused = Boolean(now) && isPaused(info.settings) && !info.closed;
+  const parts = now ? verdictParts({ ...tallyOf(now.view), hits: info.hits, paused }) : [];
   showTroubles(troubles);
   showTitle(stream, parts, alarms.length, !lost && !now?.view.stale, troubles.length);
   showNotice("hidden", now && hiddenText(now.view));
-  showNotice("paused", now && isPaused(info.settings) && !info.closed && "PAUSED. What comes in is stored, but it is not judged and raises no alarm.");
+  showNotice("paused", paused && "PAUSED. What comes in is stored, but it is not judged and raises no alarm.");
   showNotice("closed", info?.closed && `Closed and signed by ${info.closed.by}, ${moment(info.closed.at)}. The test takes no more data.`);
   byId("past").hidden = !then;
   if (!now) return showFinding([], "", "", false);
@@ -60,10 +70,10 @@ function showNotice(id, text) {
   setText(id, text || "");
 }
 
-const pulse = ({ view, load }, { settings, closed }, lost) => [
+const pulse = ({ view, load }, { settings, closed, hits }, lost) => [
   load.latest !== null && `Load ${measured(number(load.latest), settings.load_unit)}`,
-  (view.accepted || !view.hits) && counted(view.accepted, "event"),
-  view.hits && counted(view.hits, "hit"),
+  (view.accepted || !hits) && counted(view.accepted, "event"),
+  hits && counted(hits, "hit"),
   !lost && !closed && view.last_heard_seconds !== null && `heard ${ago(view.last_heard_seconds)}`,
 ].filter(Boolean).join(" · ");
 

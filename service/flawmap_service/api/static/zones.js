@@ -3,8 +3,9 @@
 import { change } from "./api.js";
 import { byId, html, setText, table, update } from "./dom.js";
 import { ask } from "./forms.js";
+import { failedChecks } from "./verdict.js";
 import {
-  GRADES, MARKS, axisNames, count, counted, evidenceText, findingTitle, gradeText, headed, length, lengthUnit, measured, moment, number,
+  GRADES, MARKS, axisNames, checkResult, count, counted, evidenceText, findingTitle, gradeText, headed, length, lengthUnit, measured, moment, number,
   spreads, unsureText, zoneTag, zoneTitle,
 } from "./wording.js";
 
@@ -58,6 +59,9 @@ function listOf({ view, zones, settings }, row) {
     GRADES.map((grade) => [ofGrade(zones, grade).map(zoneEntry), ofGrade(own, grade).map((finding) => findingEntry(finding, settings))]),
     view.channels.filter(({ state }) => state !== "ok").map(({ channel, state, state_reason: reason }) =>
       entry({ "data-channel": channel, class: "doubtful" }, `${MARKS[state]} ${state} · Channel ${channel}`, "", paragraph(reason))),
+    failedChecks(view).map((row) =>
+      entry({ "data-channel": row.channel, class: "doubtful" }, `${MARKS.doubtful} sensor check · Channel ${row.channel}`, "",
+        paragraph(`Its sensitivity ${checkResult(row)}. Check the sensor's coupling.`))),
     view.suspects.map((suspect, index) =>
       entry({ "data-suspect": index, class: "doubtful" }, `${MARKS.doubtful} suspect ${index + 1}`, counted(suspect.count, "event"), paragraph(suspect.reason))),
     explained.map((finding) => findingEntry(finding, settings)),
