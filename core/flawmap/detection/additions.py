@@ -1,130 +1,75 @@
-"""Zones that ICL would not pay for: what the watch and the scan find in a model's background."""
+"""Zones that the mixture lacks: what the scan and change detection find in its background.
 
-import math
-from dataclasses import dataclass, field, replace
+ICL adds a Gaussian only where events are about five times as dense as their surroundings, and only
+once there are enough of them beside the whole stream.
+"""
 
 import numpy as np
 
-from flawmap.arrays import Bools, Floats, Ints
-from flawmap.detection import change_loops, scan, significance
-from flawmap.detection.artefacts import hugging
-from flawmap.detection.local_background import LocalBackground, Reading
+from flawmap.arrays import Floats
+from flawmap.detection.artefacts import heaped_on_edge
+from flawmap.detection.change_detection import Source
+from flawmap.detection.change_loops import SOURCE_REACH
+from flawmap.detection.local_background import WindowTest
 from flawmap.detection.ridges import TOUCHING, contacts_of
+from flawmap.detection.scan import candidate_windows, fit_window
+from flawmap.detection.selection import Selection
+from flawmap.detection.significance import SUSPECT_MARGIN
 from flawmap.detection.windows import CORES
-from flawmap.mixture.planar import EVENTS, X, Y
-from flawmap.mixture.sample import ELLIPSE, Sample
-from flawmap.results.ellipses import areas, distances
+from flawmap.detection.zones import Zones
+from flawmap.mixture.sample import ELLIPSE
+from flawmap.results.ellipses import areas, is_centred_in
 from flawmap.results.fit import BACKGROUND
-from flawmap.results.judgement import Addition, Finder
-from flawmap.results.model_set import COLUMNS, COUNT, LOGIT, MEAN, MEAN_X, MEAN_Y, WEIGHT
+from flawmap.results.frame import Frame
+from flawmap.results.model_set import COLUMNS, COUNT, MEAN, MEAN_X
 
-JOINED = 2.0  # deviations from each at which two Gaussians are of one concentration
 SCAN_REACH = CORES[-1] ** 2
 PATIENCE = 8  # windows in a row that fail before the scan gives up; the likeliest come first
 
 
-@dataclass
-class Zones:
-    """A model's rows with their zones, which additions extend."""
-
-    sample: Sample
-    rows: Floats  # WEIGHT is that with which a row competes for events
-    row_zones: Ints
-    labels: Ints  # per cell: its row
-    additions: list[Addition] = field(default_factory=list)
-
-    @property
-    def ground(self) -> Bools:
-        """The cells in no zone."""
-        found: Bools = self.row_zones[self.labels] == BACKGROUND
-        return found
-
-    def holds(self, row: Floats) -> bool:
-        return bool(self.row_zones[self._scores(row).argmax()] != BACKGROUND)
-
-    def add(self, by: Finder, row: Floats, reach: float, since: int = 0) -> None:
-        """Let a Gaussian claim the ground within `reach`. It joins a zone that it touches."""
-        sample, ground = self.sample, self.ground
-        if not ground.any():
-            return
-        squares = distances(row, sample.table[X], sample.table[Y], sample.frame)
-        reach = max(reach, 1.1 * squares[ground].min())  # it may be smaller than the cells there
-        mine = ground & (squares < reach)
-        row = row.copy()
-        held = sample.table[EVENTS] @ mine
-        row[COUNT] = min(row[COUNT], held) if by == "watch" else held
-        row[WEIGHT] = row[COUNT] / sample.n
-        row[LOGIT] = min(self._scores(row).max() + math.log(areas(row)) + reach / 2, 700)
-
-        zoned = np.flatnonzero(self.row_zones != BACKGROUND)
-        contacts = contacts_of(sample.frame, self.rows[zoned], row[None])
-        touches = contacts.min(initial=math.inf) < JOINED
-        zone = self.row_zones[zoned[contacts.argmin()]] if touches else self.row_zones.max() + 1
-        self.additions.append(Addition(by, row, since))
-        self.labels = np.where(mine, len(self.rows), self.labels)
-        self.rows, self.row_zones = np.vstack([self.rows, row]), np.r_[self.row_zones, zone]
-        self.rows[-1, WEIGHT] = math.exp(row[LOGIT])
-
-    def number_by_size(self) -> int:
-        """Number the zones from 0, largest first, and count them."""
-        sizes = np.bincount(self.row_zones + 1, self.rows[:, COUNT])[1:]
-        ranks = np.argsort(np.argsort(-sizes, kind="stable"))
-        self.row_zones = np.r_[ranks, BACKGROUND][self.row_zones]
-        return len(sizes)
-
-    def _scores(self, at: Floats) -> Floats:
-        """Each row's log density at a Gaussian's mean."""
-        gaussians, frame = self.rows[1:], self.sample.frame
-        squares = distances(gaussians.T, at[MEAN_X, None], at[MEAN_Y, None], frame)
-        own = np.r_[-frame.log_area, -np.log(areas(gaussians)) - squares / 2]
-        scores: Floats = own + np.log(np.maximum(self.rows[:, WEIGHT], 1e-300))
-        return scores
-
-
-def add_watched(zones: Zones, sources: Floats) -> None:
-    """The watch's sources that lie on the structure and in no zone."""
-    frame = zones.sample.frame
-    for source in sources[frame.covers(sources[:, :2])]:
-        row = np.zeros(COLUMNS)
-        row[ELLIPSE], row[COUNT] = source[: change_loops.SINCE], source[change_loops.EVENTS]
-        row[MEAN] -= frame.origin
-        row[MEAN_X] = frame.wrap(row[MEAN_X])
-        if not zones.holds(row):
-            zones.add("watch", row, change_loops.REACH, int(source[change_loops.SINCE]))
-
-
-def add_scanned(
-    zones: Zones, flanks: LocalBackground, usable: Bools
-) -> list[tuple[Floats, Reading]]:
-    """Windows on the `usable` cells that pass the scan's test. Returns those that nearly do.
-
-    One that touches a zone of the mixture is its tail. One heaped on the edge may be a locator's.
-    """
-    sample, doubts, failures = zones.sample, [], 0
-    threshold = significance.threshold(sample.settings.false_alarm_rate)
+def add_faint_patches(zones: Zones, selection: Selection) -> list[WindowTest]:
+    """Add the windows on the background that pass the scan. Returns those that nearly do."""
+    sample, background, usable = zones.sample, selection.background, ~selection.clipped
     # A Gaussian that failed may be the core of a patch, cut short by CEM, so its events count.
-    flanks = replace(flanks, heights=flanks.heights * ~zones.ground)
+    counted = ~selection.in_core | zones.unclaimed
+    mixture_zones = zones.rows[zones.row_zones != BACKGROUND]
     tried: list[Floats] = []
-    known = zones.rows[zones.row_zones != BACKGROUND]
-    for start, flank in scan.hopeful_windows(sample, usable & zones.ground, flanks.level):
+    doubts, failures = [], 0
+    for candidate in candidate_windows(sample, usable & zones.unclaimed, background.intensity):
         if failures == PATIENCE:
             break
-        if zones.holds(start) or any(_is_alike(sample, row, start) for row in tried):
+        start = candidate.row
+        if zones.holds(start) or any(_leads_to(sample.frame, start, row) for row in tried):
             continue
-        row = scan.fitted(sample, usable & zones.ground, start, flank)
-        reading, failures = flanks.read(row, rival=0), failures + 1
+        row = fit_window(sample, usable & zones.unclaimed, candidate)
         tried.append(row)
-        if zones.holds(row) or (contacts_of(sample.frame, known, row[None]) < TOUCHING).any():
+        failures += 1
+        is_tail = (contacts_of(sample.frame, mixture_zones, row[None]) < TOUCHING).any()
+        if is_tail or zones.holds(row):
             continue
-        if reading.odds > threshold and not hugging(sample, row[None]).any():
-            zones.add("scan", row, SCAN_REACH)
+        test = background.test(row, counted)
+        if test.score > background.threshold and not heaped_on_edge(sample, row[None]).any():
+            zones.add("scan", row, SCAN_REACH, test.evidence)
             failures = 0
-        elif reading.bare_odds > threshold - significance.SUSPICION:
-            doubts.append((row, reading))
+        elif test.even_score > background.threshold - SUSPECT_MARGIN:
+            doubts.append(test)
     return doubts
 
 
-def _is_alike(sample: Sample, row: Floats, other: Floats) -> bool:
-    """Whether EM would take `other` to where it took `row`."""
-    square = distances(row, other[MEAN_X, None], other[MEAN_Y, None], sample.frame)[0]
-    return bool(square < 4 and areas(other) > areas(row) / 8)
+def add_new_sources(zones: Zones, sources: list[Source]) -> None:
+    """Add those that lie on the structure and in no zone."""
+    frame = zones.sample.frame
+    for source in sources:
+        row = np.zeros(COLUMNS)
+        row[ELLIPSE], row[COUNT] = source.ellipse, source.events
+        if not frame.covers(row[None, MEAN])[0]:
+            continue
+        row[MEAN] -= frame.origin
+        row[MEAN_X] = frame.wrap(row[MEAN_X])
+        if not zones.holds(row):
+            zones.add("watch", row, SOURCE_REACH, source.evidence, source.since)
+
+
+def _leads_to(frame: Frame, start: Floats, fitted: Floats) -> bool:
+    """Whether EM from `start` would probably end at a window that was already fitted."""
+    return is_centred_in(start, fitted, frame) and bool(areas(start) > areas(fitted) / 8)

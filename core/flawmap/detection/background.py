@@ -1,4 +1,8 @@
-"""The ground: how densely the structure itself emits, as against its flaws."""
+"""The background intensity: how densely the structure itself emits, as against its flaws.
+
+The mixture's uniform component cannot give it. Where the background is uneven, or the structure
+is no box, the mixture describes the structure itself with Gaussians.
+"""
 
 import math
 
@@ -6,77 +10,116 @@ import numpy as np
 
 from flawmap.arrays import Bools, Floats, Ints
 from flawmap.detection import significance
-from flawmap.detection.duplicates import usual_copies
-from flawmap.detection.local_background import HILL
-from flawmap.detection.merging import SURE, concentrations
-from flawmap.detection.outline import RIPPLE, Outline, is_even
+from flawmap.detection.duplicates import duplication
+from flawmap.detection.evenness import is_even
+from flawmap.detection.merging import SIGNIFICANT, merge_by_density
+from flawmap.detection.outline import Outline, footprint_factor, surface_scale
 from flawmap.detection.ridges import Ridges
+from flawmap.detection.significance import EVEN_CONTRAST, LEAST_POSITIONS, MAX_CONTRAST
 from flawmap.detection.tails import has_tails
 from flawmap.mixture.planar import EVENTS
 from flawmap.mixture.sample import Sample
 from flawmap.results.ellipses import areas
-from flawmap.results.model_set import COUNT
+from flawmap.results.model_set import COUNT, MEAN_Y
 
 
-def ground_level(
-    sample: Sample, outline: Outline, rows: Floats, labels: Ints, densities: Floats, ridges: Ridges
+def mean_densities(sample: Sample, rows: Floats) -> Floats:
+    """Each Gaussian's events over the surface that they cover. The uniform row gets 0."""
+    surfaces = _footprints(sample, rows)[1:] * surface_scale(sample, rows[1:, MEAN_Y])
+    densities: Floats = np.r_[0, rows[1:, COUNT] / surfaces]
+    return densities
+
+
+def background_intensity(
+    sample: Sample, outline: Outline, rows: Floats, labels: Ints, ridges: Ridges
 ) -> float:
-    """The highest density that one connected half of the structure reaches.
+    """Events per unit area: the highest density that one connected half of the structure reaches.
 
-    Separate groups never make up such a half, and nor does a thin bent crack. A lone flaw does,
-    but it fades out where a structure would end at an edge. And the ground is no thinner than the
-    mean unless the events are uneven beyond chance.
+    Separate flaws never make up such a half, and nor does a thin bent crack.
     """
-    footprints = np.r_[0, 2 * areas(rows[1:])]
-    is_scatter = rows[:, COUNT] < significance.LEAST_POSITIONS * usual_copies(
-        sample
-    )  # ICL fits any few
-    scattered = sample.table[EVENTS] @ ((labels == 0) | is_scatter[labels]) + 1
-    least = scattered / max(outline.area - footprints.sum(), outline.area / 2)
-    level, piece = _flood(footprints, densities, ridges, outline.bulk_area / 2)
-    order = np.argsort(densities[piece])
-    running = np.cumsum(footprints[piece][order])
-    if len(order):
-        usual = densities[piece][order[np.searchsorted(running, running[-1] / 2)]]
-        level = usual if level * HILL > usual else level
-    if level > least:
-        flattened = (HILL * level / np.maximum(densities, HILL * level))[labels]
-        if has_tails(sample, outline, sample.table[EVENTS] * flattened):
-            return float(least)
-    level, mean = float(max(level, least)), sample.n / outline.area
-    if level * RIPPLE > mean or _beats_even(sample, rows, np.r_[least, densities[1:]] / mean):
+    densities = mean_densities(sample, rows)
+    scattered = _scattered_intensity(sample, outline, rows, labels)
+    connected = _connected_intensity(_footprints(sample, rows), densities, ridges, outline)
+
+    # A lone flaw does make up such a half, but it fades out where a structure would end.
+    if connected > scattered:
+        # Flaws that stand on that half are cut down, or they would make any plate look peaked.
+        cap = MAX_CONTRAST * connected
+        capped_events = sample.table[EVENTS] * (cap / np.maximum(densities, cap))[labels]
+        if has_tails(sample, outline, capped_events):
+            return scattered
+
+    # An intensity well below the mean says that the events are uneven, which needs evidence.
+    intensity, mean = max(connected, scattered), sample.n / outline.area
+    if intensity * EVEN_CONTRAST > mean:
+        return intensity
+    if _fits_better_than_even(sample, rows, np.r_[scattered, densities[1:]] / mean):
+        return intensity
+    return mean if is_even(sample, outline, labels >= 0) else intensity
+
+
+def _footprints(sample: Sample, rows: Floats) -> Floats:
+    footprints: Floats = np.r_[0, footprint_factor(sample) * areas(rows[1:])]
+    return footprints
+
+
+def _scattered_intensity(sample: Sample, outline: Outline, rows: Floats, labels: Ints) -> float:
+    """Of the events outside the Gaussians, and in those too small to mean anything."""
+    is_scattered = rows[:, COUNT] < LEAST_POSITIONS * duplication(sample)
+    is_scattered[0] = True
+    events = sample.table[EVENTS] @ is_scattered[labels] + 1  # so that it is never 0
+    free_area = max(outline.area - _footprints(sample, rows).sum(), outline.area / 2)
+    return float(events / free_area)
+
+
+def _connected_intensity(
+    footprints: Floats, densities: Floats, ridges: Ridges, outline: Outline
+) -> float:
+    """The median density of the densest connected half, or 0 if the Gaussians form none."""
+    level, members = _densest_connected(footprints, densities, ridges, outline.bulk_area / 2)
+    if not members.any():
         return level
-    return mean if is_even(sample, outline, labels >= 0) else level
+    order = np.argsort(densities[members])
+    running = np.cumsum(footprints[members][order])
+    median = float(densities[members][order[np.searchsorted(running, running[-1] / 2)]])
+    # A median far above the level at which they connect is that of flaws on a thin background.
+    return median if median < MAX_CONTRAST * level else level
 
 
-def _beats_even(sample: Sample, rows: Floats, contrasts: Floats) -> bool:
-    """ICL's rival is a box. Gaussians may beat that by fitting a few events in a slanted plate."""
-    copies = usual_copies(sample)
-    gain = rows[:, COUNT] @ np.log(np.maximum(contrasts, 1e-300)) / copies
-    price = sample.settings.parameter_count(len(rows) - 1) / 2 * math.log(max(sample.n / copies, 1))
-    return bool(gain - price > significance.threshold(sample.settings.false_alarm_rate))
-
-
-def _flood(
-    footprints: Floats, densities: Floats, ridges: Ridges, enough: float
+def _densest_connected(
+    footprints: Floats, densities: Floats, ridges: Ridges, least_area: float
 ) -> tuple[float, Bools]:
-    """Lower a level until the Gaussians above it join into a piece of `enough` area."""
-    saddles = ridges.roots.min(1, initial=math.inf) ** 2
-    saddles *= HILL * saddles > ridges.summits.min(1, initial=math.inf) ** 2
-    joined = np.zeros(len(footprints), dtype=np.int64)
-    for chosen in concentrations(
-        ridges, densities > 0, hint=SURE
-    ):  # a wrong split here is an alarm
-        joined[chosen] = chosen[0]
-    saddles[joined[ridges.pairs[:, 0]] == joined[ridges.pairs[:, 1]]] = math.inf  # a dip by chance
-    heights = np.minimum(saddles, densities[ridges.pairs].min(1, initial=math.inf))
-    alone = densities[footprints >= enough].max(initial=0)
-    pieces = np.arange(len(footprints))
-    for index in np.argsort(-heights, kind="stable"):
-        if heights[index] <= alone:
+    """Lower a level until the Gaussians above it connect over an area, as in single linkage.
+
+    Returns that level and those Gaussians.
+    """
+    group = np.zeros(len(densities), dtype=np.int64)
+    # A wrong split here would raise an alarm, so only a significant dip parts two Gaussians.
+    for members in merge_by_density(ridges, densities > 0, dip_at_gap=SIGNIFICANT):
+        group[members] = members[0]
+    first, second = ridges.pairs.T
+    saddles = np.where(group[first] == group[second], math.inf, ridges.saddles**2)
+    levels = np.minimum(saddles, np.minimum(densities[first], densities[second]))
+
+    is_large = footprints >= least_area
+    level_of_one = float(densities[is_large].max(initial=0))
+    piece = np.arange(len(densities))
+    for pair in np.argsort(-levels, kind="stable"):
+        if levels[pair] <= level_of_one:
             break
-        first, second = pieces[ridges.pairs[index]]
-        pieces[pieces == second] = first
-        if footprints[pieces == first].sum() >= enough:
-            return float(heights[index]), pieces == first
-    return float(alone), (footprints >= enough) & (densities == alone)
+        joined = piece[first[pair]]
+        piece[piece == piece[second[pair]]] = joined
+        if footprints[piece == joined].sum() >= least_area:
+            return float(levels[pair]), piece == joined
+    return level_of_one, is_large & (densities == level_of_one)
+
+
+def _fits_better_than_even(sample: Sample, rows: Floats, contrasts: Floats) -> bool:
+    """A penalised likelihood-ratio test against events that are even in the outline.
+
+    ICL's own choice does not show that, since its uniform component is an upright box.
+    """
+    copies, settings = duplication(sample), sample.settings
+    gain = rows[:, COUNT] @ np.log(np.maximum(contrasts, 1e-300)) / copies
+    penalty = settings.parameter_count(len(rows) - 1) / 2 * math.log(max(sample.n / copies, 1))
+    return bool(gain - penalty > significance.threshold(settings.false_alarm_rate))

@@ -1,87 +1,69 @@
-"""The watch's loop: count events in square cells, and test a cell that has grown busier.
+"""The compiled loops of change detection: count events in cells, and test one that is busier.
 
-Cells come in several sizes, each on grids shifted by a third of a cell. A grid wraps round both
-ways, so an event far off the structure still has a cell.
+Cells come in several sizes, each on grids that are shifted by a third of a cell. A grid wraps round
+both ways, so an event far off the structure still has a cell. Each cell keeps a cumulative sum
+(CUSUM; Page, 1954), which is cheap, and only picks the cells that are worth the real test.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from flawmap.arrays import Bools, Floats, Ints
+from flawmap.detection.significance import MAX_CONTRAST
 from flawmap.jit import inlined, kernel
+from flawmap.mixture.planar import wrap
 
 SIZES, SHIFTS = 4, 3  # each size is twice the one before
 _THIRD = 2**20 // SHIFTS + 1  # a product and a shift are quicker than a division
 # Entries of the geometry: the finest cell's sides, and how many of them span the structure.
 LEFT, BOTTOM, WIDTH, HEIGHT, COLUMNS, ROWS, TURN = range(7)
 # Columns of a cell: its events, the number of its last, its CUSUM, and the CUSUM of its next test.
-SEEN, LAST, CUSUM, BAR = range(4)
-# Entries of the clock: the next event's number, the first counted, and the looks left to tests.
-NOW, FIRST, CREDIT = range(3)
+SEEN, LAST, CUSUM, NEXT_TEST = range(4)
+# Entries of the clock: the next event's number, the first counted, and the tests' budget of reads.
+NOW, FIRST, BUDGET = range(3)
 # Columns of the order, whose rows are the axes: how often an event lay in another band of the
 # widest cells than the one before, how often chance would have it so, the last event's band, all
 # events, and then the events of each band.
-MOVES, CHANCE_MOVES, LAST_BAND, FOLLOWED, SHARDS = range(5)
+MOVES, CHANCE_MOVES, LAST_BAND, FOLLOWED, BANDS = range(5)
 # Columns of a source: its ellipse, its first event's number, and its events since.
 X, Y, XX, XY, YY, SINCE, EVENTS = range(7)
 
-# A CUSUM picks the cells that are worth a test. These two set the cost, and not the false alarms.
+# These set the cost of the tests, and not the false alarms.
 RISE = 8.0  # of a cell's share, which the CUSUM looks for
-TRIGGER = 12.0  # six events in quick succession
+TRIGGER = 12.0  # the CUSUM of six events in quick succession
 RETRY = 1.12  # growth of the CUSUM before a cell that failed is tested again
-LOOKS_PER_EVENT = 8  # past events that tests may read for each new one, which bounds the cost
-MOST_CREDIT = 2.0**22
+READS_PER_EVENT = 8  # past events that tests may read for each new one
+MOST_BUDGET = 2.0**22
 
-CONTRAST = 3.0  # by which a source rises above its neighbours; as detection.flanks.HILL
-REACH = 9.0  # squared Mahalanobis distance within which a source claims events
-
-
-@inlined
-def _thirds(x: float, y: float, geometry: Floats) -> tuple[int, int]:
-    across = (x - geometry[LEFT]) / (geometry[WIDTH] * geometry[COLUMNS])
-    up = (y - geometry[BOTTOM]) / (geometry[HEIGHT] * geometry[ROWS])
-    across, up = across - np.floor(across), up - np.floor(up)
-    scale = SHIFTS * (1 - 1e-12)
-    return int(across * scale * geometry[COLUMNS]), int(up * scale * geometry[ROWS])
+SOURCE_REACH = 9.0  # squared Mahalanobis distance within which a source claims events
 
 
-@inlined
-def _line(thirds: int, size: int, shift: int, lines: int) -> int:
-    line = (thirds + (shift << size)) * _THIRD >> (20 + size)
-    return line if line < lines else 0
+class State(NamedTuple):
+    geometry: Floats
+    cells: Floats  # of every grid, one after the other
+    owners: Ints  # per finest cell: the nearest source, or -1
+    sources: Floats
+    recent: Floats  # a ring of the latest positions
+    claimed: Bools  # whether each of those belongs to a source
+    clock: Floats
+    order: Floats
 
 
-@inlined
-def _apart(line: int, other: int, lines: int) -> int:
-    step = line - other
-    return step - lines if 2 * step > lines else step + lines if 2 * step < -lines else step
+class Change(NamedTuple):
+    """A cell that has grown busier. With a `window` of 0, none has."""
 
-
-@inlined
-def _follow(order: Floats, axis: int, band: int) -> None:
-    order[axis, FOLLOWED] += 1
-    order[axis, SHARDS + band] += 1
-    order[axis, MOVES] += band != order[axis, LAST_BAND]
-    order[axis, CHANCE_MOVES] += 1 - order[axis, SHARDS + band] / order[axis, FOLLOWED]
-    order[axis, LAST_BAND] = band
+    window: int  # the stream's events since it began
+    size: int
+    shift: int
+    events: float  # the cell's, in that window
+    expected: float  # at its earlier share
+    score: float
 
 
 @kernel
-def independence(order: Floats) -> float:
-    """What an event is worth: 1, but a third if each comes thrice, and little in a sorted file."""
-    across = (order[0, MOVES] + 1) / (order[0, CHANCE_MOVES] + 1)
-    return float(min(across, (order[1, MOVES] + 1) / (order[1, CHANCE_MOVES] + 1), 1.0))
-
-
-@kernel
-def moments(n: float) -> float:
-    """The log of the tries in a stream of n events. Each tenfold of it is a chance to err again."""
-    return math.log(n * max(math.log10(n), 1.0))
-
-
-@kernel
-def odds(new: float, window: float, old: float, before: float) -> float:
+def log_ratio(new: float, window: float, old: float, before: float) -> float:
     """The log-likelihood ratio that a share has risen from `old / before` to `new / window`."""
     share = (new + old) / (window + before)
     if new <= share * window:
@@ -98,75 +80,98 @@ def odds(new: float, window: float, old: float, before: float) -> float:
 
 
 @kernel
-def _is_source(
-    cell: tuple[int, int, int, int],
-    grid: Floats,
-    geometry: Floats,
-    recent: Floats,
-    claimed: Bools,
-    clock: Floats,
-    order: Floats,
-    threshold: float,
-) -> int:
-    """Over how many of the latest events a cell has been a new source, or 0 if it has not."""
-    column, row, size, shift = cell
-    columns, rows = int(geometry[COLUMNS]) >> size, int(geometry[ROWS]) >> size
-    now, n, seen = int(clock[NOW]), clock[NOW] - clock[FIRST], grid[row * columns + column, SEEN]
-    around, best = np.zeros((5, 5)), np.zeros((5, 5))
-    own = best_odds = best_own = peak = 0.0
-    window = 0
-    for age in range(1, min(len(recent), int(n / 2)) + 1):
-        slot = (now - age) % len(recent)
-        u, v = _thirds(recent[slot, 0], recent[slot, 1], geometry)
-        across = _apart(_line(u, size, shift, columns), column, columns)
-        up = _apart(_line(v, size, shift, rows), row, rows)
-        clock[CREDIT] -= 1
+def score(ratio: float, n: float, order: Floats) -> float:
+    """A log-likelihood ratio in a stream of n events, less the log of the number of tests.
+
+    Each event is a test, and each tenfold of the stream is a chance to err again.
+    """
+    return ratio * independence(order) - math.log(n * max(math.log10(n), 1.0))
+
+
+@kernel
+def independence(order: Floats) -> float:
+    """What an event is worth: 1, but a third if each comes thrice, and little in a sorted file."""
+    across = (order[0, MOVES] + 1) / (order[0, CHANCE_MOVES] + 1)
+    up = (order[1, MOVES] + 1) / (order[1, CHANCE_MOVES] + 1)
+    return float(min(across, up, 1.0))
+
+
+@inlined
+def _thirds(value: float, start: float, side: float, lines: float) -> int:
+    """A coordinate, in thirds of the finest cell."""
+    share = (value - start) / (side * lines)
+    return int((share - np.floor(share)) * (SHIFTS * (1 - 1e-12)) * lines)
+
+
+@inlined
+def _line(thirds: int, size: int, shift: int, lines: int) -> int:
+    """The column, or the row, of a grid that has so many."""
+    line = (thirds + (shift << size)) * _THIRD >> (20 + size)
+    return line if line < lines else 0
+
+
+@inlined
+def _shape(columns: float, rows: float, size: int) -> tuple[int, int]:
+    """Of the grids of one size, from that of the finest. A line has one row at every size."""
+    return int(columns) >> size, max(int(rows) >> size, 1)
+
+
+@kernel
+def _cell_at(state: State, age: int, size: int, shift: int) -> tuple[int, int]:
+    """The column and row of a recent event. The latest has the age 1."""
+    geometry, slot = state.geometry, (int(state.clock[NOW]) - age) % len(state.recent)
+    columns, rows = _shape(geometry[COLUMNS], geometry[ROWS], size)
+    u = _thirds(state.recent[slot, 0], geometry[LEFT], geometry[WIDTH], geometry[COLUMNS])
+    v = _thirds(state.recent[slot, 1], geometry[BOTTOM], geometry[HEIGHT], geometry[ROWS])
+    return _line(u, size, shift, columns), _line(v, size, shift, rows)
+
+
+@inlined
+def _apart(line: int, other: int, lines: int) -> int:
+    """The short way round a grid."""
+    step = line - other
+    return step - lines if 2 * step > lines else step + lines if 2 * step < -lines else step
+
+
+@kernel
+def _best_window(
+    state: State, seen: float, size: int, shift: int
+) -> tuple[int, float, float, Floats]:
+    """The likeliest start of a rise in the last event's cell, which has `seen` events in all.
+
+    Returns the window since then, its log-likelihood ratio, the cell's unclaimed events in it, and
+    all its events in the 5 × 5 cells round that one.
+    """
+    clock = state.clock
+    columns, rows = _shape(state.geometry[COLUMNS], state.geometry[ROWS], size)
+    column, row = _cell_at(state, 1, size, shift)
+    n, around = clock[NOW] - clock[FIRST], np.zeros((5, 5))
+    best = 0, 0.0, 0.0, around.copy()
+    own = peak = 0.0
+    for age in range(1, min(len(state.recent), int(n / 2)) + 1):
+        clock[BUDGET] -= 1
+        other_column, other_row = _cell_at(state, age, size, shift)
+        across, up = _apart(other_column, column, columns), _apart(other_row, row, rows)
         if abs(across) > 2 or abs(up) > 2:
             continue
         around[up + 2, across + 2] += 1
-        if across or up or claimed[slot]:
+        if across or up or state.claimed[(int(clock[NOW]) - age) % len(state.recent)]:
             continue
         own += 1
         old = seen - around[2, 2]
-        ratio = odds(own, age, old, n - age)
-        if ratio > best_odds:
-            best_odds, best_own, window = ratio, own, age
-            best = around.copy()
+        ratio = log_ratio(own, age, old, n - age)
+        if ratio > best[1]:
+            best = age, ratio, own, around.copy()
         cusum = own * math.log(RISE) - (RISE - 1) * age * (old + 1) / (n - age)
         peak = max(peak, cusum)
-        if cusum < peak - TRIGGER:
+        if cusum < peak - TRIGGER:  # the rise did not begin any earlier
             break
-    needed = (threshold + moments(n)) / independence(order)
-    if best_odds < needed or not _is_local(column, row, columns, grid, best, best_own):
-        return 0
-    news = np.zeros(len(grid))
-    for age in range(1, window + 1):
-        slot = (now - age) % len(recent)
-        u, v = _thirds(recent[slot, 0], recent[slot, 1], geometry)
-        news[_line(v, size, shift, rows) * columns + _line(u, size, shift, columns)] += 1
-    clock[CREDIT] -= window + len(grid)
-    return window if _odds_among_peers(row * columns + column, grid, news, best_own) > needed else 0
+    return best
 
 
 @kernel
-def _odds_among_peers(own_cell: int, grid: Floats, news: Floats, own: float) -> float:
-    """The rise of a cell's share among the cells that were about as quiet, or quieter.
-
-    When flaws fall silent, as in a hold, all the background gains a share of the stream.
-    """
-    old = grid[own_cell, SEEN] - news[own_cell]
-    window, before = own, old
-    for cell in range(len(grid)):
-        past = grid[cell, SEEN] - news[cell]
-        if cell != own_cell and past <= CONTRAST * (old + 1):
-            window += news[cell]
-            before += max(past, 1.0)  # a place that was empty is still one that could have woken
-    return odds(own, window, old, before)
-
-
-@kernel
-def _is_local(column: int, row: int, columns: int, grid: Floats, news: Floats, own: float) -> bool:
-    """`news` has the window's events in the 5 × 5 cells round one, and `own` its unclaimed ones.
+def _is_local(grid: Floats, column: int, row: int, columns: int, news: Floats, own: float) -> bool:
+    """Whether a cell rose far more than its neighbours, or else a whole region has become busier.
 
     The cells next door may share the source, so the neighbours are the ring beyond them.
     """
@@ -174,57 +179,96 @@ def _is_local(column: int, row: int, columns: int, grid: Floats, news: Floats, o
     for up in range(-2, 3):
         for across in range(-2, 3):
             if max(abs(up), abs(across)) == 2:
-                total = grid[(row + up) % rows * columns + (column + across) % columns, SEEN]
+                seen = grid[(row + up) % rows * columns + (column + across) % columns, SEEN]
                 new = news[up + 2, across + 2]
-                if CONTRAST * (new - 1) / (max(total - new, old) + 1) > own / (old + 1):
+                rise = (new - 1) / (max(seen - new, old) + 1)
+                if MAX_CONTRAST * rise > own / (old + 1):
                     return False
     return True
 
 
 @kernel
-def watch(
-    xy: Floats,
-    geometry: Floats,
-    cells: Floats,
-    owners: Ints,
-    sources: Floats,
-    recent: Floats,
-    claimed: Bools,
-    clock: Floats,
-    order: Floats,
-    threshold: float,
-    found: Ints,
-) -> int:
-    """Take events until one shows a new source, and return how many were taken.
+def _ratio_among_quiet_cells(grid: Floats, cell: int, news: Floats, own: float) -> float:
+    """The rise of a cell's share among the cells that were about as quiet, or quieter.
 
-    `found` then holds its window, its cell's size and shift. `owners` has the source nearest to
-    each of the finest cells, or -1. An infinite `threshold` counts without testing.
+    When flaws fall silent, as in a hold, all the background gains a share of the whole stream.
     """
-    turn, fine_columns, fine_rows = geometry[TURN], int(geometry[COLUMNS]), int(geometry[ROWS])
-    slot, found[0] = int(clock[NOW]) % len(recent), 0
+    old = grid[cell, SEEN] - news[cell]
+    window, before = own, old
+    for other in range(len(grid)):
+        past = grid[other, SEEN] - news[other]
+        if other != cell and past <= MAX_CONTRAST * (old + 1):
+            window += news[other]
+            before += max(past, 1.0)  # a place that was empty could have become busy too
+    return log_ratio(own, window, old, before)
+
+
+@kernel
+def _test_cell(state: State, grid: Floats, size: int, shift: int, threshold: float) -> Change:
+    """Test the last event's cell on one grid."""
+    columns, _ = _shape(state.geometry[COLUMNS], state.geometry[ROWS], size)
+    column, row = _cell_at(state, 1, size, shift)
+    cell, n = row * columns + column, state.clock[NOW] - state.clock[FIRST]
+    grid[cell, NEXT_TEST] = RETRY * grid[cell, CUSUM]
+    none = Change(0, 0, 0, 0.0, 0.0, 0.0)
+
+    window, ratio, own, around = _best_window(state, grid[cell, SEEN], size, shift)
+    if score(ratio, n, state.order) < threshold:
+        return none
+    if not _is_local(grid, column, row, columns, around, own):
+        return none
+
+    news = np.zeros(len(grid))
+    for age in range(1, window + 1):
+        column, row = _cell_at(state, age, size, shift)
+        news[row * columns + column] += 1
+    state.clock[BUDGET] -= window + len(grid)
+    least = score(min(ratio, _ratio_among_quiet_cells(grid, cell, news, own)), n, state.order)
+    if least <= threshold:
+        return none
+    expected = window * (grid[cell, SEEN] - news[cell]) / (n - window)
+    return Change(window, size, shift, own, expected, least)
+
+
+@kernel
+def _count(xy: Floats, state: State, is_testing: bool) -> tuple[int, int]:
+    """Count events until a cell is due for a test. Returns how many, and a bit for each such grid.
+
+    This runs for every event, so it makes no call that takes an array: Numba would count references.
+    """
+    geometry, cells, owners, sources, recent, claimed, clock, order = state
+    left, bottom, width, height, fine_columns, fine_rows, turn = geometry
+    slot = int(clock[NOW]) % len(recent)
     for i in range(len(xy)):
         x, y = xy[i, 0], xy[i, 1]
-        u, v = _thirds(x, y, geometry)
-        owner, is_claimed = owners[v // SHIFTS * fine_columns + u // SHIFTS], False
+        u, v = _thirds(x, left, width, fine_columns), _thirds(y, bottom, height, fine_rows)
+
+        # An event of a known source is counted, but is no evidence of another.
+        owner, is_claimed = owners[np.uint64(v // SHIFTS * int(fine_columns) + u // SHIFTS)], False
         if owner >= 0:
-            dx, dy = x - sources[owner, X], y - sources[owner, Y]
-            dx -= turn * np.rint(dx / turn) if turn else 0.0
-            xx, xy_, yy = sources[owner, XX], sources[owner, XY], sources[owner, YY]
-            square = yy * dx * dx - 2 * xy_ * dx * dy + xx * dy * dy
-            is_claimed = square < REACH * (xx * yy - xy_ * xy_)
+            dx, dy = wrap(x - sources[owner, X], turn), y - sources[owner, Y]
+            xx, cross, yy = sources[owner, XX], sources[owner, XY], sources[owner, YY]
+            square = yy * dx * dx - 2 * cross * dx * dy + xx * dy * dy
+            is_claimed = square < SOURCE_REACH * (xx * yy - cross * cross)
             sources[owner, EVENTS] += is_claimed
         recent[slot, 0], recent[slot, 1], claimed[slot] = x, y, is_claimed
         slot = slot + 1 if slot + 1 < len(recent) else 0
         clock[NOW] += 1
-        clock[CREDIT] = min(clock[CREDIT] + LOOKS_PER_EVENT, MOST_CREDIT)
-        now, each = clock[NOW], 1 / (clock[NOW] - clock[FIRST])
+        clock[BUDGET] = min(clock[BUDGET] + READS_PER_EVENT, MOST_BUDGET)
+        now, per_event = clock[NOW], 1 / (clock[NOW] - clock[FIRST])
 
         if not is_claimed:
-            _follow(order, 0, u // SHIFTS >> (SIZES - 1))
-            _follow(order, 1, v // SHIFTS >> (SIZES - 1))
+            for axis in range(2):
+                band = (v if axis else u) // SHIFTS >> (SIZES - 1)
+                followed = order[axis, FOLLOWED] = order[axis, FOLLOWED] + 1
+                order[axis, np.uint64(BANDS + band)] += 1
+                order[axis, MOVES] += band != order[axis, LAST_BAND]
+                order[axis, CHANCE_MOVES] += 1 - order[axis, np.uint64(BANDS + band)] / followed
+                order[axis, LAST_BAND] = band
+
         start = due = 0
         for size in range(SIZES):
-            columns, rows = fine_columns >> size, fine_rows >> size
+            columns, rows = _shape(fine_columns, fine_rows, size)
             for shift in range(SHIFTS):
                 place = _line(v, size, shift, rows) * columns + _line(u, size, shift, columns)
                 cell = np.uint64(start + place)
@@ -232,25 +276,37 @@ def watch(
                 seen = cells[cell, SEEN] = cells[cell, SEEN] + 1
                 if is_claimed:
                     continue
-                left = cells[cell, CUSUM] - (RISE - 1) * seen * each * (now - cells[cell, LAST])
-                cusum = cells[cell, CUSUM] = max(left, 0.0) + math.log(RISE)
-                bar = cells[cell, BAR] = cells[cell, BAR] * (left > 0)
+                # The CUSUM falls for the events that went elsewhere since the cell's last.
+                rest = cells[cell, CUSUM] - (RISE - 1) * seen * per_event * (
+                    now - cells[cell, LAST]
+                )
+                cusum = cells[cell, CUSUM] = max(rest, 0.0) + math.log(RISE)
+                next_test = cells[cell, NEXT_TEST] = cells[cell, NEXT_TEST] * (rest > 0)
                 cells[cell, LAST] = now
-                due |= (cusum > max(bar, TRIGGER)) << (size * SHIFTS + shift)
-        if not due or clock[CREDIT] < 0 or threshold == math.inf:
-            continue
+                due |= (cusum > max(next_test, TRIGGER)) << (size * SHIFTS + shift)
+        if due and is_testing and clock[BUDGET] >= 0:
+            return i + 1, due
+    return len(xy), 0
 
+
+@kernel
+def take_events(xy: Floats, state: State, threshold: float) -> tuple[int, Change]:
+    """Take events until one shows a change. Returns how many were taken, and that change.
+
+    With an infinite `threshold` they are counted, and nothing is tested.
+    """
+    taken = 0
+    while taken < len(xy):
+        count, due = _count(xy[taken:], state, threshold < math.inf)
+        taken += count
         start = 0
         for index in range(SIZES * SHIFTS):
             size, shift = divmod(index, SHIFTS)
-            columns, rows = fine_columns >> size, fine_rows >> size
-            grid, start = cells[start : start + columns * rows], start + columns * rows
+            columns, rows = _shape(state.geometry[COLUMNS], state.geometry[ROWS], size)
             if due >> index & 1:
-                column, row = _line(u, size, shift, columns), _line(v, size, shift, rows)
-                grid[row * columns + column, BAR] = RETRY * grid[row * columns + column, CUSUM]
-                state = grid, geometry, recent, claimed, clock, order
-                window = _is_source((column, row, size, shift), *state, threshold)
-                if window:
-                    found[0], found[1], found[2] = window, size, shift
-                    return i + 1
-    return len(xy)
+                grid = state.cells[start : start + columns * rows]
+                change = _test_cell(state, grid, size, shift, threshold)
+                if change.window:
+                    return taken, change
+            start += columns * rows
+    return taken, Change(0, 0, 0, 0.0, 0.0, 0.0)

@@ -1,39 +1,25 @@
-"""Events that come in copies are that much weaker as evidence."""
+"""Events that come in duplicate are that much weaker as evidence."""
 
 import numpy as np
 
-from flawmap.arrays import Bools, Floats
 from flawmap.detection.significance import LEAST_POSITIONS
 from flawmap.mixture.planar import EVENTS, XX, YY
 from flawmap.mixture.sample import Sample
 
-MANY_POSITIONS = 30  # enough for a median to be trusted
 
+def duplication(sample: Sample) -> float:
+    """How many events share a typical position: 1 where none repeats.
 
-def usual_copies(sample: Sample) -> float:
-    """How often the stream repeats each event. A spot hit as often as a zone needs is no copy."""
-    copies = _copies(sample, _is_exact(sample))
-    usual = float(np.median(copies)) if len(copies) else 1.0
+    If that is as many as a zone needs, they are taken as sources and not as duplicates.
+    """
+    is_point = (sample.table[XX] == 0) & (sample.table[YY] == 0)
+    if not is_point.any():
+        return 1.0
+    firsts = np.flatnonzero(np.diff(sample.keys[is_point], prepend=-1))
+    usual = float(np.median(np.add.reduceat(sample.table[EVENTS][is_point], firsts)))
     return usual if usual < LEAST_POSITIONS else 1.0
 
 
-def repetition(sample: Sample, chosen: Bools) -> float:
-    """How many of the chosen events share a typical one's position: 1 where none repeat."""
-    exact = _is_exact(sample)
-    copies = _copies(sample, chosen & exact)
-    others = sample.table[EVENTS] @ (chosen & ~exact) + LEAST_POSITIONS
-    mean = (copies @ copies + others) / (copies.sum() + others)
-    # Most copies are hidden in cells, once there are cells, but those in sight speak for them.
-    median = np.median(copies) if len(copies) >= MANY_POSITIONS else usual_copies(sample)
-    return float(max(mean, median))
-
-
-def _is_exact(sample: Sample) -> Bools:
-    exact: Bools = (sample.table[XX] == 0) & (sample.table[YY] == 0)
-    return exact
-
-
-def _copies(sample: Sample, chosen: Bools) -> Floats:
-    """The events at each position of the chosen cells."""
-    firsts = np.flatnonzero(np.diff(sample.keys[chosen], prepend=-1))
-    return np.add.reduceat(sample.table[EVENTS][chosen], firsts)
+def distinct_positions(sample: Sample) -> int:
+    """A bin counts as one."""
+    return int(np.count_nonzero(np.diff(sample.keys, prepend=-1)))

@@ -1,6 +1,7 @@
-"""From Gaussians to concentrations: two are one unless their ridge dips beyond chance."""
+"""From Gaussians to concentrations: two are one unless the density dips between their modes."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,65 +11,73 @@ from flawmap.results.ellipses import distances
 from flawmap.results.frame import Frame
 from flawmap.results.model_set import COUNT, MEAN_X, MEAN_Y
 
-DIP = 0.8  # of the lower summit: one flaw does not emit more evenly than that
-SURE = 3.0  # standard errors; a wrong split raises no alarm, so this need not follow their rate
-HINT = SURE / 2  # a dip that is enough where the Gaussians' gap is sure
-EMPTY = 0.35  # of the lower summit: between two that do not touch, such a dip needs no test
-COVERED = 4.0  # squared Mahalanobis distance within which a halo holds a core
-PEER = 0.2  # of a zone's events; a smaller one does not share in its halo
+DIP = 0.8  # of the lower mode's density: one flaw does not emit more evenly than that
+SIGNIFICANT = 3.0  # standard errors; a wrong split raises no alarm, so this need not be strict
+EMPTY = 0.35  # of the lower mode's density: between two that do not touch, this needs no test
+COVERED = 4.0  # squared Mahalanobis distance within which a halo holds a mode
 
 
-def concentrations(ridges: Ridges, members: Bools, hint: float = HINT) -> list[list[int]]:
-    """Join Gaussians from the highest saddle down.
+class Mode(NamedTuple):
+    root: float  # the square root of its density
+    error: float  # the standard error of that
 
-    A halo joins one zone and cannot bridge two, since it lies far below both summits.
+
+def merge_by_density(
+    ridges: Ridges, members: Bools, dip_at_gap: float = SIGNIFICANT / 2
+) -> list[list[int]]:
+    """Join the member Gaussians from the highest saddle down, as in a density cluster tree.
+
+    Each group is compared by its highest mode. So a halo joins one flaw and cannot bridge two,
+    since it lies far below both. `dip_at_gap` is the dip, in standard errors, that parts two
+    Gaussians whose shapes already show a gap between them.
     """
-    groups = {k: [k] for k in np.flatnonzero(members).tolist()}
-    among = np.flatnonzero(members[ridges.pairs].all(1))
-    sure = max(SURE, math.sqrt(2 * math.log(ridges.roots[among].size + 1)))  # the best of so many
-    summits = dict.fromkeys(groups, (0.0, 0.0))  # a root of density, and its error
-    for index in among[np.argsort(-ridges.roots[among].min(1, initial=math.inf), kind="stable")]:
-        i, j = ridges.pairs[index].tolist()
-        if groups[i] is groups[j]:
+    group_of = {k: [k] for k in np.flatnonzero(members).tolist()}
+    mode_of = dict.fromkeys(group_of, Mode(0.0, 0.0))  # the highest of each one's group
+    pairs = np.flatnonzero(members[ridges.pairs].all(1))
+    # The deepest of n readings is about this many standard errors deep by chance.
+    usual_dip = max(SIGNIFICANT, math.sqrt(2 * math.log(ridges.roots[pairs].size + 1)))
+
+    for pair in pairs[np.argsort(-ridges.saddles[pairs], kind="stable")]:
+        i, j = ridges.pairs[pair].tolist()
+        if group_of[i] is group_of[j]:
             continue
-        roots, errors = ridges.roots[index], ridges.errors[index]
-        ends = [
-            max(summits[k], (ridges.summits[index, end], errors[end]), key=_surely)
-            for k, end in ((i, 0), (j, -1))
-        ]
-        if ridges.contacts[index] > TOUCHING and roots.min() ** 2 < EMPTY * min(ends)[0] ** 2:
-            continue
-        dip = min(
-            ((math.sqrt(DIP) * root - roots) / np.hypot(errors, error)).max()
-            for root, error in ends
+        modes = (
+            max(mode_of[i], Mode(ridges.modes[pair, 0], ridges.errors[pair, 0])),
+            max(mode_of[j], Mode(ridges.modes[pair, 1], ridges.errors[pair, -1])),
         )
-        if dip > (hint if ridges.gaps[index] > SURE else sure):
+        is_empty = ridges.saddles[pair] ** 2 < EMPTY * min(modes).root ** 2
+        if is_empty and ridges.contacts[pair] > TOUCHING:
             continue
-        joined = groups[i] + groups[j]
-        groups.update(dict.fromkeys(joined, joined))
-        summits.update(dict.fromkeys(joined, max(ends, key=_surely)))
-    return [chosen for k, chosen in groups.items() if chosen[0] == k]
+        dip = min(_dip_below(mode, ridges.roots[pair], ridges.errors[pair]) for mode in modes)
+        if dip > (dip_at_gap if ridges.gaps[pair] > SIGNIFICANT else usual_dip):
+            continue
+        joined = group_of[i] + group_of[j]
+        group_of.update(dict.fromkeys(joined, joined))
+        mode_of.update(dict.fromkeys(joined, max(modes)))
+    return [group for k, group in group_of.items() if group[0] == k]
 
 
-def _surely(summit: tuple[float, float]) -> float:
-    return summit[0] - 2 * summit[1]
-
-
-def umbrellas(frame: Frame, rows: Floats, densities: Floats, groups: list[list[int]]) -> list[int]:
+def shared_halos(
+    frame: Frame, rows: Floats, densities: Floats, groups: list[list[int]]
+) -> list[int]:
     """The Gaussians that are the common halo of several concentrations, and so belong to none.
 
-    One that holds more events than its cores do is no halo, but the body of a flaw.
+    One that holds more events than the rest of those concentrations is the body of a flaw.
     """
-    summits = [max(chosen, key=densities.__getitem__) for chosen in groups]
-    x, y = rows[summits][:, [MEAN_X, MEAN_Y]].T
-    sizes = np.array([rows[chosen, COUNT].sum() for chosen in groups])
+    peaks = [max(group, key=lambda k: densities[k]) for group in groups]
+    x, y = rows[peaks, MEAN_X], rows[peaks, MEAN_Y]
+    sizes = np.array([rows[group, COUNT].sum() for group in groups])
     halos = []
-    for own, chosen in enumerate(groups):
-        for k in set(chosen) - {summits[own]}:
-            cores = (distances(rows[k], x, y, frame) < COVERED) & (
-                densities[summits] > densities[k]
-            )
-            cores &= (sizes > PEER * sizes[own]) & (np.arange(len(groups)) != own)
-            if cores.any() and 2 * rows[k, COUNT] < sizes[own] + sizes @ cores:
+    for own, group in enumerate(groups):
+        for k in set(group) - {peaks[own]}:
+            covered = distances(rows[k], x, y, frame) < COVERED
+            covered &= densities[peaks] > densities[k]
+            covered[own] = False
+            if covered.any() and 2 * rows[k, COUNT] < sizes[own] + sizes[covered].sum():
                 halos.append(k)
     return halos
+
+
+def _dip_below(mode: Mode, roots: Floats, errors: Floats) -> float:
+    """By how many standard errors a ridge falls below DIP times a mode's density."""
+    return float(((math.sqrt(DIP) * mode.root - roots) / np.hypot(errors, mode.error)).max())

@@ -1,138 +1,163 @@
-"""The density of events along the ridge between each two neighbouring Gaussians."""
+"""The density of events along the ridgeline between each two neighbouring Gaussians.
+
+Ray and Lindsay (2005) showed that the modes and saddles of two Gaussians all lie on one curve
+between their means. Here the events' own density is estimated at stations along that curve. Its
+square root is used, because the error of that does not depend on the density.
+"""
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from flawmap.arrays import Floats, Ints
-from flawmap.detection.duplicates import usual_copies
+from flawmap.detection.duplicates import duplication
+from flawmap.detection.windows import kernel_densities
 from flawmap.mixture.sample import ELLIPSE, Sample
 from flawmap.results.ellipses import areas, covariances
 from flawmap.results.frame import Frame
-from flawmap.results.model_set import COUNT, COV_XX, COV_YY, MEAN, MEAN_X, MEAN_Y
+from flawmap.results.model_set import COUNT, COV_XX, COV_YY, MEAN
 
 TOUCHING = 3.0  # Mahalanobis distance from each at which two Gaussians meet
-ROUND = 2.0  # length over width, beyond which two Gaussians lie end to end
-NEAR = 2 * TOUCHING  # two further apart have no ridge worth reading
+ELONGATED = 2.0  # length over width, beyond which two Gaussians lie end to end
 # A window's size, in the Gaussians' deviations: short enough to see a dip, and as wide as a ridge.
 ALONG, ACROSS = 0.35, 0.9
-ENOUGH = 150  # events of a Gaussian; more buy a shorter window, which sees a narrower gap
+ENOUGH_EVENTS = 150  # in each Gaussian; more allow a shorter window, which sees a narrower gap
 SHORTEST = 0.3  # of ALONG: the stations are no closer
-STATIONS = np.linspace(0.001, 0.999, 24)  # on each leg of a ridge
-STRIDE = 1.0  # of a window's own deviations, between two that are read
+STATIONS = np.linspace(0.001, 0.999, 24)  # on each leg of a ridgeline
 
 
 @dataclass(frozen=True)
 class Ridges:
-    """P pairs of rows, with S windows from one summit to the other."""
+    """P pairs of rows, with S stations from one mean to the other."""
 
     pairs: Ints  # (P, 2)
     contacts: Floats  # (P,): the Mahalanobis radius at which their ellipses meet
-    gaps: Floats  # (P,): standard errors by which two round ones lie further apart than abutting
+    gaps: Floats  # (P,): standard errors by which they lie further apart than pieces of one field
     roots: Floats  # (P, S): the square root of the density
-    errors: Floats  # (P, S): its standard error, which for a root depends on the window alone
-    summits: Floats  # (P, 2): the root at each end, less what the window took from a denser flaw
+    errors: Floats  # (P, S): its standard error
+    modes: Floats  # (P, 2): the root at each end
+
+    @cached_property
+    def saddles(self) -> Floats:
+        """The lowest root on each ridgeline."""
+        lowest: Floats = self.roots.min(1, initial=math.inf)
+        return lowest
 
 
 def ridges_of(sample: Sample, rows: Floats, chosen: Ints, densities: Floats) -> Ridges:
-    pairs, contacts = _near_pairs(sample.frame, rows[chosen], densities[chosen])
+    """Among the chosen rows."""
+    pairs, contacts = _neighbours(sample.frame, rows[chosen], densities[chosen])
     pairs = chosen[pairs]
-    ellipses = _windows(sample.frame, rows[pairs[:, 0]], rows[pairs[:, 1]])
-    ellipses[..., [2, 4]] += sample.frame.variance_floor  # never see the gaps in rounded values
-    roots, errors = _read(sample, ellipses[0])
-    dipping = np.flatnonzero(roots.min(1) < roots[:, [0, -1]].min(1) - errors.min(1))
-    other_roots, other_errors = _read(sample, ellipses[1, dipping])
-    higher = other_roots.min(1) > roots[dipping].min(1)
-    roots[dipping[higher]], errors[dipping[higher]] = other_roots[higher], other_errors[higher]
-    weakening = math.sqrt(usual_copies(sample))
-    errors *= weakening
-    peaks = np.zeros(len(rows))
-    peaks[chosen] = np.sqrt(rows[chosen, COUNT] / areas(rows[chosen]))
-    # A window that lies across a slope takes from above, so no summit exceeds any reading of it.
-    np.minimum.at(peaks, pairs, (roots + errors)[:, [0, -1]])
-    summits = np.minimum(roots[:, [0, -1]], peaks[pairs])
-    gaps = _gaps(sample.frame, rows[pairs], contacts) / weakening
-    return Ridges(pairs, contacts, gaps, roots, errors, summits)
-
-
-def _read(sample: Sample, paths: Floats) -> tuple[Floats, Floats]:
-    """Roots and errors. A window that has hardly moved takes the reading of the one before."""
-    x, y, xx, xy, yy = np.moveaxis(paths, 2, 0)
-    determinants = abs(xx * yy - xy * xy)
-    dx, dy = (np.diff(axis, prepend=axis[:, :1]) for axis in (x, y))
-    steps = np.sqrt(abs(yy * dx * dx - 2 * xy * dx * dy + xx * dy * dy) / determinants)
-    is_read = np.diff(np.floor(steps.cumsum(1) / STRIDE), prepend=-1) > 0
-    is_read[:, -1] = True
-    latest = is_read.cumsum().reshape(is_read.shape) - 1
-    errors = 0.5 / np.sqrt(4 * math.pi * np.sqrt(determinants[is_read]))
-    return np.sqrt(sample.densities(paths[is_read]))[latest], errors[latest]
+    first, second = rows[pairs[:, 0]], rows[pairs[:, 1]]
+    roots, errors = _root_densities(sample, _windows(sample.frame, first, second))
+    # A window beside a denser flaw takes events from it, so a mode is capped at its Gaussian's.
+    peaks = np.sqrt(rows[pairs, COUNT] / areas(rows[pairs]))
+    inflation = math.sqrt(duplication(sample))
+    return Ridges(
+        pairs=pairs,
+        contacts=contacts,
+        gaps=_gaps(sample.frame, first, second, contacts) / inflation,
+        roots=roots,
+        errors=errors * inflation,
+        modes=np.minimum(roots[:, [0, -1]], peaks),
+    )
 
 
 def contacts_of(frame: Frame, rows: Floats, others: Floats) -> Floats:
-    """Perram and Wertheim's contact function, row by row."""
+    """The Mahalanobis radius at which two Gaussians' ellipses meet, row by row.
+
+    This is Perram and Wertheim's (1985) contact function: a maximum over blends of the covariances.
+    """
     a, b = rows[:, ELLIPSE].T, others[:, ELLIPSE].T
     dx, dy = frame.wrap(b[0] - a[0]), b[1] - a[1]
-    share = np.array([0.002, 0.01, 0.04, 0.12, 0.3, 0.5, 0.7, 0.88, 0.96, 0.99, 0.998])[:, None]
-    xx, xy, yy = ((1 - share) * a[i] + share * b[i] for i in (2, 3, 4))
+    blend = np.array([0.002, 0.01, 0.04, 0.12, 0.3, 0.5, 0.7, 0.88, 0.96, 0.99, 0.998])[:, None]
+    xx, xy, yy = ((1 - blend) * a[i] + blend * b[i] for i in (2, 3, 4))
     squares = (yy * dx * dx - 2 * xy * dx * dy + xx * dy * dy) / (xx * yy - xy * xy)
-    contacts: Floats = np.sqrt((share * (1 - share) * squares).max(0, initial=0))
+    contacts: Floats = np.sqrt((blend * (1 - blend) * squares).max(0, initial=0))
     return contacts
 
 
-def _gaps(frame: Frame, pairs: Floats, contacts: Floats) -> Floats:
-    """Two pieces of an even field abut at √3 deviations, to within one over the root of their
-    events. Pieces that lie end to end are let off, since a crack does not emit evenly.
-    """
-    dx, dy = (pairs[:, 1, MEAN] - pairs[:, 0, MEAN]).T
-    dx, (xx, xy, yy) = frame.wrap(dx), pairs[..., COV_XX : COV_YY + 1].sum(1).T
-    along = xx * dx * dx + 2 * xy * dx * dy + yy * dy * dy
-    is_round = along < ROUND**2 * ((xx + yy) * (dx * dx + dy * dy) - along)
-    gaps: Floats = is_round * (contacts - math.sqrt(3)) * np.sqrt(pairs[..., COUNT].min(1))
-    return gaps
-
-
-def _near_pairs(frame: Frame, rows: Floats, densities: Floats) -> tuple[Ints, Floats]:
-    """Two that do not touch are no neighbours if a third, as dense as either, lies between."""
+def _neighbours(frame: Frame, rows: Floats, densities: Floats) -> tuple[Ints, Floats]:
+    """Pairs that touch, and near pairs with no third between them that is as dense as either."""
     first, second = np.triu_indices(len(rows), 1)
     table = np.full((len(rows), len(rows)), math.inf)
     table[first, second] = table[second, first] = contacts_of(frame, rows[first], rows[second])
-    first, second = np.nonzero(np.triu(table < NEAR))
+    first, second = np.nonzero(np.triu(table < 2 * TOUCHING))
     contacts = table[first, second]
     between = np.maximum(table[first], table[second]) < contacts[:, None]
     between &= densities >= np.minimum(densities[first], densities[second])[:, None]
-    near = (contacts <= TOUCHING) | ~between.any(1)
-    return np.column_stack([first, second])[near], contacts[near]
+    kept = (contacts <= TOUCHING) | ~between.any(1)
+    return np.column_stack([first, second])[kept], contacts[kept]
+
+
+def _offsets(frame: Frame, rows: Floats, others: Floats) -> Floats:
+    offsets = others[:, MEAN] - rows[:, MEAN]
+    offsets[:, 0] = frame.wrap(offsets[:, 0])
+    return offsets
+
+
+def _gaps(frame: Frame, rows: Floats, others: Floats, contacts: Floats) -> Floats:
+    """Two pieces of an even field meet at √3 deviations, to within one over the root of their
+    events. Pieces that lie end to end get 0, since a crack does not emit evenly.
+    """
+    dx, dy = _offsets(frame, rows, others).T
+    xx, xy, yy = (rows + others)[:, COV_XX : COV_YY + 1].T
+    along = xx * dx * dx + 2 * xy * dx * dy + yy * dy * dy
+    across = (xx + yy) * (dx * dx + dy * dy) - along
+    gaps = (contacts - math.sqrt(3)) * np.sqrt(np.minimum(rows[:, COUNT], others[:, COUNT]))
+    return np.where(along < ELONGATED**2 * across, gaps, 0)
+
+
+def _progress(a: Floats, b: Floats) -> Floats:
+    """(P, S, 2, 2): a station is the first mean, plus this matrix times the offset to the second.
+
+    The ridgeline is t·A (t·A + B)⁻¹ for t from 0 to infinity. Along an eigenvector of B·A⁻¹ with
+    eigenvalue λ that is t / (t + λ). So where the shapes differ the curve has two legs, one for
+    each eigenvalue, and each gets evenly spaced stations.
+    """
+    ratio = b @ np.linalg.inv(a)
+    half_trace = np.trace(ratio, axis1=2, axis2=3) / 2
+    determinant = abs(np.linalg.det(ratio))
+    larger = half_trace + np.sqrt(np.maximum(half_trace**2 - determinant, 0))
+    smaller = determinant / larger
+    odds = STATIONS / (1 - STATIONS)
+    t = np.sort(np.hstack([smaller * odds[:-1], larger * odds[1:]]))[..., None, None]
+    progress: Floats = t * a @ np.linalg.inv(t * a + b)
+    return progress
 
 
 def _windows(frame: Frame, rows: Floats, others: Floats) -> Floats:
-    """(2, P, S, 5) ellipses on two paths: Ray and Lindsay's ridgeline, which goes into a bent
-    crack's corner, and one that cuts half of that corner, as a curved band does.
-
-    A window changes from one Gaussian's shape to the other's on the way. Where the shapes differ
-    the ridge has two legs, so there are stations for each.
-    """
+    """(P, S, 5): a Gaussian window at each station, as x, y, xx, xy and yy."""
     a, b = covariances(rows)[:, None], covariances(others)[:, None]
-    b_over_a = b @ np.linalg.inv(a)
-    half_trace = np.trace(b_over_a, axis1=2, axis2=3) / 2
-    determinant = abs(np.linalg.det(b_over_a))
-    larger = half_trace + np.sqrt(np.maximum(half_trace**2 - determinant, 0))
-    steps = STATIONS / (1 - STATIONS)
-    odds = np.hstack([determinant / larger * steps[:-1], larger * steps[1:]])
-    odds = np.sort(odds)[..., None, None]
-    progress = odds * a @ np.linalg.inv(odds * a + b)
+    offset = _offsets(frame, rows, others)[:, None, :, None]
+    progress = _progress(a, b)
     rest = np.eye(2) - progress
-    offset = (others - rows)[:, None, MEAN_X : MEAN_Y + 1, None]
-    offset[..., 0, 0] = frame.wrap(offset[..., 0, 0])
-    overlap = a @ np.linalg.solve(a + b, b)
-    shapes = rest @ a @ rest.mT + progress @ b @ progress.mT + overlap
-    normals = (progress @ rest @ offset)[..., ::-1, :] * [[1], [-1]]
-    sideways = shapes @ normals
-    sideways /= np.sqrt(np.maximum(normals.mT @ sideways, np.finfo(float).tiny))
+    centres = rows[:, None, MEAN] + (progress @ offset)[..., 0]
+
+    # The shape changes from one Gaussian's to the other's on the way.
+    shapes = rest @ a @ rest.mT + progress @ b @ progress.mT + a @ np.linalg.solve(a + b, b)
+    tangents = progress @ rest @ offset
+    normals = tangents[..., ::-1, :] * [[1], [-1]]
+    across = shapes @ normals  # scaled below to one standard deviation
+    across /= np.sqrt(np.maximum(normals.mT @ across, np.finfo(float).tiny))
     fewer = np.minimum(rows[:, COUNT], others[:, COUNT])
-    along = ALONG * (ENOUGH / fewer).clip(SHORTEST, 1)[:, None, None, None]
-    shapes = along**2 * shapes + (ACROSS**2 - along**2) * sideways @ sideways.mT
-    steps, heading = progress @ offset, np.linalg.solve(a + b, offset).mT
-    on_chord = offset * (heading @ steps) / np.maximum(heading @ offset, np.finfo(float).tiny)
-    paths = rows[:, None, MEAN_X : MEAN_Y + 1] + np.array([steps, (steps + on_chord) / 2])[..., 0]
-    return np.concatenate([paths, np.array([shapes[..., [0, 0, 1], [0, 1, 1]]] * 2)], axis=3)
+    along = ALONG * (ENOUGH_EVENTS / fewer).clip(SHORTEST, 1)[:, None, None, None]
+    shapes = along**2 * shapes + (ACROSS**2 - along**2) * across @ across.mT
+    shapes += np.diag(frame.variance_floor)  # or it would see the gaps between rounded values
+    return np.concatenate([centres, shapes[..., [0, 0, 1], [0, 1, 1]]], axis=2)
+
+
+def _root_densities(sample: Sample, windows: Floats) -> tuple[Floats, Floats]:
+    """With their errors. To save time, a window is read once for each deviation that it moves."""
+    x, y, xx, xy, yy = np.moveaxis(windows, 2, 0)
+    determinants = abs(xx * yy - xy * xy)
+    dx, dy = (np.diff(axis, prepend=axis[:, :1]) for axis in (x, y))
+    steps = np.sqrt(abs(yy * dx * dx - 2 * xy * dx * dy + xx * dy * dy) / determinants)
+    is_read = np.diff(np.floor(steps.cumsum(1)), prepend=-1) > 0
+    is_read[:, -1] = True
+    latest = is_read.cumsum().reshape(is_read.shape) - 1
+    effective_areas = 4 * math.pi * np.sqrt(determinants[is_read])
+    roots = np.sqrt(kernel_densities(sample, windows[is_read]))
+    return roots[latest], (0.5 / np.sqrt(effective_areas))[latest]

@@ -5,7 +5,7 @@ import numpy as np
 from flawmap.detection.conclusion import conclude
 from flawmap.detection.summary import Summary
 from flawmap.mixture.framing import lay_out
-from flawmap.mixture.greedy_search import climb
+from flawmap.mixture.greedy_search import fit_every_k
 from flawmap.mixture.sample import Sample
 from flawmap.results.fit import Fit
 from flawmap.results.frame import Frame
@@ -17,11 +17,11 @@ def search(summary: Summary) -> Fit:
     settings, cells = summary.settings, summary.cells()
     layout = lay_out(cells, settings)
     sample = Sample(cells, layout.frame, settings)
-    models = climb(sample)
+    models = fit_every_k(sample)
     ks = tuple(k for k in sorted(models) if k >= settings.ks.start) or (max(models),)
     model_set = ModelSet(ks, np.concatenate([models[k] for k in ks]), summary.n)
     method = "cem" if summary.n <= settings.bin_threshold else "bin-cem"
-    return conclude(cells, layout, sample, summary.detector, model_set, method, None)
+    return conclude(summary, layout, sample, model_set, method)
 
 
 def frame_of(summary: Summary) -> Frame:
@@ -41,4 +41,4 @@ def fit_from_models(
     cells = summary.cells()
     layout = lay_out(cells, summary.settings)
     sample = Sample(cells, frame, summary.settings)
-    return conclude(cells, layout, sample, summary.detector, models, method, best_k)
+    return conclude(summary, layout, sample, models, method, best_k)

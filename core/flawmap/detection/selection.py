@@ -1,83 +1,106 @@
-"""Which concentrations are zones. docs/concepts/zones.md gives the rules in words."""
+"""Which Gaussians of a mixture form zones, and which only describe the background."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from flawmap.arrays import Bools, Floats, Ints
-from flawmap.detection import artefacts, significance
-from flawmap.detection.background import ground_level
-from flawmap.detection.duplicates import repetition
-from flawmap.detection.local_background import HILL, LocalBackground, Reading
-from flawmap.detection.merging import concentrations, umbrellas
-from flawmap.detection.outline import Outline, shrinkage
-from flawmap.detection.ridges import ridges_of
-from flawmap.detection.windows import FLANK
+from flawmap.detection.artefacts import clipped_rows
+from flawmap.detection.background import background_intensity, mean_densities
+from flawmap.detection.local_background import LocalBackground, WindowTest
+from flawmap.detection.merging import merge_by_density, shared_halos
+from flawmap.detection.outline import Outline
+from flawmap.detection.ridges import Ridges, ridges_of
+from flawmap.detection.significance import MAX_CONTRAST, SUSPECT_MARGIN
+from flawmap.detection.windows import SURROUNDINGS
 from flawmap.mixture.planar import X, Y
 from flawmap.mixture.sample import Sample
-from flawmap.results.ellipses import areas, distances
-from flawmap.results.model_set import COUNT, MEAN_Y
+from flawmap.results.ellipses import distances, pooled
+from flawmap.results.judgement import Evidence
+from flawmap.results.model_set import COUNT
 
 
-@dataclass
-class Standing:
-    """How a model's Gaussians stand to the ground."""
-
-    rows: Floats
-    flanks: LocalBackground
-    clipped: Bools  # per row
-    zones: list[list[int]] = field(default_factory=list)
-    doubts: list[tuple[list[int], Reading]] = field(default_factory=list)
+@dataclass(frozen=True)
+class Concentration:
+    members: list[int]  # rows of the model
+    evidence: Evidence
 
 
-def judge_model(sample: Sample, outline: Outline, rows: Floats, labels: Ints) -> Standing:
-    settings = sample.settings
-    clipped = artefacts.clipped_rows(sample, rows) & (settings.background and not settings.vessel)
-    surfaces = 2 * areas(rows[1:]) * np.maximum(shrinkage(sample, rows[1:, MEAN_Y]), 1e-3)
-    densities = np.r_[0, rows[1:, COUNT] / surfaces]
-    members = (densities > 0) & ~clipped
-    ridges = ridges_of(sample, rows, np.flatnonzero(members), densities)
-    if not settings.background:
-        # With equal Gaussians too, there is nothing but flaws, all alike: each Gaussian is one.
-        alike = settings.model[0] == "E" and settings.equal_weights
-        groups = (
-            [[k] for k in np.flatnonzero(members).tolist()]
-            if alike
-            else concentrations(ridges, members)
-        )
-        flanks = LocalBackground(
-            sample, outline, 1 / outline.area, 1.0, labels, np.zeros(len(labels))
-        )
-        return Standing(rows, flanks, clipped, groups)
+@dataclass(frozen=True)
+class Selection:
+    background: LocalBackground
+    clipped: Bools  # per cell: it lies on the edge of the locator's search box
+    in_core: Bools  # per cell: it lies near the middle of a Gaussian that was tested
+    zones: list[Concentration] = field(default_factory=list)
+    doubts: list[WindowTest] = field(default_factory=list)  # concentrations that nearly passed
 
-    level = ground_level(sample, outline, rows, labels, densities, ridges)
-    members &= densities > HILL * level
-    copies = repetition(sample, ~(members | clipped)[labels])
-    heights, held = np.zeros(len(labels)), np.flatnonzero(members[labels])
-    squares = distances(
-        rows[labels[held]].T, sample.table[X, held], sample.table[Y, held], sample.frame
-    )
-    heights[held] = np.where(squares < FLANK**2, densities[labels[held]], 0)
-    flanks = LocalBackground(sample, outline, level, copies, labels, heights)
-    readings = {
-        k: flanks.read(rows[k], k, densities[k] / HILL) for k in np.flatnonzero(members).tolist()
+
+def select_zones(sample: Sample, outline: Outline, rows: Floats, labels: Ints) -> Selection:
+    """`labels` gives each cell's row of the model."""
+    clipped = clipped_rows(sample, rows)
+    densities = mean_densities(sample, rows)
+    candidates = (densities > 0) & ~clipped
+    ridges = ridges_of(sample, rows, np.flatnonzero(candidates), densities)
+    if not sample.settings.background:
+        return _without_tests(sample, outline, rows, candidates, ridges)
+
+    # 1. Keep the Gaussians that are denser than background could be.
+    intensity = background_intensity(sample, outline, rows, labels, ridges)
+    background = LocalBackground(sample, outline, intensity)
+    candidates &= densities > MAX_CONTRAST * intensity
+
+    # 2. Test each against its surroundings. A neighbour about as dense is no part of those.
+    in_core = _in_cores(sample, rows, labels, candidates)
+    core_densities = np.where(in_core, densities[labels], 0)
+    tests = {
+        k: background.test(rows[k], (labels == k) | (core_densities <= densities[k] / MAX_CONTRAST))
+        for k in np.flatnonzero(candidates).tolist()
     }
-    threshold = significance.threshold(settings.false_alarm_rate)
 
-    def odds(chosen: list[int]) -> float:
-        return sum(max(readings[k].odds, 0) for k in chosen)
+    # 3. Join those with no dip between them. A halo round several zones goes to none of them.
+    groups = merge_by_density(ridges, candidates)
+    passed = [group for group in groups if _total_score(tests, group) > background.threshold]
+    if halos := shared_halos(sample.frame, rows, densities, passed):
+        candidates[halos] = False
+        groups = merge_by_density(ridges, candidates)
 
-    groups = concentrations(ridges, members)
-    if halos := umbrellas(
-        sample.frame, rows, densities, [g for g in groups if odds(g) > threshold]
-    ):
-        members[halos] = False
-        groups = concentrations(ridges, members)
-    standing = Standing(rows, flanks, clipped)
-    for chosen in groups:
-        best = max((readings[k] for k in chosen), key=lambda reading: reading.bare_odds)
-        if odds(chosen) > threshold:
-            standing.zones.append(chosen)
-        elif max(odds(chosen), best.bare_odds) > threshold - significance.SUSPICION:
-            standing.doubts.append((chosen, best))
-    return standing
+    # 4. A group is a zone if its scores together pass the threshold.
+    selection = Selection(background, clipped[labels], in_core)
+    for group in groups:
+        score = _total_score(tests, group)
+        if score > background.threshold:
+            strongest = max((tests[k] for k in group), key=lambda test: test.score)
+            selection.zones.append(Concentration(group, replace(strongest.evidence, score=score)))
+            continue
+        likeliest = max((tests[k] for k in group), key=lambda test: test.even_score)
+        if max(score, likeliest.even_score) > background.threshold - SUSPECT_MARGIN:
+            selection.doubts.append(replace(likeliest, row=pooled(rows[group], sample.frame)))
+    return selection
+
+
+def _total_score(tests: dict[int, WindowTest], group: list[int]) -> float:
+    return sum(max(tests[k].score, 0) for k in group)
+
+
+def _in_cores(sample: Sample, rows: Floats, labels: Ints, candidates: Bools) -> Bools:
+    in_core: Bools = candidates[labels]
+    x, y = sample.table[X, in_core], sample.table[Y, in_core]
+    in_core[in_core] = distances(rows[labels[in_core]].T, x, y, sample.frame) < SURROUNDINGS**2
+    return in_core
+
+
+def _without_tests(
+    sample: Sample, outline: Outline, rows: Floats, candidates: Bools, ridges: Ridges
+) -> Selection:
+    """A model without background says that every event comes from a flaw."""
+    settings = sample.settings
+    if settings.model[0] == "E" and settings.equal_weights:  # all flaws are alike, as in k-means
+        groups = [[k] for k in np.flatnonzero(candidates).tolist()]
+    else:
+        groups = merge_by_density(ridges, candidates)
+    zones = [
+        Concentration(group, Evidence("none", round(rows[group, COUNT].sum()), 0.0))
+        for group in groups
+    ]
+    no_cells = np.zeros(len(sample.keys), dtype=bool)
+    return Selection(LocalBackground(sample, outline, 1 / outline.area), no_cells, no_cells, zones)

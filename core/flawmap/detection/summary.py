@@ -1,12 +1,12 @@
 """All that reclustering needs to know of a stream, in bounded memory."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from flawmap.arrays import Floats, Ints, NamedArrays
 from flawmap.detection.change_detection import ChangeDetector
+from flawmap.detection.evenness import LocationChance
 from flawmap.mixture.binning import Bins
 from flawmap.mixture.framing import lay_out
 from flawmap.mixture.quadtree import then_moved
@@ -16,9 +16,6 @@ from flawmap.settings.clustering import Settings
 # Change detection fits its grid to the structure at this many events, and whenever they double.
 FIRST_CHANGE_TEST = 64
 _STORED_PREFIX = "watch_"  # of the change detector's arrays
-
-# From positions (m, 2) to the chance (m,) that a source there is located, up to any factor.
-LocationChance = Callable[[Floats], Floats]
 
 
 class Summary:
@@ -130,5 +127,5 @@ class Summary:
     def _fit_detector_grid(self) -> None:
         frame = lay_out(self._bins.cells(), self.settings).frame
         low, high = np.reshape(frame.extent, (2, 2))
-        high = np.maximum(high, low + np.sqrt(frame.variance_floor))
-        self.detector.cover(np.array([low, high]), frame.circumference)
+        sides = np.maximum(high - low, np.sqrt(frame.variance_floor))
+        self.detector.cover(low, sides, frame.circumference, self.settings.linear)

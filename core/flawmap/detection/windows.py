@@ -1,11 +1,11 @@
-"""Counting the events in and around an ellipse, given as (x, y, xx, xy, yy)."""
+"""Counting the events in and around a window: an ellipse, given as (x, y, xx, xy, yy)."""
 
 import math
 
 import numpy as np
 
-from flawmap.arrays import Floats, Ints
-from flawmap.jit import kernel
+from flawmap.arrays import Bools, Floats
+from flawmap.jit import inlined, kernel
 from flawmap.mixture.planar import (
     BLOCK,
     EVENTS,
@@ -20,105 +20,95 @@ from flawmap.mixture.planar import (
     misses,
     wrap,
 )
+from flawmap.mixture.sample import Sample
 
-SECTORS = 8
-# In deviations. The first core best shows a faint Gaussian, and the second a sparse one.
+# Radii, in standard deviations. The first core best shows a faint Gaussian, and the second a sparse
+# one. The surroundings are rings, each of which doubles the area within the one before.
 CORES = (1.6, 2.4)
-FLANK = 3.0  # where the flanks begin
-SHELLS = 8  # of flank, each of twice the area within the one before
+SURROUNDINGS = 3.0
+RINGS, SECTORS = 8, 8
+
+
+def window_counts(sample: Sample, ellipse: Floats, counted: Bools) -> tuple[Floats, Floats]:
+    """The events of the `counted` cells in each of CORES, and in each ring and sector outside."""
+    cores, rings = np.zeros(len(CORES)), np.zeros((RINGS, SECTORS))
+    rules = sample.rules.copy()
+    if sample.settings.linear:  # y is exact, not rounded
+        rules[FLOOR_Y] = 0
+    _count(sample.table, sample.boxes, rules, counted, ellipse, cores, rings)
+    return cores, rings
+
+
+def kernel_densities(sample: Sample, ellipses: Floats) -> Floats:
+    """Events per unit area under each Gaussian window."""
+    densities = np.empty(len(ellipses))
+    _smooth(sample.table, sample.boxes, sample.rules, ellipses, densities)
+    return densities
+
+
+@inlined
+def _share_inside(distance: float, half_width: float, radius: float) -> float:
+    """Of a cell, inside a core. It is scaled so that an even field gives the core's true area."""
+    share = min(0.5 + (radius - distance) / (2 * half_width), 1.0)
+    if half_width < radius:
+        over_even_field = radius**2 + half_width**2 / 3
+    else:
+        over_even_field = (radius + half_width) ** 3 / (6 * half_width)
+    return share * radius**2 / over_even_field
+
+
+@inlined
+def _sector(u: float, v: float) -> int:
+    """The eighth of the circle, counted anticlockwise."""
+    quadrant = (0 if u > 0 else 1) if v > 0 else (3 if u > 0 else 2)
+    return 2 * quadrant + ((abs(v) > abs(u)) != (quadrant & 1))
 
 
 @kernel
-def ring_counts(
+def _count(
     table: Floats,
     boxes: Floats,
     rules: Floats,
-    labels: Ints,
-    ellipse: Floats,
-    inner: float,
-    outer: float,
-    counts: Floats,
-) -> None:
-    """Count, per label, the events within `inner`, then in each sector of the ring to `outer`.
-
-    The radii are squared Mahalanobis distances. `counts` has 1 + SECTORS rows, all zero.
-    """
-    x, y, xx, xy, yy = ellipse[0], ellipse[1], ellipse[2], ellipse[3], ellipse[4]
-    determinant, turn = xx * yy - xy * xy, rules[TURN]
-    a, b, c = yy / determinant, -2 * xy / determinant, xx / determinant
-    to_u, to_v, slope = 1 / math.sqrt(xx), math.sqrt(c), xy / xx
-    reach_x, reach_y = math.sqrt(outer * xx), math.sqrt(outer * yy)
-    for block in range(len(boxes)):
-        if misses(boxes, block, x, y, reach_x, reach_y, turn):
-            continue
-        for i in range(np.uint64(block * BLOCK), np.uint64(min((block + 1) * BLOCK, len(labels)))):
-            dx, dy = wrap(table[X, i] - x, turn), table[Y, i] - y
-            u, v = to_u * dx, to_v * (dy - slope * dx)
-            if u * u + v * v < outer:
-                blur = a * table[XX, i] + b * table[XY, i] + c * table[YY, i]
-                sector = 1 + (u > 0) + 2 * (v > 0) + 4 * (abs(u) > abs(v))
-                place = 0 if u * u + v * v + blur / 2 < inner else sector
-                counts[place, labels[i]] += table[EVENTS, i]
-
-
-@kernel
-def flank_counts(
-    table: Floats,
-    boxes: Floats,
-    rules: Floats,
-    labels: Ints,
-    label: int,
-    heights: Floats,
-    rival: float,
+    counted: Bools,
     ellipse: Floats,
     cores: Floats,
-    shells: Floats,
+    rings: Floats,
 ) -> None:
-    """Add the events in each of CORES to `cores`, and those round them to `shells`, by sector.
-
-    Cells higher than `rival` are passed over unless they have `label`. A cell or a rounded value
-    has a width, and counts by the share of it that is inside.
-    """
     x, y, xx, xy, yy = ellipse[0], ellipse[1], ellipse[2], ellipse[3], ellipse[4]
     determinant, turn = xx * yy - xy * xy, rules[TURN]
-    a, b, c = yy / determinant, -2 * xy / determinant, xx / determinant
+    a, b, c = yy / determinant, -2 * xy / determinant, xx / determinant  # the inverse covariance
     rounding = (a * rules[FLOOR_X] + c * rules[FLOOR_Y]) / 3
-    to_u, to_v, slope = 1 / math.sqrt(xx), math.sqrt(c), xy / xx
-    outer = FLANK**2 * 2**SHELLS
-    reach_x, reach_y = math.sqrt(outer * xx), math.sqrt(outer * yy)
+    to_u, to_v, slope = 1 / math.sqrt(xx), math.sqrt(c), xy / xx  # in (u, v) it is a circle
+    outermost = SURROUNDINGS**2 * 2**RINGS
+    reach_x, reach_y = math.sqrt(outermost * xx), math.sqrt(outermost * yy)
     for block in range(len(boxes)):
         if misses(boxes, block, x, y, reach_x, reach_y, turn):
             continue
-        for i in range(block * BLOCK, min((block + 1) * BLOCK, len(labels))):
+        for i in range(block * BLOCK, min((block + 1) * BLOCK, len(counted))):
             dx, dy = wrap(table[X, i] - x, turn), table[Y, i] - y
             u, v = to_u * dx, to_v * (dy - slope * dx)
             square = u * u + v * v
-            if square >= outer or (heights[i] > rival and labels[i] != label):
+            if square >= outermost or not counted[i]:
                 continue
-            blur = 1.5 * (a * table[XX, i] + b * table[XY, i] + c * table[YY, i] + rounding)
-            half = math.sqrt(max(blur, 1e-12))
+            # A bin or a rounded value has a width, and counts by the share of it that is inside.
+            variance = a * table[XX, i] + b * table[XY, i] + c * table[YY, i] + rounding
+            half_width = math.sqrt(max(1.5 * variance, 1e-12))
             for index, radius in enumerate(CORES):
-                if square < (radius + half) ** 2:
-                    share = min(0.5 + (radius - math.sqrt(square)) / (2 * half), 1.0)
-                    # What these shares add up to over an even field.
-                    whole = (
-                        radius**2 + blur / 3 if half < radius else (radius + half) ** 3 / (6 * half)
-                    )
-                    cores[index] += table[EVENTS, i] * share * radius**2 / whole
-            if square >= FLANK**2:
-                shell, limit = 0, 2 * FLANK**2
+                if square < (radius + half_width) ** 2:
+                    share = _share_inside(math.sqrt(square), half_width, radius)
+                    cores[index] += table[EVENTS, i] * share
+            if square >= SURROUNDINGS**2:
+                ring, limit = 0, 2 * SURROUNDINGS**2
                 while square >= limit:
-                    shell, limit = shell + 1, 2 * limit
-                quadrant = (0 if u > 0 else 1) if v > 0 else (3 if u > 0 else 2)
-                sector = 2 * quadrant + ((abs(v) > abs(u)) != (quadrant & 1))
-                shells[shell, sector] += table[EVENTS, i]
+                    ring, limit = ring + 1, 2 * limit
+                rings[ring, _sector(u, v)] += table[EVENTS, i]
 
 
 @kernel
-def smoothed_densities(
+def _smooth(
     table: Floats, boxes: Floats, rules: Floats, ellipses: Floats, densities: Floats
 ) -> None:
-    """Events per unit area under each Gaussian window. A cell is as wide as its events."""
+    """A cell's own covariance adds to the window's. A weight under a thousandth is left out."""
     turn = rules[TURN]
     for w in range(len(ellipses)):
         x, y, total = ellipses[w, 0], ellipses[w, 1], 0.0

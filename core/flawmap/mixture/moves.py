@@ -1,7 +1,6 @@
 """Starting points for a model with one Gaussian more, or one fewer."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,8 +13,8 @@ from flawmap.results.model_set import COLUMNS, COUNT, COV_XX, COV_YY, MEAN_X, ME
 
 SHARP_SEEDS = 3  # tried per step
 SHARP_GAIN = 1.5  # per event of a patch: more than a piece of uneven background can offer
-INNER, OUTER = 5.0, 15.0  # squared Mahalanobis radii of a newcomer and its surroundings
-NEWCOMER_CONTRAST = 3.0  # as detection.flanks.HILL; it only orders the search
+INNER, OUTER = 5.0, 15.0  # squared Mahalanobis radii of a new Gaussian and its surroundings
+SEPARATE_CONTRAST = 3.0  # over its surroundings; it only orders the search
 DIRECTIONS = np.array([[math.cos(a), math.sin(a)] for a in np.arange(6) * math.pi / 6])  # of cuts
 
 
@@ -23,14 +22,14 @@ DIRECTIONS = np.array([[math.cos(a), math.sin(a)] for a in np.arange(6) * math.p
 class Move:
     gain: float  # in log-likelihood, as far as it can be told without a full CEM
     rows: Floats
-    is_newcomer: bool = False  # a concentration of its own, not a better fit to a known one
+    is_separate: bool = False  # a concentration of its own, not a better fit to a known one
 
 
 class Moves:
     """Remembers what it has tried, since most of a model is the same from one K to the next."""
 
-    def __init__(self, sample: Sample, price: float) -> None:
-        self.sample, self.price = sample, price
+    def __init__(self, sample: Sample, penalty: float) -> None:
+        self.sample, self.penalty = sample, penalty
         patches = np.empty((2 * len(sample.keys), 9))
         found = seeding.list_patches(sample.table, sample.keys, sample.rules, sample.n, patches)
         self.patches = patches[:found]
@@ -38,30 +37,31 @@ class Moves:
         self.starts, self.stops = self.patches.T[[seeding.START, seeding.STOP]].astype(np.int64)
         self.sharp_cost = SHARP_GAIN * self.events  # infinite once tried in vain
         self.plain_cost = self.events.copy()  # the weight that the other rows would lose
-        self.faint_cost = self.events.copy()
         self.split_rules = sample.rules.copy()
         self.split_rules[planar.SHARED :] = 0
         self.known_splits: dict[tuple[float, ...], tuple[float, Floats]] = {}
 
     def births(self, model: Mixture) -> list[Move]:
-        """Gaussians grown from the sharpest patches, the best in the background, and the best."""
+        """Gaussians grown from the sharpest patches, and from the one that gains most."""
         if not len(self.patches):
             return []
         gains = np.empty(len(self.patches))
         seeding.patch_gains(self.sample.table, model.scores, self.patches, gains)
         moves, tried = [], []
-        for seed, costs in self._hopeful_seeds(model, gains):
-            if seed not in tried:
-                tried.append(seed)
-                moves.append(self._grow(model, seed))
-                if moves[-1].is_newcomer:
-                    return moves
-                self._bar(seed, costs)
+        for _ in range(SHARP_SEEDS):
+            seed = int((gains - self.sharp_cost).argmax())
+            if gains[seed] - self.sharp_cost[seed] < self.penalty / 8:
+                break
+            tried.append(seed)
+            moves.append(self._grow(model, seed))
+            if moves[-1].is_separate:
+                return moves
+            self._rule_out(seed, self.sharp_cost)
         seed = int((gains - self.plain_cost).argmax())
         if seed not in tried and self.plain_cost[seed] < math.inf:
             moves.append(self._grow(model, seed))
-            if moves[-1].gain < self.price:
-                self._bar(seed, self.plain_cost)
+            if moves[-1].gain < self.penalty:
+                self._rule_out(seed, self.plain_cost)
         return [move for move in moves if move.gain > -math.inf]
 
     def splits(self, model: Mixture, count: int) -> list[Move]:
@@ -105,22 +105,7 @@ class Moves:
         fewer[i + 1, ELLIPSE] = *mean, a[i, j], b[i, j], c[i, j]
         return Move(float(gains[i, j]), np.delete(fewer, j + 1, axis=0))
 
-    def _hopeful_seeds(self, model: Mixture, gains: Floats) -> Iterator[tuple[int, Floats]]:
-        """Patches that may hold a newcomer, each with the costs in which to bar it if not."""
-        for _ in range(SHARP_SEEDS):
-            seed = int((gains - self.sharp_cost).argmax())
-            if gains[seed] - self.sharp_cost[seed] < self.price / 8:
-                break
-            yield seed, self.sharp_cost
-        # A faint newcomer would otherwise lose every K to better fits of the busy zones.
-        claimed = np.r_[0, np.cumsum(model.labels > 0)]
-        in_background = claimed[self.starts] == claimed[self.stops]
-        faint_gains = np.where(in_background, gains, 0) - self.faint_cost
-        seed = int(faint_gains.argmax())
-        if faint_gains[seed] > self.price / 8:
-            yield seed, self.faint_cost
-
-    def _bar(self, seed: int, costs: Floats) -> None:
+    def _rule_out(self, seed: int, costs: Floats) -> None:
         """Rule out a patch and its larger parts."""
         parts = (self.starts >= self.starts[seed]) & (self.stops <= self.stops[seed])
         costs[parts & (self.events >= self.events[seed] / 4)] = math.inf
@@ -130,12 +115,15 @@ class Moves:
         rows = np.concatenate([model.rows, np.zeros((1, COLUMNS))])
         state = sample.table, sample.boxes, sample.rules, model.rows, model.scores, model.labels
         gain = seeding.grow(*state, sample.n, self.patches[seed], rows[-1])
-        return Move(gain, rows, gain > self.price and self._stands_out(model, rows[-1]))
+        return Move(gain, rows, gain > self.penalty and self._stands_out(model, rows[-1]))
 
     def _stands_out(self, model: Mixture, born: Floats) -> bool:
         """Denser than its surroundings, and not the halo of something denser still."""
-        counts = self.sample.ring_counts(born, model.labels, model.k, INNER, OUTER).sum(1)
-        if counts[0] / INNER < NEWCOMER_CONTRAST * counts[1:].sum() / (OUTER - INNER):
+        sample = self.sample
+        inside, around = seeding.ring_counts(
+            sample.table, sample.boxes, sample.rules, born, INNER, OUTER
+        )
+        if inside / INNER < SEPARATE_CONTRAST * around / (OUTER - INNER):
             return False
         others = model.rows[1:]
         enclosed = distances(born, others[:, MEAN_X], others[:, MEAN_Y], self.sample.frame) < INNER

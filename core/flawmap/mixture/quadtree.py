@@ -6,7 +6,7 @@ import numpy as np
 
 from flawmap.arrays import Floats, Ints, NamedArrays
 from flawmap.mixture import quadtree_loops as q
-from flawmap.mixture.framing import MAX_PILES
+from flawmap.mixture.placeholders import MAX_PLACEHOLDERS
 from flawmap.results.fit import Cells
 
 MAX_NODES = 16_384  # bounds memory and the time of a search
@@ -14,19 +14,19 @@ KEPT_BY_PRUNING = 0.7  # leaves room, so that pruning is rare
 LEAST_SPLIT = 8  # events in a leaf before it may split
 FULL_LEAVES = 4000  # a leaf splits at this fraction of the weighted total
 WIDEST_LEVELS = 4  # size counts up to this many levels above the median, so wild values get little
-FIRST_REVIEW = 8192
-REVIEW_GROWTH = 1.25
+FIRST_TUNING = 8192  # events at which the limits for a split are set anew
+TUNING_GROWTH = 1.25  # from one such time to the next
 STEPS_PER_SPREAD = math.pi * 2**19  # irrational, so that rounded values miss the boundaries
-FIXED_NODES = 1 + len(q.PLACEHOLDERS) + MAX_PILES
+FIXED_NODES = 1 + len(q.PLACEHOLDERS) + MAX_PLACEHOLDERS
 
 
 class Tree:
-    """Every decision is taken at a count of located events, so batches and piles change nothing."""
+    """Every decision is taken at a count of located events, so batches do not matter."""
 
-    def __init__(self, grid: Floats, piles: Floats) -> None:
-        self.grid, self.piles = grid, piles
+    def __init__(self, grid: Floats, placeholders: Floats) -> None:
+        self.grid, self.placeholders = grid, placeholders
         self.n = 0
-        self.next_review = FIRST_REVIEW
+        self.next_tuning = FIRST_TUNING
         self.limits = np.r_[np.inf, np.full(q.ROOT_LEVEL, float(LEAST_SPLIT))]
         self.nodes = np.zeros((MAX_NODES, 8), dtype=np.int16)
         self.nodes[:FIXED_NODES, q.CELL] = -1
@@ -36,9 +36,9 @@ class Tree:
         self._aim_shortcuts()
 
     @staticmethod
-    def fitted_to(xy: Floats, piles: Floats, circumference: float | None) -> "Tree":
-        """An empty tree, already split where `xy` is dense, that keeps `piles` (p, 2) apart."""
-        tree = Tree(_choose_grid(xy, circumference), piles)
+    def fitted_to(xy: Floats, placeholders: Floats, circumference: float | None) -> "Tree":
+        """An empty tree, split where `xy` is dense, that keeps `placeholders` (p, 2) apart."""
+        tree = Tree(_choose_grid(xy, circumference), placeholders)
         tree.add(xy)
         tree.n = tree.used[q.CELLS] = tree.used[q.LOCATED] = 0
         tree.nodes[:, q.CELL] = -1
@@ -54,12 +54,12 @@ class Tree:
         found = np.empty(len(xy), dtype=np.int64)
         earlier, moved, done = self.size, None, 0
         while done < len(xy):
-            state = self.grid, self.piles, self.limits, self.nodes, self.moments, self.used
+            state = self.grid, self.placeholders, self.limits, self.nodes, self.moments, self.used
             aids = self.window, self.shortcuts
-            done += q.insert(xy[done:], self.next_review, *state, *aids, found[done:])
-            if self.used[q.LOCATED] == self.next_review:
+            done += q.insert(xy[done:], self.next_tuning, *state, *aids, found[done:])
+            if self.used[q.LOCATED] == self.next_tuning:
                 self._set_limits(0.0)
-                self.next_review = int(self.next_review * REVIEW_GROWTH)
+                self.next_tuning = int(self.next_tuning * TUNING_GROWTH)
             elif done < len(xy):
                 merged = self._prune()
                 found[:done] = merged[found[:done]]
@@ -77,8 +77,8 @@ class Tree:
     def to_arrays(self) -> NamedArrays:
         return {
             "grid": self.grid.copy(),
-            "piles": self.piles.copy(),
-            "progress": np.array([self.n, self.used[q.LOCATED], self.next_review], dtype=np.int64),
+            "piles": self.placeholders.copy(),
+            "progress": np.array([self.n, self.used[q.LOCATED], self.next_tuning], dtype=np.int64),
             "limits": self.limits.copy(),
             "nodes": self.nodes[: self.used[q.NODES]].copy(),
             "moments": self.moments[: self.used[q.CELLS]].copy(),
@@ -87,7 +87,7 @@ class Tree:
     @staticmethod
     def from_arrays(arrays: NamedArrays) -> "Tree":
         tree = Tree(np.array(arrays["grid"]), np.array(arrays["piles"]))
-        tree.n, tree.used[q.LOCATED], tree.next_review = arrays["progress"].tolist()
+        tree.n, tree.used[q.LOCATED], tree.next_tuning = arrays["progress"].tolist()
         tree.limits[:] = arrays["limits"]
         tree._replace(arrays["nodes"], arrays["moments"])
         return tree
@@ -105,8 +105,8 @@ class Tree:
     def _level_weights(self) -> tuple[Floats, float]:
         """What an event counts for at each level, and the total over all cells.
 
-        Weighing by size keeps sparse background fine enough to show a small, late crack. Piles
-        count as no more than a full leaf.
+        Weighing by size keeps sparse background fine enough to show a small, late crack. A repeated
+        position counts as no more than a full leaf.
         """
         levels = self.nodes[: self.used[q.NODES], q.LEVEL]
         counts = np.minimum(self._own_counts(), np.where(levels > 0, self.limits[levels], 0))
@@ -117,7 +117,7 @@ class Tree:
 
     def _set_limits(self, least: float) -> None:
         weights, total = self._level_weights()
-        full = max(total * REVIEW_GROWTH / FULL_LEAVES, least)
+        full = max(total * TUNING_GROWTH / FULL_LEAVES, least)
         self.limits[1:] = np.maximum(full / weights[1:], LEAST_SPLIT)
         self._aim_shortcuts()
 
@@ -148,7 +148,7 @@ class Tree:
         nodes[:, q.IS_SPLIT] &= worth > cut
         nodes[:, :4], nodes[:, q.PARENT] = new_index[nodes[:, :4]], new_index[parents]
         self._replace(nodes[kept], moments)
-        self._set_limits(cut * REVIEW_GROWTH**2)
+        self._set_limits(cut * TUNING_GROWTH**2)
         return merged
 
     def _aim_shortcuts(self) -> None:
@@ -194,7 +194,7 @@ def _pool(moments: Floats, groups: Ints, firsts: Ints, turn: float) -> Floats:
 def _choose_grid(xy: Floats, circumference: float | None) -> Floats:
     """Tie the grid to the events, so that the cells do not depend on unit or origin.
 
-    Repeated positions are left out where possible, so that piles do not move it either.
+    Repeated positions are left out where possible, so that placeholders do not move it either.
     """
     _, firsts, repeats = np.unique(xy[:, 0] + 1j * xy[:, 1], return_index=True, return_counts=True)
     lone = firsts[repeats <= 2]

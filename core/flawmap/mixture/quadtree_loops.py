@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from flawmap.arrays import Floats, Ints
 from flawmap.jit import inlined, kernel
+from flawmap.mixture.planar import wrap
 
 # Columns of a node; the first four are its children, 0 where absent. Its side is 2**LEVEL steps.
 CELL, LEVEL, IS_SPLIT, PARENT = range(4, 8)
@@ -24,7 +25,7 @@ CENTRE = (1 << ROOT_LEVEL) // 3  # a third of the way across a node at every lev
 REACH = float(1 << (ROOT_LEVEL - 2))
 
 # What instruments write in both coordinates when they cannot locate an event. Nodes 1, 2, ...
-# stand outside the tree and hold these, then the stream's own piles, so that such events neither
+# stand outside the tree and hold these, then the stream's own, so that such events neither
 # share a cell with real ones nor shape the tree.
 PLACEHOLDERS = (0.0, -1.0, -99.0, -999.0, -999.25, -9999.0, -99999.0, 999.0, 9999.0, 99999.0)
 
@@ -34,11 +35,6 @@ Nodes = NDArray[np.int16]
 @inlined
 def _steps(offset: float, scale: float) -> int:
     return CENTRE + int(min(max(offset * scale, -REACH), REACH))
-
-
-@inlined
-def _wrap(dx: float, turn: float) -> float:
-    return dx - turn * float(np.rint(dx / turn)) if turn > 0 else dx
 
 
 @inlined
@@ -53,7 +49,7 @@ def _sole_quadrant(cells: Floats, cell: int, grid: Floats, level: int) -> int:
     dx, dy = cells[cell, SUM_X] / count, cells[cell, SUM_Y] / count
     reach_x = 3 * math.sqrt(max(cells[cell, SUM_XX] / count - dx * dx, 0.0))
     reach_y = 3 * math.sqrt(max(cells[cell, SUM_YY] / count - dy * dy, 0.0))
-    x = _wrap(cells[cell, FIRST_X] + dx - grid[ORIGIN_X], grid[TURN])
+    x = wrap(cells[cell, FIRST_X] + dx - grid[ORIGIN_X], grid[TURN])
     y = cells[cell, FIRST_Y] + dy - grid[ORIGIN_Y]
     left, right = _steps(x - reach_x, grid[SCALE_X]), _steps(x + reach_x, grid[SCALE_X])
     low, high = _steps(y - reach_y, grid[SCALE_Y]), _steps(y + reach_y, grid[SCALE_Y])
@@ -78,7 +74,7 @@ def insert(
     xy: Floats,
     stop: int,
     grid: Floats,
-    piles: Floats,
+    own_placeholders: Floats,
     limits: Floats,
     nodes: Nodes,
     cells: Floats,
@@ -100,7 +96,7 @@ def insert(
         if used[NODES] + ROOT_LEVEL + 2 > len(nodes) or used[LOCATED] == stop:
             return i
         x, y = xy[i, 0], xy[i, 1]
-        column, row = _steps(_wrap(x - origin_x, turn), scale_x), _steps(y - origin_y, scale_y)
+        column, row = _steps(wrap(x - origin_x, turn), scale_x), _steps(y - origin_y, scale_y)
         across, up = (column >> window_level) - first_column, (row >> window_level) - first_row
         in_window = 0 <= (across | up) < SHORTCUT_SIDE
         square = np.uint64(up * SHORTCUT_SIDE + across if in_window else SHORTCUT_SIDE**2)
@@ -109,10 +105,10 @@ def insert(
             for index, placeholder in enumerate(PLACEHOLDERS):
                 if x == placeholder:
                     node = index + 1
-        for index in range(len(piles)):
-            if x == piles[index, 0] and y == piles[index, 1]:
+        for index in range(len(own_placeholders)):
+            if x == own_placeholders[index, 0] and y == own_placeholders[index, 1]:
                 node = index + 1 + len(PLACEHOLDERS)
-        used[LOCATED] += not 0 < node <= len(PLACEHOLDERS) + len(piles)
+        used[LOCATED] += not 0 < node <= len(PLACEHOLDERS) + len(own_placeholders)
         level = int(nodes[node, LEVEL])
         while True:
             while nodes[np.uint64(node), IS_SPLIT]:
@@ -127,7 +123,7 @@ def insert(
                 cells[used[CELLS], FIRST_X], cells[used[CELLS], FIRST_Y] = x, y
                 used[CELLS] += 1
             cell = np.uint64(nodes[np.uint64(node), CELL])
-            dx, dy = _wrap(x - cells[cell, FIRST_X], turn), y - cells[cell, FIRST_Y]
+            dx, dy = wrap(x - cells[cell, FIRST_X], turn), y - cells[cell, FIRST_Y]
             if cells[cell, COUNT] < limits[np.uint64(level)]:
                 break
             if dx == 0 and dy == 0 and cells[cell, SUM_XX] + cells[cell, SUM_YY] == 0:

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from flawmap.arrays import Floats, Ints
-from flawmap.detection import windows
 from flawmap.mixture import planar, seeding
 from flawmap.results.fit import Cells
 from flawmap.results.frame import Frame
@@ -15,6 +14,7 @@ from flawmap.settings.clustering import Settings
 
 ELLIPSE = slice(MEAN_X, COV_YY + 1)  # of a row: x, y, xx, xy, yy
 SHAPES = {"II": planar.ROUND, "EI": planar.UPRIGHT, "VI": planar.UPRIGHT}
+MOST_STRETCH = 8.0  # of a box; beyond this the axes may have unlike units
 STEPS_PER_FLOOR = math.e  # irrational, so that rounded values miss the boundaries
 
 
@@ -37,7 +37,10 @@ class Sample:
     """The cells that a frame covers, relative to its origin, with neighbours side by side."""
 
     def __init__(self, cells: Cells, frame: Frame, settings: Settings) -> None:
-        self.frame, self.settings = frame, settings
+        self.cells, self.frame, self.settings = cells, frame, settings
+        low, high = np.reshape(frame.extent, (2, 2))
+        self.corner: Floats = low - frame.origin  # of the background's box
+        self.sides: Floats = np.maximum(high - low, np.sqrt(frame.variance_floor))
         table = np.empty((6, len(cells.counts)))
         table[planar.EVENTS] = cells.counts
         table[planar.X] = frame.wrap(cells.centroids[:, 0] - frame.origin[0])
@@ -45,9 +48,8 @@ class Sample:
         np.divide(cells.scatters.T, cells.counts, out=table[planar.XX :])
 
         keys = np.empty(len(cells.counts), dtype=np.int64)
-        x_min, y_min, x_max, y_max = frame.extent
-        sides = np.maximum([x_max - x_min, y_max - y_min], np.sqrt(frame.variance_floor))
-        if sides.max() < 8 * sides.min():
+        sides = self.sides.copy()
+        if sides.max() < MOST_STRETCH * sides.min():
             sides[:] = sides.max()
         scale_x, scale_y = STEPS_PER_FLOOR * 2**16 / sides
         seeding.z_keys(table, scale_x, scale_y, keys)
@@ -55,6 +57,7 @@ class Sample:
         self.cell_indices: Ints = covered[np.argsort(keys[covered])]
         self.keys = keys[self.cell_indices]
         self.table = table.take(self.cell_indices, axis=1)
+        self.errors = None if cells.errors is None else cells.errors[self.cell_indices]
         self.boxes = block_boxes(self.table)
         self.n = float(self.table[planar.EVENTS].sum())
         shape = SHAPES.get(settings.model[1:], planar.SLANTED)
@@ -74,20 +77,11 @@ class Sample:
         planar.tally(self.table, self.rules, labels, rows)
         return labels
 
-    def ring_counts(self, row: Floats, labels: Ints, k: int, inner: float, outer: float) -> Floats:
-        """Events per label: within a Gaussian's inner ellipse, then in each sector round it."""
-        counts = np.zeros((1 + windows.SECTORS, k + 1))
-        ellipse = row[ELLIPSE]
-        windows.ring_counts(
-            self.table, self.boxes, self.rules, labels, ellipse, inner, outer, counts
-        )
-        return counts
-
-    def densities(self, ellipses: Floats) -> Floats:
-        """Events per unit area under each Gaussian window."""
-        densities = np.empty(len(ellipses))
-        windows.smoothed_densities(self.table, self.boxes, self.rules, ellipses, densities)
-        return densities
+    def cell_variances(self, table: Floats) -> Floats:
+        """(2, v): along x and y, for some of the cells, with the variance that rounding hides."""
+        rounding = np.reshape(self.frame.variance_floor, (2, 1)) / 3
+        variances: Floats = table[[planar.XX, planar.YY]] + rounding
+        return variances
 
 
 def block_boxes(table: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""Finding where one more Gaussian would pay, among cells that are sorted along a Z curve."""
+"""Finding where one more Gaussian would gain most, among cells that are sorted along a Z curve."""
 
 import math
 
@@ -26,7 +26,6 @@ from flawmap.results.model_set import COUNT, COV_XX, COV_XY, COV_YY, LOGIT, MEAN
 
 # Columns of a patch, after the six of a cell: its run of cells, and its log-likelihood alone.
 START, STOP, ALONE = range(6, 9)
-LEAST_PATCH = 3
 SLICES = 32  # across four deviations
 
 
@@ -72,7 +71,7 @@ def list_patches(table: Floats, keys: Ints, rules: Floats, n: float, patches: Fl
         gap = keys[i] ^ keys[i + 1] if i + 1 < len(keys) else 1 << 62
         while True:
             events = stack[depth, EVENTS]
-            if events >= LEAST_PATCH:
+            if events >= LEAST_EVENTS:
                 for column in range(7):
                     patches[found, column] = stack[depth, column]
                 xx, xy, yy = stack[depth, XX], stack[depth, XY], stack[depth, YY]
@@ -178,6 +177,31 @@ def grow(
     born[MEAN_X], born[MEAN_Y] = x, y
     born[COV_XX], born[COV_XY], born[COV_YY] = constrain(xx, xy, yy, rules)
     return gain
+
+
+@kernel
+def ring_counts(
+    table: Floats, boxes: Floats, rules: Floats, row: Floats, inner: float, outer: float
+) -> tuple[float, float]:
+    """The events within the squared Mahalanobis distance `inner`, and from there to `outer`."""
+    x, y, xx, xy, yy = row[MEAN_X], row[MEAN_Y], row[COV_XX], row[COV_XY], row[COV_YY]
+    determinant, turn = xx * yy - xy * xy, rules[TURN]
+    a, b, c = yy / determinant, -2 * xy / determinant, xx / determinant
+    reach_x, reach_y = math.sqrt(outer * xx), math.sqrt(outer * yy)
+    inside = around = 0.0
+    for block in range(len(boxes)):
+        if misses(boxes, block, x, y, reach_x, reach_y, turn):
+            continue
+        for i in range(block * BLOCK, min((block + 1) * BLOCK, table.shape[1])):
+            dx, dy = wrap(table[X, i] - x, turn), table[Y, i] - y
+            square = a * dx * dx + b * dx * dy + c * dy * dy
+            if square >= outer:
+                continue
+            if square + (a * table[XX, i] + b * table[XY, i] + c * table[YY, i]) / 2 < inner:
+                inside += table[EVENTS, i]
+            else:
+                around += table[EVENTS, i]
+    return inside, around
 
 
 @kernel

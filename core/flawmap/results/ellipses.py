@@ -25,6 +25,11 @@ def distances(row: Floats, x: Floats, y: Floats, frame: Frame) -> Floats:
     return squares
 
 
+def is_centred_in(row: Floats, other: Floats, frame: Frame) -> bool:
+    """Whether one Gaussian's mean lies within two standard deviations of another."""
+    return bool(distances(other, row[MEAN_X, None], row[MEAN_Y, None], frame)[0] < 2**2)
+
+
 def pooled(rows: Floats, frame: Frame) -> Floats:
     """The one Gaussian with the count, mean and covariance of these together."""
     row = np.zeros(COLUMNS)
