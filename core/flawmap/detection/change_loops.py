@@ -234,7 +234,7 @@ def _test_cell(state: State, grid: Floats, size: int, shift: int, threshold: flo
 def _count(xy: Floats, state: State, is_testing: bool) -> tuple[int, int]:
     """Count events until a cell is due for a test. Returns how many, and a bit for each such grid.
 
-    This runs for every event, so it makes no call that takes an array: Numba would count references.
+    It runs for every event, so it makes no call that takes an array: Numba would count references.
     """
     geometry, cells, owners, sources, recent, claimed, clock, order = state
     left, bottom, width, height, fine_columns, fine_rows, turn = geometry

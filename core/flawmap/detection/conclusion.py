@@ -133,7 +133,7 @@ def _mixture_zones(
     if (row_zones[own:] == BACKGROUND).all():
         return Zones(sample, rows, row_zones[:own], evidence[:own], labels), selection
 
-    # ICL's Gaussians keep their own tallies, so a component counts only what it takes from the rest.
+    # ICL's Gaussians keep their tallies, so a component counts only what it takes from the rest.
     labels = np.where(row_zones[labels] != BACKGROUND, labels, tested_labels)
     tested[:, COUNT] = np.bincount(labels, sample.table[EVENTS], len(tested))
     additions = [Addition("scan", row) for row in tested[own:]]

@@ -127,7 +127,8 @@ def test_every_model_finds_round_flaws(model, equal_weights, background):
 def test_the_published_model_parts_overlapping_gaussians():
     corners = [(tanks.blob((x, y), (1, 1)), 1250) for x in (0, 2.5) for y in (0, 2.5)]
     tank = tanks.mix(np.random.default_rng(0), (tanks.wall, 0), *corners)
-    assert_recovers(tank, Settings(2, 7, "EII", equal_weights=True, background=False), share=0.7)
+    published = Settings(k_min=2, k_max=7, model="EII", equal_weights=True, background=False)
+    assert_recovers(tank, published, share=0.7)
 
 
 def test_a_high_k_min_invents_no_zone():
