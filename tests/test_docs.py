@@ -31,6 +31,12 @@ def test_links_resolve(page):
         assert not anchor or anchor in anchors(target), anchor
 
 
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_named_source_files_exist(page):
+    paths = re.findall(r"`((?:core|service|tests|loadtest)/[\w./]*)`", page.read_text("utf-8"))
+    assert [path for path in paths if not (ROOT / path).exists()] == []
+
+
 def test_every_setting_is_described():
     names = [*Config.model_fields, *StreamSettings.model_fields, *vars(GradeRules())]
     assert [name for name in names if f"`{name}`" not in text_of("configuration", "grades")] == []
