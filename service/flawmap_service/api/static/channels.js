@@ -3,7 +3,7 @@
 import { byId, html, setText, table, update } from "./dom.js";
 import { timeAxis, xAxis } from "./plot.js";
 import { GREY, seriesPlot, showKey } from "./series.js";
-import { shadePhases } from "./timeline.js";
+import { shadePhases, spanOf } from "./timeline.js";
 import { MARKS, checkResult, count, counted, coverageText, gradeText, headed, moment, noiseText, number } from "./wording.js";
 
 // Those with a finding come first, then those in a bad state, then the busiest.
@@ -13,7 +13,8 @@ function byInterest({ channels, findings }) {
   return [...channels].sort((a, b) => place(a) - place(b) || b.hits - a.hits).map(({ channel }) => channel);
 }
 
-export function showChannels({ view, channels: plots, load }, chosen, settings) {
+export function showChannels(scene, chosen, settings) {
+  const { view } = scene;
   byId("channels-panel").hidden = !view.channels.length;
   showSensorChecks(view.sensor_checks);
   if (!view.channels.length) return;
@@ -21,7 +22,7 @@ export function showChannels({ view, channels: plots, load }, chosen, settings) 
   showTable(view, chosen);
   const order = byInterest(view);
   const rankOf = (channel) => (chosen === null ? order.indexOf(channel) : channel === chosen ? 0 : GREY);
-  showPlots(plots, load, (channel) => ({ name: `Ch ${channel}`, rank: rankOf(channel) }), settings);
+  showPlots(scene, (channel) => ({ name: `Ch ${channel}`, rank: rankOf(channel) }), settings);
 }
 
 function showTable({ channels, findings }, chosen) {
@@ -46,16 +47,18 @@ function showTable({ channels, findings }, chosen) {
   update(byId("channels"), table(channels, columns.filter(([, read]) => channels.some(read)), { row }));
 }
 
-function showPlots(plots, load, styleOf, settings) {
+// Their time axis is that of the whole test, so that a quiet hold at its end is seen to be quiet.
+function showPlots(scene, styleOf, settings) {
+  const { channels: plots, load } = scene;
   const { edges, amplitude, channels } = plots;
-  const [start, end] = [edges[0], edges.at(-1)];
+  const [start, end] = spanOf(scene) ?? [];
   const timed = end > start ? channels : [];
   const againstTime = { x: timed.length && timeAxis(start, end), xRange: [start, end], behind: (chart) => shadePhases(chart, load, settings) };
-  const sources = [plots, settings.load_unit];
+  const sources = [plots, load, settings.load_unit, JSON.stringify(settings.excluded_times)];
   const each = (rows, pointsOf) => rows.map((row) => ({ ...styleOf(row.channel), points: pointsOf(row) }));
   const soFar = ({ counts }) => {
     let sum = 0;
-    return [[start, 0], ...counts.map((hits, bin) => [edges[bin + 1], (sum += hits)])];
+    return [[start, 0], ...counts.map((hits, bin) => [edges[bin + 1], (sum += hits)]), [end, sum]];
   };
   const againstLoad = ({ by_load: hits }) => plots.load.flatMap((value, step) => (value === null ? [] : [[value, hits[step]]]));
   const amplitudes = ({ channel }) => amplitude.t.flatMap((t, i) => (amplitude.channel[i] === channel && amplitude.amplitude[i] !== null ? [[t, amplitude.amplitude[i]]] : []));

@@ -4,6 +4,7 @@ import { get, getPicture, streamPath } from "./api.js";
 
 const SETTINGS_MS = 3000, RECENT_ALERTS = 200;
 const NEWEST_EVENTS = 100, WINDOW_EVENTS = 5000;
+const FEW_EVENTS = 1000; // up to so many, the density is too coarse to stand for them
 
 // It changes when a test is deleted and made again under its name.
 const identityOf = (view) => view?.revision?.split(":")[0];
@@ -11,7 +12,7 @@ const identityOf = (view) => view?.revision?.split(":")[0];
 export class Feed {
   at = null; // the event time on show; null is now
   window = null; // seconds of events on the map; null is all
-  close = false; // the map shows one zone, for which the raster is too coarse
+  zoomed = false; // the map shows one zone, for which the raster is too coarse
 
   now = null; // the stream as it stands: { view, icl, density, activity, load, channels }
   then = null; // the same at `at`
@@ -117,7 +118,8 @@ export class Feed {
 
   // Only those not yet held, so that a wide window costs little to keep up.
   async #readEvents(end) {
-    const start = Math.max(0, end - (this.window === null && !this.close ? NEWEST_EVENTS : WINDOW_EVENTS));
+    const needsDots = this.window !== null || this.zoomed || end <= FEW_EVENTS;
+    const start = Math.max(0, end - (needsDots ? WINDOW_EVENTS : NEWEST_EVENTS));
     const held = this.#events;
     const follows = held.start <= start && start <= held.end && held.end <= end;
     const offset = follows ? held.end : start;

@@ -212,7 +212,7 @@ function showFirstSteps() {
 
 function choose(id) {
   chosenId = id;
-  feed.close = id !== null;
+  feed.zoomed = id !== null;
   draw();
   refreshNow();
 }

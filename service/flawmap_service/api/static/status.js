@@ -84,7 +84,7 @@ function assurance(view, settings) {
   const isExplained = clusters.length > 0 || findings.length > 0;
   const sentences = (view.accepted || view.hits) && !isExplained ? [plain(view.verdict_reason)] : [];
   if (suspects.length && isExplained) sentences.push(`Also ${counted(suspects.length, "suspect place")}.`);
-  if (sensitivity) {
+  if (sensitivity && !isExplained) {
     const spread = measured(number(sensitivity.spread), lengthUnit(settings));
     sentences.push(`A new source of spread ${spread} would show after about ${counted(sensitivity.events, "event")}.`);
   }

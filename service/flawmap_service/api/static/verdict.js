@@ -9,11 +9,15 @@ const byGrade = (items) => Object.fromEntries(GRADES.map((grade) => [grade, item
 
 export const failedChecks = (view) => (view.sensor_checks?.channels ?? []).filter(({ differs, changed }) => differs || changed);
 
+// A zone explains the finding, and is at least as grave.
+export const isCovered = ({ cluster, grade }, zones) =>
+  zones.some((zone) => zone.id === cluster && GRADES.indexOf(zone.grade) <= GRADES.indexOf(grade));
+
 // An answer of /clusters, counted as an entry of /overview is.
 export const tallyOf = (view) => ({
   ...view,
   zones: byGrade(view.clusters),
-  findings: byGrade(view.findings.filter(({ cluster }) => cluster === null)),
+  findings: byGrade(view.findings.filter((finding) => !isCovered(finding, view.clusters))),
   dead_channels: view.channels.filter(({ state }) => state === "dead").length,
   failed_checks: failedChecks(view).length,
   hidden_clusters: view.hidden_clusters.length,
@@ -30,7 +34,7 @@ export function verdictParts(tally) {
     if (tally.zones[each]) add(each, `${MARKS[each]} ${counted(tally.zones[each], `${each} zone`)}`);
     if (tally.findings[each]) add(each, `${MARKS[each]} ${counted(tally.findings[each], `${each} finding`)}`);
   }
-  // A finding that a zone explains is not counted, but it may be graver than that zone.
+  // The overview counts no finding that a zone explains, though it may be graver than that zone.
   if (grade && parts[0]?.kind !== grade) add(grade, `${MARKS[grade]} ${grade} finding`);
   const isGraded = parts.length > 0;
   if (verdict === "doubtful" && grade !== "critical") add("doubtful", "? Doubtful: not an all-clear");

@@ -25,7 +25,7 @@ export const spanName = (span) => span.name || (span.sensor_check ? "Sensor chec
 // Labels on the map. `change` is that from an earlier test.
 export const zoneTag = (zone, change) =>
   [MARKS[zone.grade], zone.id, zone.name && shorten(zone.name), zone.place_unsure && "(place unsure)", change && `· ${CHANGES[change]}`].filter(Boolean).join(" ");
-export const hiddenTag = (zone) => `${MARKS[zone.worst_grade]} ${zone.id} hidden`;
+export const hiddenTag = (zone) => `${MARKS[zone.worst_grade]} Zone ${zone.id}, hidden`;
 export const pastTag = (row) => `gone, was ${row.reference_grade}`;
 
 export function evidenceText({ evidence }) {

@@ -3,7 +3,7 @@
 import { change } from "./api.js";
 import { byId, html, setText, table, update } from "./dom.js";
 import { ask } from "./forms.js";
-import { failedChecks } from "./verdict.js";
+import { failedChecks, isCovered } from "./verdict.js";
 import {
   GRADES, MARKS, axisNames, checkResult, count, counted, evidenceText, findingTitle, gradeText, headed, length, lengthUnit, measured, moment, number,
   spreads, unsureText, zoneTag, zoneTitle,
@@ -53,7 +53,8 @@ function listOf({ view, zones, settings }, row) {
   const zoneEntry = (zone) =>
     entry(row(zone), `${gradeText(zone.grade)}${onceWorse(zone)} · ${zoneTitle(zone)}`, counted(zone.count, "event"),
       paragraph(zone.grade_reason), paragraph(unsureText(zone, settings), "note"), paragraph(zone.note, "note written"));
-  const [own, explained] = [true, false].map((isOwn) => view.findings.filter(({ cluster }) => (cluster === null) === isOwn));
+  const explained = view.findings.filter((finding) => isCovered(finding, zones));
+  const own = view.findings.filter((finding) => !explained.includes(finding));
   const ofGrade = (items, grade) => items.filter((item) => item.grade === grade);
   return [
     GRADES.map((grade) => [ofGrade(zones, grade).map(zoneEntry), ofGrade(own, grade).map((finding) => findingEntry(finding, settings))]),
