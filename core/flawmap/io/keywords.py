@@ -10,14 +10,14 @@ from typing import Any
 from flawmap.errors import UserError
 from flawmap.io.gauge import LoadSource
 from flawmap.io.hits.options import HitOptions
-from flawmap.io.hits.sensors import read_sensors
+from flawmap.io.hits.sensors import read_sensor_file
 from flawmap.io.options import ReadOptions
 from flawmap.settings import keywords as of_settings
 from flawmap.settings.units import DEFAULT_UNIT, unit_symbol
 
 KEYWORDS = (
     *(each.name for each in fields(ReadOptions)),
-    *(each.name for each in fields(HitOptions) if each.name != "settings"),
+    *(each.name for each in fields(HitOptions) if each.name not in ("settings", "sensor_notes")),
     *("load_file", "load_time", "load_time_unit", "load_shift"),
     *of_settings.KEYWORDS,
 )
@@ -43,9 +43,10 @@ def load_source(keywords: Mapping[str, Any]) -> LoadSource | None:
 def hit_options(keywords: Mapping[str, Any]) -> HitOptions:
     """`sensors` is the path of a file, which is read here, or maps channels to positions."""
     sensors = keywords.get("sensors")
-    if isinstance(sensors, str | PathLike):
-        sensors = read_sensors(Path(sensors), unit_symbol(keywords.get("unit") or DEFAULT_UNIT))
-    return HitOptions.of({**keywords, "sensors": sensors})
+    if not isinstance(sensors, str | PathLike):
+        return HitOptions.of(keywords)
+    file = read_sensor_file(Path(sensors), unit_symbol(keywords.get("unit") or DEFAULT_UNIT))
+    return HitOptions.of({**keywords, "sensors": file.positions, "sensor_notes": tuple(file.notes)})
 
 
 def _text(value: object) -> str | None:

@@ -12,7 +12,6 @@ from pathlib import Path
 from flawmap.errors import UserError
 from flawmap.estimators.method_names import CRITERIA, METHODS
 from flawmap_service.cli.file_options import (
-    STANDARD_INPUT,
     add_file_options,
     add_load_options,
     file_name,
@@ -62,7 +61,7 @@ def run(args: argparse.Namespace) -> int:
     from flawmap.offline.recorded_test import read_test
     from flawmap.report.labels import write_labels
 
-    name = file_name(args) if args.file == STANDARD_INPUT else args.file
+    name = file_name(args)
     with progress_bar("reading") as show:
         test = read_test(source_of(args), vars(args), name, show)
     summary, *notes = test.recording.notes

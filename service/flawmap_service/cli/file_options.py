@@ -1,11 +1,9 @@
 """What `flawmap cluster` and `flawmap send` share: the file, its flags and how it was read."""
 
 import argparse
-import math
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
@@ -15,11 +13,9 @@ from flawmap.io.options import (
     DECIMAL_MARKS,
     SEPARATORS,
     TIME_UNITS,
-    ReadOptions,
 )
 
 if TYPE_CHECKING:
-    from flawmap.io.gauge import LoadSource
     from flawmap.io.hits.options import HitOptions
     from flawmap.location.recording.read import Recording
 
@@ -66,26 +62,8 @@ def add_load_options(parser: argparse.ArgumentParser) -> None:
 
 
 def file_name(args: argparse.Namespace) -> str:
-    if args.file == STANDARD_INPUT:
-        return "standard input"
-    return Path(args.file).name.encode(errors="surrogateescape").decode(errors="replace")
-
-
-def read_options(args: argparse.Namespace) -> ReadOptions:
-    return ReadOptions(**{each.name: getattr(args, each.name) for each in fields(ReadOptions)})
-
-
-def load_source(args: argparse.Namespace) -> "LoadSource | None":
-    """The flags for what the reader asks when in doubt serve both files."""
-    from flawmap.io.gauge import LoadSource
-
-    if not args.load_file:
-        return None
-    if not math.isfinite(args.load_shift):
-        raise UserError("--load-shift must be a number of seconds")
-    shared = {"decimal": args.decimal, "date_order": args.date_order, "encoding": args.encoding}
-    options = ReadOptions(t=args.load_time, load=args.load, time_unit=args.load_time_unit, **shared)
-    return LoadSource(Path(args.load_file), options, args.load_shift)
+    """What messages call the file."""
+    return "standard input" if args.file == STANDARD_INPUT else str(args.file)
 
 
 def source_of(args: argparse.Namespace) -> Path | BinaryIO:
@@ -98,16 +76,17 @@ def source_of(args: argparse.Namespace) -> Path | BinaryIO:
 
 def read_file(args: argparse.Namespace, rig: "HitOptions") -> "Recording":
     """Read the command's files, and say on standard error how."""
+    from flawmap.io.keywords import load_source, read_options
     from flawmap.location.recording.read import read_recording
 
     with progress_bar("reading") as show:
         found = read_recording(
             source_of(args),
-            read_options(args),
+            read_options(vars(args)),
             rig,
-            file_name(args) if args.file == STANDARD_INPUT else args.file,
+            file_name(args),
             prefer_hits=bool(args.sensors),
-            load_file=load_source(args),
+            load_file=load_source(vars(args)),
             progress=show,
         )
     summary, *notes = found.notes

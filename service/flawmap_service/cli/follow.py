@@ -14,8 +14,9 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from flawmap.io.hits.options import HitOptions
+from flawmap.io.keywords import load_source, read_options
 from flawmap.location.recording.follow import Follower
-from flawmap_service.cli.file_options import load_source, read_options, say, say_all
+from flawmap_service.cli.file_options import say, say_all
 from flawmap_service.cli.file_sender import FileSender
 from flawmap_service.cli.remote_settings import RemoteSettings
 from flawmap_service.cli.rig_faults import RigFaults
@@ -31,10 +32,10 @@ def follow(
 ) -> None:
     follower = Follower(
         Path(args.file),
-        read_options(args),
+        read_options(vars(args)),
         rig,
         prefer_hits=bool(args.sensors),
-        load_file=load_source(args),
+        load_file=load_source(vars(args)),
     )
     if args.sensors and rig.settings.wave_speed:
         from flawmap.location.recording.dry_run import dry_run  # Numba is slow to import

@@ -1,11 +1,8 @@
 """The flags that turn a file of hits into located events."""
 
 import argparse
-from pathlib import Path
 
-from flawmap.io.hits.options import HitOptions
 from flawmap.settings.locating import LocatingSettings
-from flawmap.settings.units import DEFAULT_UNIT, unit_symbol
 from flawmap_service.cli.stream_options import add_setting_flags
 
 
@@ -22,12 +19,3 @@ def add_hit_options(parser: argparse.ArgumentParser) -> None:
     add("--load-scale", type=float, metavar="A", help="load = A × input + B; inputs are in volts")
     add("--load-offset", type=float, metavar="B", help="see --load-scale")
     add_setting_flags(parser, "locating", LocatingSettings.model_fields)
-
-
-def hit_options(args: argparse.Namespace) -> HitOptions:
-    """Reads the file of sensors."""
-    from flawmap.io.hits.sensors import read_sensors
-
-    unit = unit_symbol(args.unit or DEFAULT_UNIT)
-    sensors = read_sensors(Path(args.sensors), unit) if args.sensors else None
-    return HitOptions.of(vars(args) | {"sensors": sensors})

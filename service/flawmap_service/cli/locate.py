@@ -15,12 +15,11 @@ from flawmap_service.cli.file_options import (
     add_file_options,
     file_name,
     progress_bar,
-    read_options,
     say,
     say_all,
     source_of,
 )
-from flawmap_service.cli.hit_options import add_hit_options, hit_options
+from flawmap_service.cli.hit_options import add_hit_options
 
 if TYPE_CHECKING:
     from flawmap.io.hits.reader import HitFile
@@ -41,17 +40,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from flawmap.io.hits.reader import HitFile
+    from flawmap.io.keywords import hit_options, read_options
     from flawmap.location.recording.rig import new_locator
 
     source = source_of(args)
     inputs = [Path(name).resolve() for name in (args.file, args.sensors) if name]
     if args.out and Path(args.out).resolve() in inputs:
         raise UserError(f"--out {args.out} is a file that is being read; choose another name")
-    name = file_name(args) if args.file == STANDARD_INPUT else args.file
-    rig = hit_options(args)
+    name = file_name(args)
+    rig = hit_options(vars(args))
     with named(name):
         locator = new_locator(rig)
-        file = HitFile(source, read_options(args), rig, name)
+        file = HitFile(source, read_options(vars(args)), rig, name)
     with progress_bar("locating") as show:
         pieces = _located(file, locator, show)
         first = next(pieces)  # so that a file that cannot be read leaves --out as it was

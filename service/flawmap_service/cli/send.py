@@ -18,8 +18,8 @@ from flawmap_service.cli.file_options import (
     read_file,
     say,
 )
-from flawmap_service.cli.hit_options import add_hit_options, hit_options
-from flawmap_service.cli.stream_options import add_stream_options, stream_settings
+from flawmap_service.cli.hit_options import add_hit_options
+from flawmap_service.cli.stream_options import add_stream_options
 from flawmap_service.settings.errors import Conflict
 
 if TYPE_CHECKING:
@@ -48,25 +48,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     _check_flags(args)
-    rig = hit_options(args)
-    flags = stream_settings(args, rig.sensors)
-
+    # These are slow to import, and `flawmap --help` should not wait for them.
     from flawmap.io.hits.options import rig_of
+    from flawmap.io.keywords import hit_options
     from flawmap_service.cli.file_sender import FileSender
     from flawmap_service.cli.follow import follow
     from flawmap_service.cli.remote_settings import RemoteSettings, closed_test_explained
     from flawmap_service.client.link import Link
     from flawmap_service.ingest.delivery import Deliveries
 
+    rig = hit_options(vars(args))
     token = args.token or os.environ.get("FLAWMAP_TOKEN")
     link = Link(args.url, token, args.ca_file, None if args.follow else _PATIENCE, _warn)
     sender = FileSender(link, args.stream, Deliveries(args.as_new, growing=args.follow))
     with closing(sender), closed_test_explained(args.stream):
         if args.follow:
-            remote = link.patiently(lambda: RemoteSettings(link, args.stream, flags))
+            remote = link.patiently(lambda: RemoteSettings(link, args.stream, rig.settings))
             follow(args, rig_of(remote.settings, rig), remote, sender)
         else:
-            remote = RemoteSettings(link, args.stream, flags)
+            remote = RemoteSettings(link, args.stream, rig.settings)
             recording = read_file(args, rig_of(remote.settings, rig))
             if args.speed and recording.times is None:
                 raise UserError(

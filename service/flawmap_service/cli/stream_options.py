@@ -79,9 +79,3 @@ def _alternatives(annotation: Any) -> Iterator[Any]:
         yield from arguments
     elif annotation is not NoneType:
         yield annotation
-
-
-def stream_settings(
-    args: argparse.Namespace, sensors: dict[int, tuple[float, float]] | None
-) -> StreamSettings:
-    return keywords.stream_settings(vars(args) | {"sensors": sensors})

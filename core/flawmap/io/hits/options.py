@@ -22,6 +22,7 @@ class HitOptions:
     rise_time: str | None = None
     load_scale: float = 1.0  # load = input × scale + offset; an instrument's input is in volts
     load_offset: float = 0.0
+    sensor_notes: tuple[str, ...] = ()  # on how the file of sensors was read
 
     @classmethod
     def of(cls, keywords: Mapping[str, Any]) -> Self:

@@ -12,14 +12,14 @@ from flawmap.location.layout import locator_arguments
 from flawmap.location.located import Located
 from flawmap.location.locator import Locator
 from flawmap.settings.locating import LocatingSettings
-from flawmap.settings.stream import StreamSettings
 from flawmap.settings.units import DEFAULT_UNIT
 
 
 class StreamLocator(Locator):
     """A locator that is set up by a stream's settings, and can say what it did."""
 
-    def __init__(self, settings: StreamSettings, on_step: Callable[[], object]) -> None:
+    def __init__(self, options: HitOptions, on_step: Callable[[], object]) -> None:
+        settings, self._sensor_notes = options.settings, options.sensor_notes
         assert settings.wave_speed is not None
         self._settings, self._has_rise_times = settings, False
         self._unit = settings.unit or DEFAULT_UNIT
@@ -45,8 +45,8 @@ class StreamLocator(Locator):
 
     @property
     def choices(self) -> list[str]:
-        """Notes on what the settings left to the hits."""
-        notes = []
+        """Notes on the sensors, and on what the settings left to the hits."""
+        notes = list(self._sensor_notes)
         if self._settings.wave_speed == "auto" and self.wave_speed:
             notes.append(f"the wave speed was fitted as {self.wave_speed:.0f} m/s")
         if self._settings.timing == "auto" and self.wave_speed and self.hits:
@@ -89,4 +89,4 @@ def new_locator(options: HitOptions, on_step: Callable[[], object] = lambda: Non
             f"holds hits, which must be located first; give {' and '.join(wanted)}, or for a "
             "file dropped on the page, the same in the stream's settings"
         )
-    return StreamLocator(options.settings, on_step)
+    return StreamLocator(options, on_step)
