@@ -10,14 +10,14 @@ from markupsafe import Markup
 from flawmap.arrays import Floats
 from flawmap.report.series import Series, draw_series, key
 from flawmap.report.svg import WIDTH, Axis, Plot, points, tag, text
-from flawmap.report.wording import GRADES, headed, zone_tag
+from flawmap.report.wording import GRADES, headed, shorten, zone_title
 from flawmap.results.plain import View
 
 Layers = Sequence[tuple[str, Sequence[int] | Floats]]  # each a class, and counts between the edges
 
 _SHADED = ("hold", "clipped")
 _TITLES = {"events": "Events so far", "amplitude": "Amplitude (dB)"}
-_HALF = WIDTH / 2
+_HALF_WIDTH = WIDTH / 2
 
 
 @dataclass(frozen=True)
@@ -122,11 +122,11 @@ class Figures:
             return Markup()
         joined = title != _TITLES["amplitude"]
         across = self._load_axis([load for load in loads if load is not None])
-        plot = Plot(_HALF, height, across, _axis_over(title, series, from_zero=joined))
+        plot = Plot(_HALF_WIDTH, height, across, _axis_over(title, series, from_zero=joined))
         return plot.draw(f"{title} against load", draw_series(plot, series, joined))
 
     def zone_key(self) -> Markup:
-        return key([zone_tag(zone) for zone in self.zones])
+        return key([f"{shorten(zone_title(zone))} ({zone['grade']})" for zone in self.zones])
 
     def _ranked_channels(self) -> list[View]:
         """Their rows of /channels: those with a finding, then in a bad state, then the busiest."""
@@ -154,7 +154,7 @@ class Figures:
             for rank, row in enumerate(self._ranked_channels())
             if row["counts"]
         ]
-        width = _HALF if self.channels["load"] else WIDTH
+        width = _HALF_WIDTH if self.channels["load"] else WIDTH
         return self._hits_in_time(series, "Hits so far", width, height)
 
     def amplitude_against_time(self, height: float) -> Markup:
@@ -169,12 +169,13 @@ class Figures:
     def _hits_in_time(
         self, series: list[Series], title: str, width: float, height: float
     ) -> Markup:
-        edges = self.channels["edges"]
-        if not any(len(each.xs) for each in series) or edges[0] == edges[-1]:
+        # A silent last hold is evidence, so the axis runs on to the last load sample.
+        times = self.times if self.load["timed"] else self.channels["edges"]
+        if not any(len(each.xs) for each in series) or min(times) == max(times):
             return Markup()
         joined = title != _TITLES["amplitude"]
         up = _axis_over(title, series, from_zero=joined)
-        plot = Plot(width, height, Axis.of_time(edges[0], edges[-1]), up)
+        plot = Plot(width, height, Axis.of_time(min(times), max(times)), up)
         parts = [*self._shading(plot), *draw_series(plot, series, joined)]
         return plot.draw(f"{title} against time", parts)
 
@@ -193,4 +194,4 @@ def icl_curve(icl: View) -> Markup:
     plot = Plot(WIDTH, 140, across, Axis.over("Score (ICL)", values))
     x, y = float(plot.across(best)), float(plot.up(scores[best]))
     parts = plot.line(ks, values, "trace"), tag("circle", cx=x, cy=y, r=4.5)
-    return plot.draw(f"The score of each number of components; the best is {best}", parts)
+    return plot.draw(f"The score of each number of components; {best} is in use", parts)

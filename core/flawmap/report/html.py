@@ -9,12 +9,13 @@ import jinja2
 from markupsafe import Markup
 
 import flawmap
-from flawmap.report import rasters, sentences, wording
+from flawmap.report import rasters, reservations, sentences, wording
 from flawmap.report.drawing import Drawing
 from flawmap.report.figures import Figures, icl_curve
-from flawmap.report.line_map import line_map
+from flawmap.report.line_map import line_coverage, line_map
 from flawmap.report.map import MapContent, zone_map
-from flawmap.report.settings_in_words import in_words, located_in_words, model_in_words
+from flawmap.report.settings_in_words import in_words, model_in_words
+from flawmap.report.sources import SourceFile
 from flawmap.results import views
 from flawmap.results.channel_views import channels_view
 from flawmap.results.model_set import ModelSet
@@ -44,17 +45,6 @@ class Record:
     printed_at: float | None = None  # None is now. A fixed time gives the same bytes each time.
 
 
-def file_report(
-    clusters: View,
-    settings: StreamSettings,
-    reclustering: Reclustering,
-    drawing: Drawing | None = None,
-) -> str:
-    """Of a file, whose `clusters` has its own counts and warnings."""
-    record = Record(clusters, views.alerts_view(reclustering)["alerts"], drawing=drawing)
-    return render_report(record, settings, reclustering, reclustering.model_set)
-
-
 def render_report(
     record: Record,
     settings: StreamSettings,
@@ -75,10 +65,18 @@ def render_report(
     )
     density, coverage = views.density_view(settings, reclustering), channels["coverage"]
     content = MapContent(given, clusters, density, coverage, record.comparison, record.drawing)
-    is_line = settings.surface.kind == "line"
+    is_line, is_live = settings.surface.kind == "line", record.outages is not None
+    files = [SourceFile.of(source, given) for source in record.sources]
+    coverage_map = Markup()
+    if coverage:
+        coverage_map = line_coverage(coverage, given) if is_line else zone_map(content, True)
     return _template().render(
         **vars(record),
         settings=given,
+        is_live=is_live,
+        files=files,
+        reservations=_reservations(record, figures, files),
+        first_alarm=_first_alarm(record),
         unit=wording.length_unit(given),
         zones=zones,
         detailed=zones_in_detail(zones),
@@ -88,11 +86,28 @@ def render_report(
         alarms=[alert for alert in record.alerts if alert["alarm"] or alert["acknowledged"]],
         map=line_map(content) if is_line else zone_map(content),
         coverage=coverage,
-        coverage_map=coverage and not is_line and zone_map(content, of_coverage=True),
+        coverage_map=coverage_map,
         icl=views.icl_view(settings, reclustering, model_set),
-        in_words=in_words(given, record.by_examples),
+        in_words=in_words(given, record.by_examples, is_live),
         now=time.time() if record.printed_at is None else record.printed_at,
     )
+
+
+def _reservations(record: Record, figures: Figures, files: list[SourceFile]) -> list[str]:
+    found = reservations.of_result(record.clusters)
+    spans, phases = figures.settings["excluded_times"], figures.load["phases"]
+    found += reservations.of_excluded_times(spans, phases)
+    found += [text for file in files for text in file.reservations()]
+    if record.outages is not None:
+        found += reservations.of_monitoring(record.outages, record.alerts)
+    return found
+
+
+def _first_alarm(record: Record) -> View | None:
+    """When the test should have been stopped. Its zone or finding may since have gone."""
+    if record.clusters["worst_grade"] != "critical" or record.alerts_left_out:
+        return None
+    return next((alert for alert in record.alerts if alert["grade"] == "critical"), None)
 
 
 def zones_in_detail(zones: list[View]) -> list[View]:
@@ -143,7 +158,6 @@ def _template() -> jinja2.Template:
         "sentences": sentences,
         "rasters": rasters,
         "icl_curve": icl_curve,
-        "located_in_words": located_in_words,
         "model_in_words": model_in_words,
         "version": flawmap.__version__,
     }

@@ -11,7 +11,7 @@ from flawmap.results.plain import View
 
 _HEIGHT = 220
 _LABEL_ROWS = 3  # the labels of neighbouring zones take turns in these rows
-_HEADROOM, _FOOTROOM = 1.5, 0.2  # of the tallest bar, for labels above and sensors below
+_HEADROOM, _FOOTROOM = 1.5, 0.25  # of the tallest bar, for labels above and sensors below
 
 
 def line_map(content: MapContent) -> Markup:
@@ -58,3 +58,17 @@ def line_map(content: MapContent) -> Markup:
         x, y = float(plot.across(mark.shape["mean"][0])), plot.top + 12 * (1 + place % _LABEL_ROWS)
         parts.append(text(x, y, mark.name, kind=f"tag {mark.kind}"))
     return plot.draw("Map of events and zones along the line", parts)
+
+
+def line_coverage(coverage: View, settings: View) -> Markup:
+    """The weakest source that would be located, along the line. A gap is out of reach."""
+    levels = np.array(coverage["located"], dtype=np.float64).reshape(coverage["rows"], -1).max(0)
+    known = np.flatnonzero(np.isfinite(levels))
+    if not len(known):
+        return Markup()
+    left, _, right, _ = coverage["extent"]
+    edges = np.linspace(left, right, len(levels) + 1)
+    across = Axis.over(wording.axis_names(settings)[0], edges)
+    plot = Plot(WIDTH, _HEIGHT / 1.5, across, Axis.over("Source (dB)", levels[known], 1))
+    steps = [plot.line(edges[i : i + 2], [levels[i]] * 2, "trace") for i in known]
+    return plot.draw("Coverage of the sensors", steps)

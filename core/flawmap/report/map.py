@@ -10,7 +10,7 @@ from markupsafe import Markup
 from flawmap.arrays import Floats
 from flawmap.report import rasters, wording
 from flawmap.report.drawing import Drawing
-from flawmap.report.marks import Mark, marks_of, sensor_name
+from flawmap.report.marks import Mark, marks_of, sensor_label
 from flawmap.report.sentences import dead_channels
 from flawmap.report.sheet import SIGMAS, Box, Sheet
 from flawmap.report.svg import LETTER, WIDTH, Axis, Plot, tag, text
@@ -86,11 +86,12 @@ def _pictures(content: MapContent, of_coverage: bool) -> Iterator[tuple[str, str
 
 def sensor_mark(x: float, y: float, channel: int, clusters: View) -> tuple[Markup, str, str]:
     """A sensor's square at these pixels, its name, and the class of that name."""
-    is_dead = channel in dead_channels(clusters)
+    label = sensor_label(channel, clusters)
     square = tag("rect", "sensor", x=x - 3.5, y=y - 3.5, width=7, height=7)
-    if is_dead:
-        return tag("g", "doubtful dead", square), sensor_name(channel, True), "tag doubtful"
-    return square, sensor_name(channel, False), "halo"
+    if label.kind is None:
+        return square, label.name, "halo"
+    group = f"{label.kind} {'dead' if label.is_dead else 'marked'}"
+    return tag("g", group, square), label.name, f"tag {label.kind}"
 
 
 class _Canvas:
@@ -151,12 +152,12 @@ class _Canvas:
         for height, name in self._sheet.seams:
             y = self._pixel((0, height))[1]
             yield tag("path", "seam", d=f"M{box['x']:.1f} {y:.1f}h{box['width']:.1f}")
-            yield self._label(box["x"] + box["width"] + 32, y + 3, name, "halo")
+            yield self._label(box["x"] + box["width"] + 38, y + 3, name, "halo")
 
     def sensor(self, sensor: View, clusters: View) -> list[Markup]:
         x, y = self._pixel(self._sheet.unroll((sensor["x"], sensor["y"])))
         square, name, kind = sensor_mark(x, y, sensor["channel"], clusters)
-        return [square, self._label(x + 12, y + 14, name, kind)]
+        return [square, self._label(x + 12, y + (14 if kind == "halo" else 18), name, kind)]
 
     def area(self, area: View) -> Iterator[Markup]:
         corners = np.array(area["polygon"])

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from flawmap.report.sentences import gravest_finding
 from flawmap.report.wording import GRADES, MARKS, hidden_tag, zone_tag
 from flawmap.results.plain import View
 
@@ -32,5 +33,20 @@ def marks_of(clusters: View, comparison: View | None = None) -> list[Mark]:
     return marks
 
 
-def sensor_name(channel: int, is_dead: bool) -> str:
-    return f"{MARKS['dead']} S{channel} dead" if is_dead else f"S{channel}"
+@dataclass(frozen=True)
+class SensorLabel:
+    name: str
+    kind: str | None = None  # a grade or "doubtful"; None if there is nothing to say of it
+    is_dead: bool = False
+
+
+def sensor_label(channel: int, clusters: View) -> SensorLabel:
+    """A finding that no zone explains, such as a leak, has no other place on the map."""
+    states = {each["channel"]: each["state"] for each in clusters["channels"]}
+    state, finding = states.get(channel, "ok"), gravest_finding(clusters, channel)
+    if state != "dead" and finding and finding["cluster"] is None:
+        grade = finding["grade"]
+        return SensorLabel(f"{MARKS[grade]} S{channel} {grade}", grade)
+    if state != "ok":
+        return SensorLabel(f"{MARKS[state]} S{channel} {state}", "doubtful", state == "dead")
+    return SensorLabel(f"S{channel}")

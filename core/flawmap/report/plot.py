@@ -1,7 +1,8 @@
 """A picture of a file's result: a map at equal axis scale, a line, or the channels' hits."""
 
+import io
+import textwrap
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,10 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Ellipse, Polygon
 
 from flawmap.arrays import Floats, Ints
-from flawmap.report import wording
-from flawmap.report.marks import sensor_name
-from flawmap.report.sentences import dead_channels, headline
-from flawmap.report.sheet import Sheet
+from flawmap.report import reservations, wording
+from flawmap.report.marks import sensor_label
+from flawmap.report.sentences import gravest_finding, headline
+from flawmap.report.sheet import SIGMAS, Sheet
 from flawmap.results.fit import BACKGROUND
 from flawmap.results.frame import Frame
 from flawmap.results.plain import View
@@ -26,9 +27,9 @@ Place = tuple[float, float] | Floats
 
 _MOST_DOTS = 60_000
 _LEAST_DOTS_PER_ZONE = 500
-_SIGMAS = 2
 _LINE_BINS = 200
 _WIDTH, _DPI = 9, 150
+_TITLE_LETTERS = 80  # in a line
 _OUTLINES: dict[str, tuple[Any, float]] = {
     "critical": ("-", 2.4),
     "active": ("-", 1.1),
@@ -38,16 +39,13 @@ _OUTLINES: dict[str, tuple[Any, float]] = {
 _COLOURS = [colormaps["tab10"](i) for i in range(10) if i != 7]  # grey is the background's
 
 
-def save_plot(
-    path: Path,
-    xy: Floats,
-    zones: Ints,
-    view: View,
-    frame: Frame | None,
-    axis_names: list[str],
-    settings: StreamSettings | None = None,
-) -> None:
-    zone_figure(xy, zones, view, frame, axis_names, settings).savefig(path, bbox_inches="tight")
+class _Figure(Figure):
+    """A notebook shows a plain `Figure` as a line of text, unless pyplot has been used there."""
+
+    def _repr_png_(self) -> bytes:
+        png = io.BytesIO()
+        self.savefig(png, format="png", dpi=100)
+        return png.getvalue()
 
 
 def zone_figure(
@@ -68,14 +66,14 @@ def zone_figure(
 
 
 def _channel_figure(view: View) -> Figure:
-    figure = Figure((_WIDTH, 4.5), _DPI, layout="constrained")
+    figure = _Figure((_WIDTH, 4.5), _DPI, layout="constrained")
     axes, channels = figure.subplots(), view["channels"]
     places = np.arange(len(channels))
     axes.bar(places, [each["hits"] for each in channels], color="0.75", label="hits")
     axes.bar(places, [each["first_hits"] for each in channels], 0.5, label="first hits")
-    grades = {finding["channel"]: finding["grade"] for finding in reversed(view["findings"])}
     for place, each in enumerate(channels):
-        marks = [grades.get(each["channel"]), each["state"] if each["state"] != "ok" else None]
+        finding = gravest_finding(view, each["channel"])
+        marks = [finding and finding["grade"], each["state"] if each["state"] != "ok" else None]
         _name(axes, "\n".join(filter(None, marks)), (place, each["hits"]))
     step = max(1, len(channels) // 24)
     axes.set_xticks(places[::step], [str(each["channel"]) for each in channels[::step]])
@@ -89,7 +87,7 @@ def _channel_figure(view: View) -> Figure:
 def _line_figure(
     x: Floats, zones: Ints, view: View, axis_name: str, settings: StreamSettings
 ) -> Figure:
-    figure = Figure((_WIDTH, 4), _DPI, layout="constrained")
+    figure = _Figure((_WIDTH, 4), _DPI, layout="constrained")
     axes, found = figure.subplots(), view["clusters"]
     edges = np.histogram_bin_edges([*x, *(sensor.x for sensor in settings.sensors)], _LINE_BINS)
     groups = [x[zones == BACKGROUND], *(x[zones == zone["id"]] for zone in found)]
@@ -97,7 +95,7 @@ def _line_figure(
     axes.hist(groups, edges.tolist(), stacked=True, color=colours)
     counts, _ = np.histogram(x, edges)
     for zone in found:
-        centre, reach = zone["mean"][0], _SIGMAS * wording.spreads(zone)[0]
+        centre, reach = zone["mean"][0], SIGMAS * wording.spreads(zone)[0]
         is_near = (edges[1:] >= centre - reach) & (edges[:-1] <= centre + reach)
         _name(axes, _zone_name(zone), (centre, counts[is_near].max(initial=0)))
     for suspect in view["suspects"]:
@@ -129,8 +127,8 @@ def _map_figure(
     if frame.circumference is not None:
         low[0], high[0] = extent[0], extent[0] + frame.circumference
     width, height = (high - low) * sheet.stretch
-    inches = float(np.clip(8 * height / width, 2.5, 8)) + 1.3
-    figure = Figure((_WIDTH, inches), _DPI, layout="compressed")
+    inches = float(np.clip(8 * height / width, 2.5, 8)) + 1.6
+    figure = _Figure((_WIDTH, inches), _DPI, layout="compressed")
     axes = figure.subplots()
     aspect = sheet.stretch[1] / sheet.stretch[0]
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect=aspect)
@@ -159,12 +157,14 @@ def _colour(place: int) -> Any:
 
 
 def _zone_name(zone: View) -> str:
-    grade = " critical" if zone["grade"] == "critical" else ""
-    return f"{zone['id']}{grade}{' (place unsure)' if zone['place_unsure'] else ''}"
+    """Not "2 critical", which reads as a count."""
+    grade = ": critical" if zone["grade"] == "critical" else ""
+    return f"#{zone['id']}{grade}{' (place unsure)' if zone['place_unsure'] else ''}"
 
 
 def _set_title(axes: Axes, view: View, counts: str) -> None:
-    axes.set_title(f"{view['stream']}\n{headline(view).text}\n{counts}", parse_math=False)
+    verdict = textwrap.fill(headline(view, reservations.of_result(view)).text, _TITLE_LETTERS)
+    axes.set_title(f"{view['stream']}\n{verdict}\n{counts}", parse_math=False)
 
 
 def _counts(view: View, events: int, beyond: int) -> str:
@@ -177,7 +177,7 @@ def _counts(view: View, events: int, beyond: int) -> str:
 def _window(view: View, sheet: Sheet, corners: list[Floats]) -> tuple[Floats, Floats]:
     """The background's box, which wild points do not stretch, and every zone."""
     for part in (part for cluster in view["clusters"] for part in cluster["components"]):
-        mean, reach = sheet.unroll(part["mean"]), _SIGMAS * np.array(wording.spreads(part))
+        mean, reach = sheet.unroll(part["mean"]), SIGMAS * np.array(wording.spreads(part))
         corners = [*corners, mean - reach, mean + reach]
     low, high = np.min(corners, axis=0), np.max(corners, axis=0)
     margin = np.full(2, 0.03 * max(high - low))
@@ -198,13 +198,13 @@ def _draw_sensors(
     axes: Axes, places: Sequence[Place], view: View, settings: StreamSettings, rise: float
 ) -> None:
     """`rise` is how far above its sensor a name stands, in points."""
-    dead = dead_channels(view)
     for sensor, (x, y) in zip(settings.sensors, places, strict=True):
-        is_dead = sensor.channel in dead
-        fill = "black" if is_dead else "white"
+        label = sensor_label(sensor.channel, view)
+        fill, weight = ("black", "bold") if label.kind else ("white", "normal")
         axes.plot(x, y, "s", color="black", markerfacecolor=fill, markersize=5, clip_on=False)
-        name = sensor_name(sensor.channel, is_dead)
-        axes.annotate(name, (x, y), (5, rise), textcoords="offset points", size=8)
+        axes.annotate(
+            label.name, (x, y), (5, rise), textcoords="offset points", size=8, weight=weight
+        )
 
 
 def _draw_dots(axes: Axes, xy: Floats, colour: Any, total: int) -> None:
@@ -218,16 +218,16 @@ def _draw_outline(axes: Axes, sheet: Sheet, parts: list[View], kind: str, name: 
     style, weight = _OUTLINES[kind]
     for part in parts:
         variances, directions = np.linalg.eigh(part["covariance"])
-        width, height = 2 * _SIGMAS * np.sqrt(variances.clip(min=0))
+        width, height = 2 * SIGMAS * np.sqrt(variances.clip(min=0))
         angle = np.degrees(np.arctan2(directions[1, 0], directions[0, 0]))
-        mean, reach = np.array(part["mean"]), _SIGMAS * np.array(wording.spreads(part))
+        mean, reach = np.array(part["mean"]), SIGMAS * np.array(wording.spreads(part))
         for by in sheet.shifts(mean - reach, mean + reach):
             x, y = mean + by
             ellipse = Ellipse((x, y), width, height, angle=angle, fill=False, ls=style, lw=weight)
             axes.add_artist(ellipse)
     largest = max(parts, key=lambda part: part["count"])
     covariance = np.array(largest["covariance"])
-    top = sheet.unroll(largest["mean"]) + _SIGMAS * covariance[1] / np.sqrt(covariance[1, 1])
+    top = sheet.unroll(largest["mean"]) + SIGMAS * covariance[1] / np.sqrt(covariance[1, 1])
     _name(axes, name, (float(np.clip(top[0], *axes.get_xlim())), top[1]))
 
 
@@ -248,7 +248,7 @@ def _key(view: View) -> list[Line2D]:
     grades = {cluster["grade"] for cluster in view["clusters"]}
     grades |= {"suspect" for _ in view["suspects"]}
     outlines = [
-        Line2D([], [], color="black", linestyle=style, linewidth=weight, label=f"{grade} (2 sd)")
+        Line2D([], [], color="black", linestyle=style, linewidth=weight, label=grade)
         for grade, (style, weight) in _OUTLINES.items()
         if grade in grades
     ]

@@ -1,6 +1,7 @@
 """The verdict, and what it rests on, in an inspector's words. The page words them alike."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from flawmap.report.wording import GRADES, counted, finding_title, measured, number
@@ -25,7 +26,7 @@ class Headline(NamedTuple):
     text: str
 
 
-def headline(view: View) -> Headline:
+def headline(view: View, reservations: Sequence[str]) -> Headline:
     """`view` has the shape of /clusters."""
     parts = [*_graded("Flaw zones found", view["clusters"]), *_graded("Findings", view["findings"])]
     if view["verdict"] == "doubtful" and view["grade"] != "critical":
@@ -33,7 +34,7 @@ def headline(view: View) -> Headline:
     elif view["verdict"] == "even" and not parts:
         areas = len(view["excluded"]["areas"])
         where = f" outside {counted(areas, 'excluded area')}" if areas else ""
-        parts.append(Headline("unknown" if view["troubles"] else "even", f"No flaw found{where}"))
+        parts.append(Headline("even", f"No flaw found{where}"))
     elif not parts:
         parts.append(Headline("unknown", "No verdict: this is not an all-clear"))
 
@@ -48,7 +49,10 @@ def headline(view: View) -> Headline:
     if (worst := view["worst_grade"]) not in (None, view["grade"]):
         parts.append(Headline("doubtful" if worst == "critical" else "even", f"Was {worst}"))
     kind = min((part.kind for part in parts), key=_KINDS.index)
-    return Headline(kind, ". ".join(part.text for part in parts))
+    text = ". ".join(part.text for part in parts)
+    if reservations and kind in ("even", "minor"):
+        return Headline("unknown", f"{text}, with {counted(len(reservations), 'reservation')}")
+    return Headline(kind, text)
 
 
 def _graded(title: str, items: list[View]) -> list[Headline]:
@@ -60,6 +64,21 @@ def _graded(title: str, items: list[View]) -> list[Headline]:
 
 def dead_channels(view: View) -> list[int]:
     return [each["channel"] for each in view["channels"] if each["state"] == "dead"]
+
+
+def gravest_finding(view: View, channel: int) -> View | None:
+    """Of two that are as grave, the one that no zone explains."""
+    return min(
+        (finding for finding in view["findings"] if finding["channel"] == channel),
+        key=lambda finding: (GRADES.index(finding["grade"]), finding["cluster"] is not None),
+        default=None,
+    )
+
+
+def zone_text(zone: View, unit: str | None) -> str:
+    """Why it has its grade, why it is a zone, and whether its place is sure."""
+    parts = zone["grade_reason"], evidence_text(zone), unsure_text(zone, unit)
+    return " ".join(filter(None, parts))
 
 
 def evidence_text(zone: View) -> str:
@@ -117,8 +136,19 @@ def noise_text(noise: dict[str, int]) -> str:
     return f"Set aside as noise: {', '.join(causes)}." if causes else ""
 
 
-def coverage_text(coverage: View | None) -> str:
-    if not coverage:
+def sensitivity_text(view: View, unit: str | None) -> str:
+    if not (sensitivity := view["sensitivity"]):
+        return ""
+    spread = measured(_roughly(sensitivity["spread"]), unit)
+    return (
+        f"A new source of spread {spread} would have become a zone after about "
+        f"{counted(sensitivity['events'], 'event')}. A fainter one may have been missed."
+    )
+
+
+def coverage_text(view: View) -> str:
+    """Empty for an all-clear, whose reason states the coverage."""
+    if not (coverage := view["coverage"]) or view["verdict"] == "even":
         return ""
 
     def reach(verb: str) -> str:
@@ -129,7 +159,38 @@ def coverage_text(coverage: View | None) -> str:
     return f"Coverage: {reach('heard')}, and {reach('located')}."
 
 
-def excluded_time_text(view: View) -> str:
-    amounts = view["excluded_by_time"]
-    named = [counted(amounts[f"{noun}s"], noun) for noun in ("event", "hit") if amounts[f"{noun}s"]]
-    return f"{' and '.join(named)} in excluded times not judged." if named else ""
+def not_judged_text(view: View) -> str:
+    parts = []
+    if areas := view["excluded"]["areas"]:
+        events = counted(view["excluded"]["count"], "event")
+        parts.append(f"{events} in {counted(len(areas), 'excluded area')}")
+    if view["outside_bounds"]:
+        parts.append(f"{counted(view['outside_bounds'], 'event')} outside the bounds")
+    in_times = {noun: view["excluded_by_time"][f"{noun}s"] for noun in ("event", "hit")}
+    if amounts := [counted(amount, noun) for noun, amount in in_times.items() if amount]:
+        parts.append(f"{' and '.join(amounts)} in excluded times")
+    return f"Not judged: {'; '.join(parts)}." if parts else ""
+
+
+def basis_text(view: View, load: View, load_unit: str | None) -> str:
+    """The data that the verdict rests on, and the kinds of data that were missing."""
+    parts = []
+    if view["hits"]:
+        channels = counted(len(view["channels"]), "channel")
+        parts.append(f"{counted(view['hits'], 'hit')} on {channels}.")
+    if view["accepted"]:
+        stored = "" if view["n"] == view["accepted"] else f" of the {view['accepted']:,} stored"
+        in_zones = view["n"] - view["background"]["count"]
+        parts.append(f"{counted(view['n'], 'event')}{stored}, {in_zones:,} of them in zones.")
+    elif view["hits"]:
+        parts.append("No event was located, so only the channels and the structure were judged.")
+    else:
+        return "No hit or event has been judged."
+
+    if load["peak"] is None:
+        parts.append("No load was given, so emission in holds and on reloading was not judged.")
+    else:
+        parts.append(f"The peak load was {measured(number(load['peak']), load_unit)}.")
+    if not view["hits"]:
+        parts.append("No hits were given, so a leak or a dead channel may have been missed.")
+    return " ".join([*parts, noise_text(view["noise"])]).strip()

@@ -15,6 +15,7 @@ WIDTH = 680  # px; that of A4 between its margins
 LETTER = 6.3  # px; the width of a digit
 _SECONDS = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200)
 _DAY = 86400
+_HALF_LABEL = 26  # px; the last label of a time axis may reach so far beyond the frame
 
 
 def tag(name: str, kind: str = "", /, *children: str, **attributes: object) -> Markup:
@@ -100,7 +101,7 @@ class Plot:
         self._size, self._x, self._y, self._other = (width, height), x, y, other
         self.top, self.bottom = self.TOP, height - self.BOTTOM
         self.left = self._room_for(y)
-        self.right = width - (self._room_for(other) if other else 16)
+        self.right = width - (self._room_for(other) if other else _HALF_LABEL)
 
     def _ticks_up(self, axis: Axis) -> list[tuple[float, str]]:
         return axis.ticks((self.bottom - self.top) / 20)

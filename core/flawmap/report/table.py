@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 
-from flawmap.report import sentences
+from flawmap.report import reservations, sentences
 from flawmap.report.wording import GRADES, check_result, counted, finding_title, moment, number
 from flawmap.results.plain import View
 
@@ -29,7 +29,10 @@ class Table:
 
 def zone_table(view: View, unit: str | None = None) -> str:
     """`view` has the shape of /clusters."""
-    blocks = ["\n".join(summary_lines(view, unit))]
+    lines = summary_lines(view, unit)
+    if view["verdict"] == "even":  # the command's warnings go to its errors, which may go unread
+        lines += [f"Reservation: {text}" for text in reservations.of_result(view)]
+    blocks = ["\n".join(lines)]
     for table in tables(view, unit):
         blocks += _as_text(table)
     return "\n\n".join(blocks)
@@ -51,9 +54,9 @@ def summary_lines(view: View, unit: str | None) -> list[str]:
             f"{counted(seen['events'], 'event')} to become a zone."
         )
     lines += [
-        "" if view["verdict"] == "even" else sentences.coverage_text(view["coverage"]),
+        sentences.coverage_text(view),
         sentences.hidden_text(view),
-        sentences.excluded_time_text(view),
+        sentences.not_judged_text(view),
         sentences.noise_text(view["noise"]),
     ]
     return [line for line in lines if line]
@@ -82,7 +85,7 @@ def tables(view: View, unit: str | None) -> list[Table]:
     found = [
         Table(
             [_zone_row(zone, view["n"], places) for zone in zones],
-            [f"{zone['grade_reason']} {sentences.unsure_text(zone, unit)}" for zone in zones],
+            [sentences.zone_text(zone, unit) for zone in zones],
         ),
         Table(
             [
@@ -96,7 +99,7 @@ def tables(view: View, unit: str | None) -> list[Table]:
             [sentences.finding_text(finding) for finding in findings],
         ),
         Table(
-            [_channel_row(channel) for channel in channels],
+            [_channel_row(channel, view) for channel in channels],
             [channel["state_reason"] or "" for channel in channels],
         ),
         Table(_check_rows(view["sensor_checks"])),
@@ -169,10 +172,12 @@ def _finding_row(place: int, finding: View) -> dict[str, str]:
     }
 
 
-def _channel_row(channel: View) -> dict[str, str]:
+def _channel_row(channel: View, view: View) -> dict[str, str]:
+    finding = sentences.gravest_finding(view, channel["channel"])
     return {
         "channel": str(channel["channel"]),
         "state": channel["state"],
+        "grade": finding["grade"] if finding else "",
         "hits": f"{channel['hits']:,}",
         "first hits": f"{channel['first_hits']:,}",
         "in holds": _figure(channel["hold_hits"], ","),

@@ -11,7 +11,10 @@ GRADES = ("critical", "active", "minor")  # gravest first
 # So that no meaning rests on colour.
 MARKS = {"critical": "▲", "active": "●", "minor": "○", "doubtful": "?", "dead": "✕", "noisy": "≈"}
 CHANGES = {"new": "new", "again": "active again", "gone": "gone"}  # from an earlier test
-_QUOTED_OR_STREAM = re.compile(r"""(?<!\w)'[^']*'|"[^"]*"|(?<![\w-])([Ss])tream(?=s?\b)""")
+# Quoted text and file names are a user's own, and stay as they are.
+_QUOTED_OR_STREAM = re.compile(
+    r"""(?<!\w)'[^']*'|"[^"]*"|“[^”]*”|(?<![\w-])([Ss])tream(?=s?(?![\w-]|\.\w))"""
+)
 _DATES = 1e8, 1e11  # other times count from the start of a test
 _LONGEST_TAG = 24
 
@@ -94,6 +97,19 @@ def plain(text: str) -> str:
     """A message in a reader's words. It puts settings in backticks, and calls a test a stream."""
     words = {"s": "test", "S": "Test"}
     return _QUOTED_OR_STREAM.sub(lambda found: words.get(found[1], found[0]), text.replace("`", ""))
+
+
+def sentence(text: str) -> str:
+    """From a message that was written to follow "warning:" in a terminal."""
+    return text[:1].upper() + text[1:] + ("" if text.endswith((".", "?", "!")) else ".")
+
+
+def share(part: float, whole: float) -> str:
+    """Never 0 % or 100 % unless it is exactly that."""
+    percent = round(100 * part / whole)
+    if 0 < part < whole and percent in (0, 100):
+        return "over 99 %" if percent else "under 1 %"
+    return f"{percent} %"
 
 
 def alert_text(alert: View, clusters: View) -> str:
