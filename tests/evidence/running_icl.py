@@ -1,4 +1,4 @@
-"""The running ICL beside the paper's full rescoring. Prints the table of docs/concepts/online.md."""
+"""The running ICL beside the paper's full rescoring: the table of docs/concepts/online.md."""
 
 import numpy as np
 

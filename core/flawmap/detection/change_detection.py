@@ -149,7 +149,8 @@ class ChangeDetector:
 
     def _shape(self, size: int) -> Ints:
         """The columns and rows of a grid."""
-        return np.maximum(self.geometry[[loops.COLUMNS, loops.ROWS]].astype(np.int64) >> size, 1)
+        finest: Ints = self.geometry[[loops.COLUMNS, loops.ROWS]].astype(np.int64)
+        return (finest >> size).clip(min=1)
 
     def _first_cell(self, size: int, shift: int) -> int:
         """Where a grid begins in `cells`."""

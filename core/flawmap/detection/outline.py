@@ -86,7 +86,7 @@ def outline_of(sample: Sample) -> Outline:
         slenderness=math.sqrt(abs(least_variance) / most_variance) if most_variance > 0 else 1.0,
         points=points,
         weights=weights / weights.sum(),
-        inside=inside,
+        inside=np.asarray(inside),
         in_bulk=inside & bulk.holds(positions),
     )
 

@@ -62,7 +62,8 @@ def lasts(series: TimeSeries, thresholds: GradeRules, starts: Ints) -> Bools:
 def quarters(totals: Floats, along: Floats, starts: Ints) -> Floats:
     """(windows, 4): what each quarter of a window adds to the totals."""
     cuts = along[starts, None] + (along[-1] - along[starts, None]) * np.arange(5) / 4
-    return np.diff(np.interp(cuts, along, totals))
+    added: Floats = np.diff(np.interp(cuts, along, totals))
+    return added
 
 
 def lower_half(by_quarter: Floats) -> Floats:

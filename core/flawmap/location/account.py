@@ -27,7 +27,7 @@ _NOISE = {
     Noise.FILTERED: "set aside by the filters",
 }
 _MISFIT_SHARE = 1 / 3  # of the median sensor's share of fitted events
-_ROUGH = 1 / 10  # of the spacing, as timing noise
+ROUGH = 1 / 10  # of the spacing, as timing noise
 _ENOUGH_FOR_NOISE = 5  # events
 _MANY_HITS = 60  # fewer are no ground for a warning
 _NOTABLE_SHARE = 1 / 10  # of the hits that were used
@@ -144,10 +144,10 @@ def outcome_warnings(layout: Layout, pipeline: Pipeline) -> dict[str, str]:
         )
     elif outcomes[tables.MISFIT] > most:
         found["misfits"] = (
-            "most hits that came together fit no source; check the wave speed, the unit, the "
-            "sensors' positions and their cables"
+            "most hits that came together fit no source; unless there is a leak or other "
+            "continuous noise, check the wave speed, the unit, the sensors' positions and their cables"
         )
-    elif roughness > _ROUGH:
+    elif roughness > ROUGH:
         found["loose"] = (
             f"positions are rough, as arrivals scatter by {roughness:.0%} of the way between "
             "sensors; check the wave speed, the timing and the sensors' positions"

@@ -138,7 +138,7 @@ def _within_fit(paths: Paths, x: Floats, y: Floats, sensors: int) -> _Fitted:
     ridge = np.diag([1e-12, *[_GAIN_PRIOR] * sensors])
     covariance = np.linalg.inv(design.T @ design + ridge)
     coefficients = covariance @ (design.T @ y)
-    freedom = max(len(y) - np.count_nonzero(heard.any(axis=1)) - 1, 1)
+    freedom = max(len(y) - int(heard.any(axis=1).sum()) - 1, 1)
     scatter = math.sqrt(np.sum((y - design @ coefficients) ** 2) / freedom)
     doubt = scatter * math.sqrt(covariance[0, 0])
     return _Fitted(float(coefficients[0]), doubt, coefficients[1:], scatter)

@@ -227,7 +227,8 @@ class _SourceLevels:
         return cls(least, float(np.append(excess[excess > 0], usual).mean()))
 
     def share_over(self, level: Floats) -> Floats:
-        return np.exp(-(level - self.least).clip(min=0) / self.mean_excess)
+        share: Floats = np.exp(-(level - self.least).clip(min=0) / self.mean_excess)
+        return share
 
 
 def _thresholds(layout: Layout, hits: Hits) -> Floats:

@@ -12,7 +12,7 @@ from flawmap.events import NO_CHANNEL, Hits
 from flawmap.location import account, tables
 from flawmap.location.account import Account
 from flawmap.location.association import Rules
-from flawmap.location.calibration import DECISIVE, Arrival, Hypothesis, Sample
+from flawmap.location.calibration import Arrival, Hypothesis, Sample
 from flawmap.location.diagnosis import Diagnosis
 from flawmap.location.layout import Layout
 from flawmap.location.located import Located
@@ -131,7 +131,7 @@ class Locator:
         self.wave_speed: float | None = None
         self.timing = self._timings[0]
         self._pipeline: Pipeline | None = None
-        self._diagnosis = Diagnosis(self._setup)
+        self._diagnosis = Diagnosis(self._setup, self._timings)
         self._is_finished = self._is_speed_doubtful = False
         self._unreadable = 0
         self._unplaced: Counter[int] = Counter()
@@ -205,7 +205,7 @@ class Locator:
             sample = Sample(self._setup, self._held[:_MOST_HELD])
             best = sample.best_timing([sample.best_speed(timing) for timing in self._timings])
             is_sure = sample.is_sure(best)
-            if is_sure or ((last_chance or sample.is_full) and sample.evidence(best) >= DECISIVE):
+            if is_sure or ((last_chance or sample.is_full) and sample.beats_chance(best)):
                 self._is_speed_doubtful = not is_sure
                 self._start(best)
                 self._end_calibration()

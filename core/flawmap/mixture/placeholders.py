@@ -26,7 +26,7 @@ def find_placeholders(
         return {}, located  # the usual case, which needs no sort of whole positions
     # As complex numbers, positions can be sorted and compared in one piece.
     values, which = np.unique(cells.centroids[exact].view(np.complex128)[:, 0], return_inverse=True)
-    repeats = np.bincount(which, cells.counts[exact])
+    repeats = np.bincount(which, cells.counts[exact]).astype(float)
     repeated = repeats >= LEAST_REPEATS
     if not repeated.any():
         return {}, located

@@ -73,8 +73,9 @@ def _channel_figure(view: View) -> Figure:
     axes.bar(places, [each["first_hits"] for each in channels], 0.5, label="first hits")
     for place, each in enumerate(channels):
         finding = gravest_finding(view, each["channel"])
-        marks = [finding and finding["grade"], each["state"] if each["state"] != "ok" else None]
-        _name(axes, "\n".join(filter(None, marks)), (place, each["hits"]))
+        marks = [finding["grade"]] if finding else []
+        marks += [each["state"]] if each["state"] != "ok" else []
+        _name(axes, "\n".join(marks), (place, each["hits"]))
     step = max(1, len(channels) // 24)
     axes.set_xticks(places[::step], [str(each["channel"]) for each in channels[::step]])
     axes.set(xlabel="channel", ylabel="hits")

@@ -18,7 +18,7 @@ _NAMES = {
     "unit": "unit",
     "sensors": "sensor positions",
 }
-_UNSET = None, "auto", []  # with these, a setting contradicts nothing
+_UNSET: tuple[object, ...] = None, "auto", []  # with these, a setting contradicts nothing
 
 
 class _LocatedWith(LocatingSettings):

@@ -119,17 +119,26 @@ def entry_views(entries: Iterable[Entry]) -> list[View]:
     return [msgspec.to_builtins(entry) for entry in entries]
 
 
-def source_views(entries: Iterable[Entry]) -> list[View]:
-    """The source files. A later entry for a file replaces one made while the file was growing."""
+def sources_of(entries: Iterable[Entry]) -> list[Source]:
+    """The source files. A later entry for a file replaces one made while the file was incomplete.
+
+    The warnings of an entry that has a checksum are never dropped.
+    """
     found: dict[tuple[str, str | None], Source] = {}
     for entry in entries:
         if source := entry.source:
             found.pop((source.name, None), None)
-            found[source.name, source.sha256] = source
-    return [msgspec.to_builtins(source) for source in found.values()]
+            earlier = found.get((source.name, source.sha256), source)
+            warnings = list(dict.fromkeys([*earlier.warnings, *source.warnings]))
+            found[source.name, source.sha256] = msgspec.structs.replace(source, warnings=warnings)
+    return list(found.values())
+
+
+def source_views(entries: Iterable[Entry]) -> list[View]:
+    return [msgspec.to_builtins(source) for source in sources_of(entries)]
 
 
 def file_warnings(entries: Iterable[Entry]) -> list[str]:
     """Every warning about a source file, once, after the file's name."""
-    sources = (entry.source for entry in entries if entry.source)
+    sources = sources_of(entries)
     return list(dict.fromkeys(f"{s.name}: {text}" for s in sources for text in s.warnings))

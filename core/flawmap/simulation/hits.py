@@ -20,7 +20,7 @@ from flawmap.settings.stream import StreamSettings
 from flawmap.simulation.events import SHELL
 from flawmap.simulation.schedule import GAUGE_NOISE, PRESSURE, Schedule
 
-Kind = Literal["sound", "creep", "crack", "leak", "rubbing", "steady", "top_hold"]
+Kind = Literal["sound", "settling", "creep", "crack", "leak", "rubbing", "steady", "top_hold"]
 Position = tuple[float, float]
 
 _REFERENCE = 100.0  # mm from a source, where its level is measured
@@ -119,8 +119,10 @@ class Emitter:
     Parameters
     ----------
     kind : when they emit.
-        "sound" answers only load that is new, within seconds (the Kaiser effect). "creep" answers
-        it too, but dies away as 1/t. "crack" emits ever faster the higher the load stands, in
+        "sound" answers only load that is new, within seconds (the Kaiser effect), and more so
+        at higher load. "settling" answers new load evenly. "creep" answers it too, but dies away
+        as 1/t.
+        "crack" emits ever faster the higher the load stands, in
         holds too. "leak" hisses above two thirds of the top load, so its hits have no common
         onset. "rubbing" emits while the load moves, "steady" at any time, and "top_hold" only in
         the later part of the hold at the top load.
@@ -154,11 +156,13 @@ def _creeping(schedule: Schedule) -> Floats:
 
 def _late_in_top_hold(schedule: Schedule) -> Floats:
     at_top = schedule.share > 0.999
-    return 1.0 * (at_top & (np.cumsum(at_top) > at_top.sum() / 4))
+    is_late = np.cumsum(at_top) > at_top.sum() / 4
+    return np.where(at_top & is_late, 1.0, 0.0)
 
 
 _RATES: dict[Kind, Callable[[Schedule], Floats]] = {
     "sound": lambda schedule: schedule.settling(lag=8) * schedule.peak,
+    "settling": lambda schedule: schedule.settling(lag=8),
     "creep": _creeping,
     "crack": lambda schedule: np.expm1(5 * schedule.share),
     "leak": lambda schedule: (schedule.share - 2 / 3).clip(min=0),

@@ -18,7 +18,7 @@ def raise_alerts(
     register: Register, match: Match, records: list[ZoneRecord], t: float | None, n: int
 ) -> list[Alert]:
     """The alerts of this reclustering. Notes in the register what has been told."""
-    alerts = []
+    alerts: list[Alert] = []
     for zone, record in zip(match.listed, records, strict=True):
         alerts += _on_listed(zone, record, register, match, t, n)
     for zone in register.zones:

@@ -69,6 +69,6 @@ def _cause_by_place(
 
 def middle_of(zone: Known, frame: Frame) -> tuple[float, float]:
     """The mean of its landmarks, the short way round a cylinder."""
-    points = np.array(zone.landmarks or [frame.origin])
+    points = np.array(zone.landmarks or [list(frame.origin)])
     x = points[0, 0] + frame.wrap(points[:, 0] - points[0, 0]).mean()
     return float(x), float(points[:, 1].mean())

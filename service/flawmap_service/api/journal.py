@@ -1,6 +1,7 @@
 """What is recorded while a test runs: its journal, notes and pauses."""
 
 import math
+from functools import partial
 from typing import Annotated
 
 import msgspec
@@ -41,7 +42,8 @@ async def post_entry(
     """Set a note at a moment of the test, or name a file that its data came from."""
     if body.source:
         source = msgspec.convert(body.source.model_dump(), Source)
-        return as_json(await record_source(service, stream, source))
+        verb = "Read" if source.sha256 else "Following"
+        return as_json(await record_source(service, stream, source, verb))
     if not has_role(request, "operator"):
         raise Refused(403, "a note needs the operator token")
     state = await streams.state_of(service.store, stream)
@@ -51,14 +53,14 @@ async def post_entry(
     return as_json(await journal.write(service.store, stream, uid, entry))
 
 
-async def record_source(service: Service, stream: str, source: Source) -> Entry:
-    """A file that is in the journal already, with the same remarks, is not entered again."""
+async def record_source(service: Service, stream: str, source: Source, verb: str) -> Entry:
+    """A file is not entered again if its last entry says the same."""
     uid = await service.stored_uid(stream, await streams.state_of(service.store, stream))
-    packed = msgspec.json.encode(source, order="sorted")
-    for entry in await journal.read(service.store, stream):
-        if msgspec.json.encode(entry.source, order="sorted") == packed:
-            return entry
-    verb = "Read" if source.sha256 else "Following"
+    entries = await journal.read(service.store, stream)
+    of_file = [entry for entry in entries if entry.source and entry.source.name == source.name]
+    as_stored = partial(msgspec.json.encode, order="sorted")
+    if of_file and as_stored(of_file[-1].source) == as_stored(source):
+        return of_file[-1]
     message = f"{verb} {source.name}.{source.warnings_in_words()}"
     entry = Entry(kind="file", message=message, source=source)
     return await journal.write(service.store, stream, uid, entry)

@@ -4,9 +4,10 @@ import asyncio
 import concurrent.futures
 import contextlib
 import threading
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import Literal, TypeVar
+import weakref
+from collections.abc import Callable, Coroutine, Iterator
+from dataclasses import dataclass, field
+from typing import Any, Literal, TypeVar
 
 from fastapi import Request
 
@@ -15,27 +16,46 @@ from flawmap.errors import UserError
 _READ_AT_ONCE = 4  # a table in memory is many times the size of its file
 
 Result = TypeVar("Result")
+Stage = Literal["waiting", "reading", "judging"]
 ReportShare = Callable[[float], object]
 
 
-class Abandoned(UserError):
+class Cancelled(UserError):
+    """A client that has left gets no answer, so the message is for the other cause."""
+
+    status = 503
+
     def __init__(self) -> None:
-        super().__init__("the client left before the file was read")
+        super().__init__("the service is stopping, and stored nothing of this: try again later")
 
 
 @dataclass(eq=False)
 class Job:
+    """It is cancelled when its client leaves or the service stops."""
+
     stream: str
     name: str
-    stage: Literal["waiting", "reading", "judging"] = "waiting"
+    stage: Stage = "waiting"
     share: float = 0.0  # of this stage
-    is_abandoned: bool = False
+    cancelled: asyncio.Event = field(default_factory=asyncio.Event)
 
     def report(self, share: float) -> None:
-        """The reader calls this now and then, which is where it can be stopped."""
-        if self.is_abandoned:
-            raise Abandoned
+        """The reader calls this now and then, which is where its thread can be stopped."""
+        if self.cancelled.is_set():
+            raise Cancelled
         self.share = min(1.0, float(share))
+
+    async def unless_cancelled(self, work: Coroutine[Any, Any, Result]) -> Result:
+        """Raises `Cancelled` as soon as the job is."""
+        working, waiting = asyncio.create_task(work), asyncio.create_task(self.cancelled.wait())
+        try:
+            await asyncio.wait([working, waiting], return_when=asyncio.FIRST_COMPLETED)
+            if not working.done():
+                raise Cancelled
+            return working.result()
+        finally:
+            working.cancel()
+            waiting.cancel()
 
 
 class Uploads:
@@ -44,30 +64,36 @@ class Uploads:
     def __init__(self) -> None:
         self.jobs: list[Job] = []
         self._turns = asyncio.Semaphore(_READ_AT_ONCE)
+        self._locks = weakref.WeakValueDictionary[str, asyncio.Lock]()
+        self._is_stopping = False
 
     @contextlib.contextmanager
-    def started(self, stream: str, name: str) -> Iterator[Job]:
+    def started(self, request: Request, stream: str, name: str) -> Iterator[Job]:
+        """The request's body must have been read, since this listens for the client to leave."""
+        if self._is_stopping:
+            raise Cancelled
         self.jobs.append(job := Job(stream, name))
+        listening = asyncio.create_task(_cancel_when_client_leaves(job, request))
         try:
             yield job
         finally:
-            job.is_abandoned = True
+            listening.cancel()
+            job.cancelled.set()
             self.jobs.remove(job)
 
-    async def read(
-        self, job: Job, request: Request, work: Callable[[ReportShare], Result]
-    ) -> Result:
-        """Do the work in a thread. Raises `Abandoned` as soon as the client has left."""
-        reading = asyncio.create_task(self._in_thread(job, work))
-        leaving = asyncio.create_task(_until_client_leaves(request))
-        try:
-            await asyncio.wait([reading, leaving], return_when=asyncio.FIRST_COMPLETED)
-            if not reading.done():
-                raise Abandoned
-            return reading.result()
-        finally:
-            reading.cancel()
-            leaving.cancel()
+    def stop(self) -> None:
+        """Call this when a shutdown begins, so that every upload ends with an answer."""
+        self._is_stopping = True
+        for job in self.jobs:
+            job.cancelled.set()
+
+    def lock_of(self, stream: str) -> asyncio.Lock:
+        """Held while an upload is stored, so that the next one sees all of it."""
+        return self._locks.setdefault(stream, asyncio.Lock())
+
+    async def read(self, job: Job, work: Callable[[ReportShare], Result]) -> Result:
+        """Do the work in a thread. Raises `Cancelled`."""
+        return await job.unless_cancelled(self._in_thread(job, work))
 
     async def _in_thread(self, job: Job, work: Callable[[ReportShare], Result]) -> Result:
         loop = asyncio.get_running_loop()
@@ -90,6 +116,7 @@ class Uploads:
         return await asyncio.wrap_future(outcome)
 
 
-async def _until_client_leaves(request: Request) -> None:
+async def _cancel_when_client_leaves(job: Job, request: Request) -> None:
     while (await request.receive())["type"] != "http.disconnect":
         pass
+    job.cancelled.set()

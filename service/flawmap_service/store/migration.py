@@ -34,7 +34,7 @@ async def _fields_of_format_2(store: Store, name: str) -> dict[str, str | bytes 
         fields["last_event_at"] = entry[b"at"]
     if packed := values[state.shown_epoch % 2]:
         reclustering = codec.unpack_reclustering(packed)
-        model_set = snapshots.shown_bank(reclustering, values[2:])
+        model_set = snapshots.shown_models(reclustering, values[2:])
         fields["digest"] = overview.pack_digest(reclustering, None)
         fields["icl:0"] = overview.pack_icl(model_set, reclustering.frame, state.core)
         if reclustering.activity_edges:

@@ -23,7 +23,7 @@ def reclustering_field(epoch: int) -> str:
     return f"review:{epoch % 2}"
 
 
-def shown_bank(reclustering: Reclustering, bands: list[bytes | None]) -> ModelSet:
+def shown_models(reclustering: Reclustering, bands: list[bytes | None]) -> ModelSet:
     """What rounds have made of the review's models, or those themselves."""
     if not any(bands):
         return reclustering.model_set
@@ -70,7 +70,7 @@ class Snapshots:
             cached.review_version, cached.reclustering = _review_version(state), reclustering
         if cached.zones_version != (version := (state.uid, state.notebook)):
             cached.zones, cached.zones_version = await notebook.zones(self._store, name), version
-        model_set = None if reclustering is None else shown_bank(reclustering, bands)
+        model_set = None if reclustering is None else shown_models(reclustering, bands)
         load = reclustering.load if reclustering else await self._early_load(name)
         return Snapshot(
             state, reclustering, model_set, cached.zones.notes, cached.zones.heirs, load

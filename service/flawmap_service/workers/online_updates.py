@@ -7,7 +7,7 @@ from flawmap.mixture.online.advance import advance
 from flawmap.results.fit import mask_excluded
 from flawmap.results.frame import Frame
 from flawmap.results.model_set import ModelSet
-from flawmap.settings.globe import on_plane
+from flawmap.settings.globe import on_pexecutor
 from flawmap.tracking.excluded_times import in_spans
 from flawmap_service.store import codec, log, results, snapshots, streams
 from flawmap_service.store.connection import Store
@@ -29,12 +29,12 @@ class _Models(NamedTuple):
 class OnlineUpdateJob:
     """Keeps its last result only to save a read. The store's copy is the one that counts."""
 
-    def __init__(self, store: Store, name: str, lane: Executor) -> None:
-        self._store, self._name, self._lane = store, name, lane
+    def __init__(self, store: Store, name: str, executor: Executor) -> None:
+        self._store, self._name, self._executor = store, name, executor
         self._last: _Models | None = None
 
-    async def play(self, share: Share) -> None:
-        async with self._lane.turn:
+    async def advance(self, share: Share) -> None:
+        async with self._executor.turn:
             (state, few), bands = await results.read_round(self._store, self._name), share.bands
             if state.short:
                 bands = tuple(range(SHARDS)) if share.short_rounds else ()
@@ -56,7 +56,7 @@ class OnlineUpdateJob:
                 if self._last and len(xy) * len(model_set.rows) < _LEAST_UPDATES_FOR_A_THREAD:
                     model_set = advance(model_set, start.frame, state.core, xy)
                 else:
-                    model_set = await self._lane.run(
+                    model_set = await self._executor.run(
                         advance, model_set, start.frame, state.core, xy
                     )
                 arrival = chunk.entries[-1].arrival
@@ -76,7 +76,7 @@ class OnlineUpdateJob:
         assert packed is not None
         reclustering = codec.unpack_reclustering(packed)
         model_set = (
-            reclustering.model_set if adopting else snapshots.shown_bank(reclustering, shown)
+            reclustering.model_set if adopting else snapshots.shown_models(reclustering, shown)
         )
         mine = [k for band in bands for k in ks_of_shard(model_set.ks, band)]
         return _Models("", bands, reclustering.frame, model_set.only(mine))
@@ -84,7 +84,7 @@ class OnlineUpdateJob:
 
 def _positions(chunk: log.Chunk, state: State) -> Floats:
     """As the models take them. Events in an excluded time are counted, but move nothing."""
-    xy = on_plane(state.settings.surface, chunk.positions())
+    xy = on_pexecutor(state.settings.surface, chunk.positions())
     if spans := state.core.excluded_times:
         return mask_excluded(xy, in_spans(chunk.columns()["t"], spans))
     return xy

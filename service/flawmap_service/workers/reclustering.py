@@ -87,7 +87,7 @@ class ReclusteringJob:
         self._looked_at = self._saved_at = self._checked_k_at = -math.inf
         self._checked_k_for = 0  # the n at which the online choice of K was last looked at
 
-    async def attend(self) -> float | None:
+    async def step(self) -> float | None:
         """Recluster if due. Returns the seconds until it may be, or None to wait for a wake-up."""
         state = await streams.state_of(self._store, self._name)
         if not state.awaits_review or state.epoch != state.shown_epoch:
@@ -177,8 +177,8 @@ class ReclusteringJob:
         elif waiting:
             async with self._executor.turn:
                 chunks = [
-                    [chunk async for chunk in log.read(self._store, self._name, *ends, log=each)]
-                    for each, *ends in zip(log.LOGS, work.position, target, strict=True)
+                    [c async for c in log.read(self._store, self._name, start, stop, log=each)]
+                    for each, start, stop in zip(log.LOGS, work.position, target, strict=True)
                 ]
                 await self._executor.run(work.add, chunks, True)
 

@@ -21,7 +21,7 @@ from flawmap_service.workers.shares import Share, share_of
 _BEAT_SECONDS = 1.0
 _SILENT_SECONDS = 5.0  # then the others take over
 _SWEEP_SECONDS = 30.0  # wake-ups are hints; a sweep finds the work that one missed
-_KEEP_SECONDS = 120.0  # how long an idle stream's survey stays in memory
+_KEEP_SECONDS = 120.0  # how long an idle stream's state stays in memory
 
 
 class Worker:
@@ -32,7 +32,7 @@ class Worker:
         self._roster_may_have_changed = asyncio.Event()
         self._sweep_due = asyncio.Event()
         self._snapshots = Snapshots(store)
-        self._online_lane, self._review_lane = Executor("online", 4), Executor("review", 2)
+        self._online, self._reclustering = Executor("online", 4), Executor("review", 2)
         self._rounds = BackgroundTasks(self._round_step, _KEEP_SECONDS, self._report)
         self._reviews = BackgroundTasks(self._review_step, _KEEP_SECONDS, self._report)
         self._silences = BackgroundTasks(lambda stream: partial(watch_silence, store, stream), 0)
@@ -48,8 +48,8 @@ class Worker:
                     await asyncio.sleep(0.01)
                 on_ready()
         finally:
-            for chores in self._rounds, self._reviews, self._silences:
-                chores.close()
+            for tasks_by_stream in self._rounds, self._reviews, self._silences:
+                tasks_by_stream.close()
             with contextlib.suppress(StoreUnavailable, TimeoutError):
                 await asyncio.wait_for(status.heartbeat(self._store, self._name, 0), 1)
 
@@ -91,12 +91,12 @@ class Worker:
                 self._silences.wake(stream)
 
     def _round_step(self, stream: str) -> Step:
-        rounds = OnlineUpdateJob(self._store, stream, self._online_lane)
+        rounds = OnlineUpdateJob(self._store, stream, self._online)
 
         async def step() -> float | None:
             try:
                 if (share := self._share(stream)).bands:
-                    await rounds.play(share)
+                    await rounds.advance(share)
             except MissingEvents:  # a newer round has passed them, or the stream is gone
                 return _BEAT_SECONDS
             return None
@@ -104,7 +104,7 @@ class Worker:
         return step
 
     def _review_step(self, stream: str) -> Step:
-        return ReclusteringJob(self._store, stream, self._review_lane, self._snapshots).attend
+        return ReclusteringJob(self._store, stream, self._reclustering, self._snapshots).step
 
     async def _report(self, stream: str, error: Exception) -> None:
         uid = (await streams.state_of(self._store, stream)).uid

@@ -194,7 +194,7 @@ def test_a_stream_finds_the_flaws_by_any_rule_and_method(method, rule, bin_thres
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("equal_weights", [False, True])
 def test_a_stream_finds_the_flaws_under_any_model(method, model, equal_weights):
-    settings = Settings(0, 4, model, equal_weights, recluster_method=method)
+    settings = Settings(k_max=4, model=model, equal_weights=equal_weights, recluster_method=method)
     xy, truth = tank(settings)
     assert_found(truth, stream(xy, settings, at=450))
 

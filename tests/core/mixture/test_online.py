@@ -103,7 +103,9 @@ def test_wild_events_leave_every_model_sound(rule, model, cylinder, background):
         (1e-3, 1e-24, False),
         (1e-3, 1e-24, True),
     ]:
-        settings = Settings(0, 5, model, equal_weights, background)
+        settings = Settings(
+            k_max=5, model=model, equal_weights=equal_weights, background=background
+        )
         settings = replace(settings, online_rule=rule, learning_rate=learning_rate)
         place = frame(cylinder, (floor, floor))
         for xy in wild_streams():

@@ -4,14 +4,14 @@ from collections.abc import Collection
 
 import numpy as np
 
-from flawmap.arrays import Floats
+from flawmap.arrays import Bools, Floats
 from flawmap.tracking.significance import rate_change_z
 from flawmap.tracking.thresholds import MIN_SHARE, Z_STRONG
 
 SIGNIFICANCE = 5.0  # standard deviations, since every channel is tested at every moment
 # A source near some sensors changes every channel's share of the hits by up to this factor.
 LOCAL_CONTRAST = 10.0
-STRAY_SHARE = 0.02  # of its usual hits, which a sensor that has fallen off may still pick up
+RESIDUAL_SHARE = 0.02  # of its usual hits, which a sensor that has fallen off may still pick up
 LEAST_NOISY_HITS = 100
 
 
@@ -42,7 +42,7 @@ def silent_channels(counts: Floats, were_dead: Collection[int]) -> dict[int, tup
 
 
 def _silence_scores(
-    before: Floats, after: Floats, quantile: float, allowance: float, was_dead: Floats
+    before: Floats, after: Floats, quantile: float, allowance: float, was_dead: Bools
 ) -> Floats:
     """For a silence from each slot on: the deviate of a likelihood-ratio test of equal shares."""
     others_before, others_after = (_of_the_others(each, quantile) for each in (before, after))
@@ -55,7 +55,7 @@ def _silence_scores(
     usual_others = np.where(never_heard, others_after * allowance, usual_others)
 
     expected = others_after * usual / np.maximum(usual_others, 1)
-    is_silent = after <= STRAY_SHARE * np.where(was_dead, 2, 1) * expected
+    is_silent = after <= RESIDUAL_SHARE * np.where(was_dead, 2, 1) * expected
     scores = -rate_change_z(after, usual, others_after, usual_others, True)
     return np.where(is_silent, scores, 0.0)
 
@@ -80,4 +80,5 @@ def _of_the_others(values: Floats, quantile: float) -> Floats:
     [7.0, 7.0, 5.0, 5.0]
     """
     ordered, rank = np.sort(values, axis=0), round(quantile * (len(values) - 2))
-    return np.where(values > ordered[rank], ordered[rank], ordered[rank + 1])
+    others: Floats = np.where(values > ordered[rank], ordered[rank], ordered[rank + 1])
+    return others

@@ -60,7 +60,9 @@ def _recurs(emissions: Emissions, holds: HoldCounts, row: int, own: Loudest) -> 
     """The exact binomial test of the loud share here, against that of all other emissions."""
     occasions = 1 + np.count_nonzero(np.diff(own.t) > ECHO_SECONDS)
     held = max(holds.events[row] - len(own), 0) + occasions
-    all_loud = np.count_nonzero(emissions.loudest.amplitude >= emissions.thresholds.loud_amplitude)
+    threshold = emissions.thresholds.loud_amplitude
+    assert threshold is not None
+    all_loud = np.count_nonzero(emissions.loudest.amplitude >= threshold)
     others = emissions.timeline.tallies["amplitude_count"].sum() - held
     # One loud emission among some more is added, so that a small test has a share too.
     usual_share = (all_loud - len(own) + 1) / (others + LARGE_SAMPLE)

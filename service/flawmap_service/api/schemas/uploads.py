@@ -1,10 +1,9 @@
 """The answers about a whole file."""
 
-from typing import Literal
-
 from pydantic import BaseModel, Field
 
 from flawmap.settings.structure import Sensors
+from flawmap_service.api.upload_jobs import Stage
 
 
 class Upload(BaseModel):
@@ -18,7 +17,7 @@ class Upload(BaseModel):
 
 class UploadProgress(BaseModel):
     name: str
-    stage: Literal["waiting", "reading", "judging"]
+    stage: Stage
     share: float = Field(description="Of this stage, from 0 to 1")
 
 
