@@ -145,7 +145,8 @@ def outcome_warnings(layout: Layout, pipeline: Pipeline) -> dict[str, str]:
     elif outcomes[tables.MISFIT] > most:
         found["misfits"] = (
             "most hits that came together fit no source; unless there is a leak or other "
-            "continuous noise, check the wave speed, the unit, the sensors' positions and their cables"
+            "continuous noise, check the wave speed, the unit, the sensors' positions and their "
+            "cables"
         )
     elif roughness > ROUGH:
         found["loose"] = (

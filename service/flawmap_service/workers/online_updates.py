@@ -7,7 +7,7 @@ from flawmap.mixture.online.advance import advance
 from flawmap.results.fit import mask_excluded
 from flawmap.results.frame import Frame
 from flawmap.results.model_set import ModelSet
-from flawmap.settings.globe import on_pexecutor
+from flawmap.settings.globe import on_plane
 from flawmap.tracking.excluded_times import in_spans
 from flawmap_service.store import codec, log, results, snapshots, streams
 from flawmap_service.store.connection import Store
@@ -84,7 +84,7 @@ class OnlineUpdateJob:
 
 def _positions(chunk: log.Chunk, state: State) -> Floats:
     """As the models take them. Events in an excluded time are counted, but move nothing."""
-    xy = on_pexecutor(state.settings.surface, chunk.positions())
+    xy = on_plane(state.settings.surface, chunk.positions())
     if spans := state.core.excluded_times:
         return mask_excluded(xy, in_spans(chunk.columns()["t"], spans))
     return xy
