@@ -12,10 +12,13 @@ from evidence import (
     alarm_tables,
     binned_tables,
     detection_tables,
+    finding_tables,
     grade_tables,
     load_tables,
+    location_tables,
     online_tables,
     poisson_tables,
+    steps_figure,
     stochastic_tables,
     zone_tables,
 )
@@ -33,6 +36,8 @@ SECTIONS: dict[str, tuple[Callable[[], str], ...]] = {
         zone_tables.section,
         grade_tables.section,
         load_tables.section,
+        finding_tables.section,
+        location_tables.section,
     ),
     "papers": (
         online_tables.section,
@@ -56,6 +61,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m evidence", description=__doc__)
     parser.add_argument("page", nargs="?", choices=SECTIONS)
     chosen = parser.parse_args().page
+    steps_figure.draw(DOCS.parent / "concepts" / "steps.png")
     for name in [chosen] if chosen else SECTIONS:
         sections = []
         for section in SECTIONS[name]:

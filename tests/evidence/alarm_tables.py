@@ -32,8 +32,8 @@ def section(streams: int = STREAMS, events: int = EVENTS) -> str:
     bounded = in_parallel(_last_look_with_a_zone, short)
     method = f"""
         {streams} streams of each of {len(lasts)} kinds of sound tank, with {events:,} events; one
-        in {LONG_SHARE} has {LONG_EVENTS:,}. The watch sees every event, and the stream is searched
-        each time it grows by {GROWTH - 1:.0%}, from {FIRST_LOOK} events on. A zone at any look is
+        in {LONG_SHARE} has {LONG_EVENTS:,}. Change detection sees every event, and the stream is
+        searched each time it grows by {GROWTH - 1:.0%}, from {FIRST_LOOK} events on. A zone at any look is
         a false alarm. `false_alarm_rate` is {Settings.false_alarm_rate}. The bound is Clopper and
         Pearson's, at {CONFIDENCE:.0%} confidence."""
     rows = [

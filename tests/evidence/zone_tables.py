@@ -25,7 +25,7 @@ def section(seeds: range = SEEDS, sizes: tuple[int, ...] = SIZES) -> str:
         Runs of {len(seeds)} that are right with default settings, by the number of events in the
         stream. A run is right if there are as many zones as flaws and each flaw has at least
         {LEAST_SHARE:.0%} of its events in a zone of its own. The kinds are defined in
-        `tests/tanks.py`; a faint flaw has 3% of the events, so nine in a stream of 300."""
+        `tests/support/tanks.py`; a faint flaw has 3% of the events, so nine in a stream of 300."""
     table = grid(["tank", *(f"{n:,} events" for n in sizes)], rows)
     return "\n\n".join(["## Zones of simulated tanks", prose(method), table])
 
