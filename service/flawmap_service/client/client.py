@@ -68,11 +68,13 @@ class Client:
     ) -> None:
         self._link, self._stream = Link(url, token, ca_file, retry_seconds, _warn), stream
         name, named = producer or uuid.uuid4().hex, bool(producer)
-        self._channels = [
-            Channel(self._link, stream, _producer_of(kind, name), named, kind)
-            for kind in (wire.EVENTS, wire.LOADS, wire.HITS)
-        ]
-        self._events, self._loads, self._hits = self._channels
+        self._loads = Channel(self._link, stream, _producer_of(wire.LOADS, name), named, wire.LOADS)
+        # Emission that overtook its load would be graded on time, where every ramp is a runaway.
+        self._events, self._hits = (
+            Channel(self._link, stream, _producer_of(kind, name), named, kind, after=self._loads)
+            for kind in (wire.EVENTS, wire.HITS)
+        )
+        self._channels = [self._events, self._loads, self._hits]
         _open[self] = os.getpid()
 
     def __enter__(self) -> Self:

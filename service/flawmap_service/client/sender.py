@@ -41,9 +41,21 @@ EVENTS, LOADS, HITS = wire.EVENTS, wire.LOADS, wire.HITS
 
 
 class Channel:
-    """A `named` producer carries on from its stored seq; any other is new, and starts at 0."""
+    """A `named` producer carries on from its stored seq; any other is new, and starts at 0.
 
-    def __init__(self, link: Link, stream: str, producer: str, named: bool, kind: Kind) -> None:
+    Rows that the channel `after` holds are given a moment to be stored first.
+    """
+
+    def __init__(
+        self,
+        link: Link,
+        stream: str,
+        producer: str,
+        named: bool,
+        kind: Kind,
+        after: "Channel | None" = None,
+    ) -> None:
+        self._after = after
         self.kind, self._link, self._stream, self._producer = kind, link, stream, producer
         self._base = None if named else 0
         self._changed = threading.Condition()
@@ -139,6 +151,14 @@ class Channel:
                 self._failure.status = getattr(error, "status", DeliveryError.status)
                 self._changed.notify_all()
 
+    def _wait_for_answers(self) -> None:
+        """To the rows that are held now. It is brief, so that one kind cannot hold up another."""
+        with self._changed:
+            taken = self._outbox.taken
+            self._changed.wait_for(
+                lambda: self._failure or self._outbox.answered >= taken, _WAKE_SECONDS
+            )
+
     def _wait_for_work(self) -> bool:
         with self._changed:
             self._changed.wait_for(lambda: self._closed or self._outbox.busy)
@@ -152,6 +172,8 @@ class Channel:
         query = {"stream": self._stream, "producer": self._producer, "after": outbox.acknowledged}
         with self._link.socket(**query) as socket:
             while self._wait_for_work():
+                if self._after and not written:
+                    self._after._wait_for_answers()
                 # A service that refuses closes the socket. Its reason can still be read.
                 with contextlib.suppress(ConnectionClosed, OSError):
                     self._write_what_fits(socket, written)

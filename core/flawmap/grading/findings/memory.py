@@ -84,12 +84,14 @@ class FindingMemory:
         def is_explained(finding: Finding) -> bool:
             spans = [span for span in loading.spans if span.start < (finding.t or 0) <= span.end]
             if finding.rule in _TIME_RULES:
-                return any(span.kind in ("rise", "reload") for span in spans)
+                return any(span.kind in ("rise", "reload", "hold", "fall") for span in spans)
             return any(span.repeated for span in spans)
 
-        for entry in self.entries:
-            if entry.status == "standing" and is_explained(entry.finding):
-                entry.status, entry.told = "lapsed", None
+        self.entries = [
+            entry
+            for entry in self.entries
+            if not (entry.status == "standing" and is_explained(entry.finding))
+        ]
 
     def _status_unshown(self, entry: Remembered, settings: Settings, new_rules: bool) -> Status:
         t, status = entry.finding.t or 0.0, entry.status

@@ -31,15 +31,20 @@ class Holds:
         self.loading, self.settle_seconds = loading, thresholds.settle_seconds
         rows = []
         pairs = [pair for pair in pairwise(loading.spans) if pair[1].kind == "hold"]
+        falls = {span.start for span in loading.of_kind("fall")}
         for approach, hold in pairs[-MOST_HOLDS:]:
             settle = self.settle_seconds
             end = hold.end - min(hold.blur, settle)  # the next step begins before it shows
             if hold is not loading.spans[-1] and hold.end - hold.start >= 1.5 * settle:
                 settle = min(settle, MIN_SHARE * (end - hold.start))  # the rest shows the trend
             if end - hold.start > settle > 0:
-                rows.append((approach.start, hold.start, settle, end))
-        # `approach` is the start of the phase before the hold.
-        self.approach, self.start, self.settle, end = np.reshape(rows, (-1, 4)).T[:, :, None]
+                is_followed_by_load = hold is not loading.spans[-1] and hold.end not in falls
+                until = end if is_followed_by_load else 2 * hold.end - end
+                rows.append((approach.start, hold.start, settle, end, until))
+        # `approach` is the start of the phase before the hold. Rates are judged up to `end`, where
+        # the load surely still stands. No new load can explain an emission up to `until`.
+        columns = np.reshape(rows, (-1, 5)).T[:, :, None]
+        self.approach, self.start, self.settle, end, self.until = columns
         self.grid: Floats = end - (1 - CUT_SHARES) * (end - self.start - self.settle)
 
     def cuts(self) -> Floats:
@@ -73,6 +78,7 @@ class HoldCounts:
 
     def __init__(self, holds: Holds, cumulative: CumulativeCounts) -> None:
         self.start, self.settle, self.spans = holds.start, holds.settle, holds.grid[:, [0, -1]]
+        self.until = holds.until
         self._holds, self._cumulative = holds, cumulative
         self._edges, approach = cumulative.within(holds.grid), cumulative.after(holds.approach)
         self.t, self.approach_t = self._edges.t, approach.t

@@ -53,7 +53,7 @@ def loud_in_holds(emissions: Emissions) -> Loudest:
 def _hold_of(holds: HoldCounts, t: Floats) -> Ints:
     """The hold that each time lies in, or -1."""
     latest = np.searchsorted(holds.spans[:, 0], t, "right") - 1
-    return np.where(t <= holds.spans[latest, 1], latest, -1)
+    return np.where(t <= holds.until[latest, 0], latest, -1)
 
 
 def _recurs(emissions: Emissions, holds: HoldCounts, row: int, own: Loudest) -> bool:

@@ -58,8 +58,8 @@ class Follower:
         self._rig, self._clock = rig, clock
         self._gauge, self._load_shift = None, 0.0
         if load_file:
-            assert isinstance(load_file.source, Path)
-            self._gauge = GrowingGauge(load_file.source, load_file.options)
+            assert isinstance(load_file.source, str | Path)
+            self._gauge = GrowingGauge(Path(load_file.source), load_file.options)
             self._load_shift, options = load_file.shift, replace(options, load="none")
         self._file = GrowingRecording(path, options, rig, prefer_hits)
         self._files: list[GrowingFile] = [self._file, *filter(None, [self._gauge])]
