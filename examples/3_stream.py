@@ -1,6 +1,6 @@
 """Send events and the load to a running service, and read its answer.
 
-    python examples/3_stream.py http://127.0.0.1:8000
+python examples/3_stream.py http://127.0.0.1:8000
 """
 
 import json

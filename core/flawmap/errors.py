@@ -2,6 +2,16 @@
 
 
 class UserError(Exception):
-    """The command line prints it without a traceback; the API answers with `status`."""
+    """The command line prints it without a traceback; the API answers with `status`.
+
+    Examples
+    --------
+    >>> import flawmap
+    >>> try:
+    ...     flawmap.analyze("missing.csv")
+    ... except flawmap.UserError as error:
+    ...     print("missing.csv" in str(error))
+    True
+    """
 
     status = 400

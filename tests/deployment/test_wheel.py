@@ -32,5 +32,5 @@ def test_the_wheel_holds_both_packages_and_serves(tmp_path):
         assert service.send("default", tank(10)).n == 10
         for path in "/", "/static/main.js", "/report":
             assert service.http.get(path).status_code == 200
-        (site / "flawmap_service/page/static/main.js").unlink()
+        (site / "flawmap_service/api/static/main.js").unlink()
         assert service.http.get("/static/main.js").status_code == 404, "the checkout was served"

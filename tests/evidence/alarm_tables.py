@@ -33,9 +33,9 @@ def section(streams: int = STREAMS, events: int = EVENTS) -> str:
     method = f"""
         {streams} streams of each of {len(lasts)} kinds of sound tank, with {events:,} events; one
         in {LONG_SHARE} has {LONG_EVENTS:,}. Change detection sees every event, and the stream is
-        searched each time it grows by {GROWTH - 1:.0%}, from {FIRST_LOOK} events on. A zone at any look is
-        a false alarm. `false_alarm_rate` is {Settings.false_alarm_rate}. The bound is Clopper and
-        Pearson's, at {CONFIDENCE:.0%} confidence."""
+        searched each time it grows by {GROWTH - 1:.0%}, from {FIRST_LOOK} events on. A zone at any
+        look is a false alarm. `false_alarm_rate` is {Settings.false_alarm_rate}. The bound is
+        Clopper and Pearson's, at {CONFIDENCE:.0%} confidence."""
     rows = [
         _row(
             f"with `bounds`, to {BOUNDED_EVENTS:,} events, kinds that fill a box",

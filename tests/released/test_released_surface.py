@@ -17,7 +17,11 @@ RELEASED = {version: json.loads((FOLDER / f"{version}.json").read_text()) for ve
 # Deliberate changes, each with why a program of that release is none the worse.
 HARMLESS = {
     r"flawmap\.FlawMap\(k_max\)": "K grows past 20 only where 20 fell short; a given k_max holds",
-    r"GET /alerts 200\.alerts\[\]\.(kind|cluster) is": "`silent`, with no zone, must be asked for",
+    r"GET /alerts 200\.alerts\[\]\.(kind|cluster) is": "trouble outside any zone needs an alert",
+    r"POST /alerts/\{id\}/acknowledge 200\.kind is": "it repeats the alert that was acknowledged",
+    r"flawmap\.Locator\(min_hits\)": "None still means 3, except on a line, which was refused",
+    r"flawmap \w+ --(exclude|wave-speed) takes": "the same text, which the library now parses",
+    r".* (body|200\..*settings)\.timing( is)?": "only a new stream chooses its timing",
 }
 
 
@@ -43,7 +47,7 @@ def breaks(then, now):
 
 def assert_kept(part, now):
     found = {version: breaks(RELEASED[version][part], now) for version in VERSIONS}
-    assert found == {version: {} for version in VERSIONS}
+    assert found == {version: {} for version in VERSIONS}, json.dumps(found, indent=1)
 
 
 @pytest.mark.parametrize("part", ["library", "fitted", "commands"])

@@ -1,8 +1,11 @@
 """Shared by the tests of the commands."""
 
+import signal
+
 import numpy as np
 
 from flawmap_service.cli.main import main
+from support.running import FLAWMAP, Process
 
 CENTRES = [(1000, 1000), (3000, 2000)]
 
@@ -24,6 +27,16 @@ def save(path, rows, header="t,x,y,amplitude"):
 def run(capsys, *arguments):
     """The command's exit status, output and errors."""
     return main([*map(str, arguments)]), *capsys.readouterr()
+
+
+def follower(path, url, stream, *flags):
+    command = [*FLAWMAP, "send", path, "--follow", "--url", url, "--stream", stream, *flags]
+    return Process(path.parent / "follower", command)
+
+
+def stop(following, how=signal.SIGINT):
+    following.process.send_signal(how)
+    return following.process.wait(60)
 
 
 def stored_loads(service, stream):

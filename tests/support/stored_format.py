@@ -32,7 +32,8 @@ def answers(service):
         f"{r} {name}": timeless(service.get(r, stream=name)) for name in STREAMS for r in routes
     }
     tails = {name: service.get("/events", stream=name, offset=-3) for name in STREAMS}
-    return found | tails | service.get("/streams")
+    stored = [each for each in service.get("/streams")["streams"] if each["accepted"]]
+    return found | tails | {"streams": stored}
 
 
 def messages():

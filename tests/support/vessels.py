@@ -68,10 +68,13 @@ def analyzed(test, located=True, **settings):
     columns = {name: getattr(hits, name) for name in names}
     settings = {"load_file": {"t": test.loads.t, "load": test.loads.load}} | settings
     if located:
+        is_line = given.core().linear
         settings |= {
-            "sensors": {sensor.channel: (sensor.x, sensor.y) for sensor in given.sensors},
+            "sensors": {
+                s.channel: s.x if is_line else (s.x, s.y) for s in given.sensors
+            },
             "wave_speed": given.wave_speed,
-            "circumference": given.surface.circumference,
+            "circumference": given.core().circumference,
             "bounds": given.bounds,
         }
     return flawmap.analyze(columns, **settings)

@@ -40,6 +40,14 @@ class Analysis:
         Those that the service would have raised during the test.
     notes, warnings : list of str
         How the source was read, and what may make the result wrong.
+
+    Examples
+    --------
+    >>> import flawmap, numpy as np
+    >>> x, y = np.random.default_rng(0).uniform(0, 99, (2, 500))
+    >>> result = flawmap.analyze({"x": x, "y": y}, bounds=(0, 0, 99, 99))
+    >>> result.verdict, result.zones, len(result.labels)
+    ('even', [], 500)
     """
 
     def __init__(

@@ -26,6 +26,14 @@ _EVERY_ADDRESS = {"0.0.0.0": "127.0.0.1", "::": "::1"}  # each with its loopback
 
 
 class _Server(uvicorn.Server):
+    def __init__(self, config: uvicorn.Config, on_stop: Callable[[], None]) -> None:
+        super().__init__(config)
+        self._on_stop = on_stop
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        self._on_stop()
+        await super().shutdown(sockets)
+
     @contextlib.contextmanager
     def capture_signals(self) -> Iterator[None]:
         """Unlike uvicorn, do not raise the signal again: the children must be stopped first."""
@@ -85,7 +93,8 @@ async def _run_api(
         for warning in await status.warnings(store):
             logger.warning("%s", warning)
         writer = Writer(store, config, meters)
-        app = create_app(Context(config, store, writer, meters, children.missing))
+        context = Context(config, store, writer, meters, children.missing)
+        server = _Server(_uvicorn_config(create_app(context), config), context.uploads.stop)
         jobs = [children.keep_alive(), _announce(children, _url(config, listener), on_ready)]
         jobs.append(repeat(Monitor(store, writer.incidents).check, CHECK_SECONDS, asyncio.Event()))
         if config.webhook_url:
@@ -96,7 +105,7 @@ async def _run_api(
         tasks = [asyncio.create_task(job) for job in jobs]
         gc.freeze()
         try:
-            await _Server(_uvicorn_config(app, config)).serve([listener])
+            await server.serve([listener])
         finally:
             for task in tasks:
                 task.cancel()

@@ -67,9 +67,8 @@ def test_a_hold_is_alerted_while_it_lasts(seed):
     reviews = played(
         parts(events[: int((events.t < 1680).sum())], gauge[:1680], 28), load_unit="bar"
     )
-    alert = next(
-        a for reclustering in reviews for a in reclustering.alerts if a.grade == "critical"
-    )
+    of_zones = [a for reclustering in reviews for a in reclustering.alerts if a.cluster]
+    alert = next(a for a in of_zones if a.grade == "critical")
     assert 1080 < alert.t < 1600
     count, load = re.search(
         r"(\d+) events in the hold at (.+) bar, not dying", alert.message

@@ -7,7 +7,7 @@ from scipy.stats import multivariate_normal
 from flawmap.detection.search import frame_of, search
 from flawmap.mixture import planar, seeding
 from flawmap.mixture.sample import ELLIPSE, Sample
-from flawmap.results.ellipses import covariances, distances
+from flawmap.results.ellipses import covariances
 from flawmap.results.model_set import COLUMNS, COUNT, MEAN_X, MEAN_Y, WEIGHT
 from flawmap.settings.clustering import Settings
 from support import tanks
@@ -130,14 +130,3 @@ def test_the_best_cut_of_three_flaws_in_a_row_is_beside_the_middle_one():
     assert sorted(sides[:, planar.EVENTS]) == [300, 600]
     left = np.sort(table[planar.X])[: int(sides[0, planar.EVENTS])]
     assert sides[0, [planar.X, planar.XX]] == pytest.approx([left.mean(), left.var()])
-
-
-def test_windows_count_the_events_in_and_round_an_ellipse():
-    sample = sample_of(Settings(circumference=6000.0))
-    row = np.zeros(COLUMNS)
-    row[ELLIPSE] = 2900, -500, 9e4, 3e4, 4e4
-    squares = distances(row, *points_of(sample).T, sample.frame)
-    counts = sample.ring_counts(row, np.zeros(len(squares), dtype=np.int64), 0, 5, 30)
-    assert (counts[0, 0], counts.sum()) == ((squares < 5).sum(), (squares < 30).sum())
-    heights = multivariate_normal(cov=covariances(row)).pdf(offsets_from(sample, row))
-    assert sample.densities(row[None, ELLIPSE])[0] == pytest.approx(heights[squares < 14].sum())

@@ -150,7 +150,7 @@ import sys
 import numpy as np
 from flawmap.settings.clustering import Settings
 from flawmap.mixture.online.advance import advance
-from online_cases import events, frame, start
+from support.online_cases import events, frame, start
 np.save(sys.argv[1], advance(start(Settings(), range(21)), frame(True), Settings(), events()).rows)
 """
 

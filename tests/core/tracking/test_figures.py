@@ -1,4 +1,4 @@
-"""A zone's figures beside a direct calculation, and the survey that holds them."""
+"""A zone's figures beside a direct calculation, and the state that holds them."""
 
 import json
 from dataclasses import asdict
@@ -55,8 +55,8 @@ def test_figures_match_the_labelled_events(seed, count):
         assert zone.b_value == pytest.approx(20 / np.log(10) / (amplitude.mean() - 40), rel=0.1)
         direct = np.histogram(t, reclustering.activity_edges)[0]
         assert np.abs(np.cumsum(zone.activity - direct)).max() <= 0.02 * len(t)
-    strays = [events.t[labels == zone.id].min() for zone in reclustering.zones]
-    assert strays[1] < 0.5 * HOUR < reclustering.zones[1].first_t
+    earliest = [events.t[labels == zone.id].min() for zone in reclustering.zones]
+    assert earliest[1] < 0.5 * HOUR < reclustering.zones[1].first_t
 
 
 def test_without_background_the_first_and_last_times_are_exact():
@@ -69,7 +69,7 @@ def test_without_background_the_first_and_last_times_are_exact():
 def test_what_was_not_sent_is_none():
     zone = reviewed(Events(three_grades(np.random.default_rng(0)).xy), 3).zones[0]
     assert {key for key, value in vars(zone).items() if value is not None} == {
-        "id", "grade", "grade_reason", "features", "activity", "worst_grade",
+        "id", "grade", "grade_reason", "features", "activity", "worst_grade", "place_unsure",
     }  # fmt: skip
 
 
@@ -148,11 +148,11 @@ def test_no_column_gives_a_nan_or_an_error():
             assert " nan" not in told(reclustering) and " inf" not in told(reclustering)
 
 
-def test_an_empty_survey_and_a_foreign_fit_are_refused():
+def test_an_empty_stream_and_a_foreign_fit_are_refused():
     with pytest.raises(ValueError, match="no events"):
         StreamState(Settings()).recluster()
     events = three_grades(np.random.default_rng(0))
-    with pytest.raises(ValueError, match="not of this survey"):
+    with pytest.raises(ValueError, match="not of this stream's"):
         surveyed(events).recluster(fit=placed_fit(surveyed(events[:100]), [0]))
 
 

@@ -132,7 +132,8 @@ def test_a_sound_tank_raises_nothing(seed):
 def test_the_demo_tells_its_story(seed):
     events = pressure_test(seed)
     reviews = watched(events, np.searchsorted(events.t, np.arange(1, 26) * DURATION / 25, "right"))
-    told, last = [alert for reclustering in reviews for alert in reclustering.alerts], reviews[-1]
+    told = [alert for reclustering in reviews for alert in reclustering.alerts if alert.cluster]
+    last = reviews[-1]
     assert [a.cluster for a in told if a.kind != "grade_changed"] == [1, 2, 3, 4, 5]
     weld, other_weld, seam, nozzle, late = (
         next(z for z in last.zones if np.allclose(means(last)[z.id], source.centre, atol=20))

@@ -18,6 +18,8 @@ TOKENS = {role: f"{role}-0123456789abcdef" for role in ("ingest", "read", "opera
 ENVIRONMENT = {f"FLAWMAP_{role.upper()}_TOKEN": token for role, token in TOKENS.items()}
 OPEN = {"GET /", "GET /healthz", "GET /readyz"}
 INGEST = {"POST /events", "POST /files", "POST /faults", "GET /producer"}
+# A sender may also set up a new test, name its source file and see how far its upload is.
+ALSO_INGEST = {"GET /streams/{id}", "PUT /streams/{id}", "POST /journal", "GET /progress"}
 OPERATOR = {
     "PATCH /clusters/{id}",
     "POST /alerts/{id}/acknowledge",
@@ -27,6 +29,13 @@ OPERATOR = {
     "DELETE /drawing",
     "POST /files",
     "POST /recluster",
+    "POST /journal",
+    "POST /locate",
+    "POST /streams/{id}/pause",
+    "POST /streams/{id}/resume",
+    "POST /streams/{id}/close",
+    "POST /streams/{id}/copy",
+    "PUT /streams/{id}/archive",
 }
 
 
@@ -39,9 +48,9 @@ def test_each_route_needs_its_own_token_and_none_is_logged(tmp_path):
         paths = service.get("/openapi.json")["paths"]
         for method, path in [(m.upper(), path) for path, methods in paths.items() for m in methods]:
             route = re.sub(r"\{\w+\}", "{id}", f"{method} {path}")
-            reads = (method == "GET" or path == "/classify") and route not in INGEST
+            reads = (method == "GET" or path in ("/classify", "/sensors")) and route not in INGEST
             allowed = {
-                "ingest": route in INGEST or route == "GET /streams/{id}",
+                "ingest": route in INGEST | ALSO_INGEST,
                 "read": reads,
                 "operator": reads or route in OPERATOR,
                 "admin": True,

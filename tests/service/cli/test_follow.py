@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 
 from support import writer
-from support.commands import run, stored_loads
+from support.commands import follower, run, stop, stored_loads
 from support.hit_files import SPEED, write_sensors
 from support.lagging_store import lagging_store
 from support.relay import Relay
-from support.running import FLAWMAP, Process, environment, eventually
+from support.running import environment, eventually
 
 
 @pytest.fixture
@@ -34,16 +34,6 @@ def recorder(path, stop):
     command = [sys.executable, "-m", "support.writer", path, "0", str(stop), "0.05"]
     tests = Path(__file__).parents[2]
     return subprocess.Popen(command, cwd=tests, env=environment(), stdout=subprocess.DEVNULL)
-
-
-def follower(path, url, stream, *flags):
-    command = [*FLAWMAP, "send", path, "--follow", "--url", url, "--stream", stream, *flags]
-    return Process(path.parent / "follower", command)
-
-
-def stop(following, how=signal.SIGINT):
-    following.process.send_signal(how)
-    return following.process.wait(60)
 
 
 @pytest.mark.parametrize("name", ["hits.pridb", "hits.DTA", "hits.txt", writer.EVENTS])
@@ -127,9 +117,9 @@ def test_a_file_that_is_replaced_ends_it_with_the_cause(tmp_path, service, strea
 
 
 def test_a_rig_that_cannot_work_is_refused_before_the_test(tmp_path, service, stream, rig, capsys):
-    flags = "--follow", "--url", service.url, "--stream", stream, "--min-hits", 99
+    flags = "--follow", "--url", service.url, "--stream", stream, "--min-hits", 9
     status, _, errors = run(capsys, "send", tmp_path / "later.pridb", *rig, *flags)
-    assert status == 1 and "not 99" in errors
+    assert status == 1 and "not 9" in errors
 
 
 @pytest.mark.parametrize(

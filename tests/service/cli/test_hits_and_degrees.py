@@ -41,8 +41,9 @@ def hits(folder, name="hits.DTA"):
 @pytest.mark.parametrize("name", FORMS)
 def test_cluster_locates_first(tmp_path, capsys, rig, name):
     path = hits(tmp_path, name)
-    status, _, errors = run(capsys, "cluster", path)
-    assert status == 1 and "--sensors" in errors and "--wave-speed" in errors
+    status, out, errors = run(capsys, "cluster", path, "--json")
+    assert status == 0 and "--sensors" in errors
+    assert json.loads(out)["n"] == 0 and len(json.loads(out)["channels"]) == len(PLATE)
     view = json.loads(run(capsys, "cluster", path, *rig, "--json")[1])
     (zone,) = view["clusters"]
     assert view["n"] == 150 and np.allclose(zone["mean"], (600, 400), atol=10)
@@ -89,8 +90,7 @@ def test_the_stream_keeps_the_rig_and_knows_the_file(
 
 
 def test_a_drop_is_located_with_the_streams_rig(tmp_path, service, stream, post):
-    refused = post(path := hits(tmp_path, "hits.pridb"))
-    assert refused.status_code == 400 and "sensors" in refused.text
+    path = hits(tmp_path, "hits.pridb")
     service.create(stream, sensors=SENSORS, wave_speed=SPEED)
     assert post(path).json()["accepted"] == 150
     (zone,) = service.settled(stream)["clusters"]

@@ -1,11 +1,10 @@
 """A sensor that dies must show where the inspector looks, and not only in the sender's terminal."""
 
 import pytest
-from files.test_follow import follower, stop
 
 from flawmap_service.cli.rig_faults import RigFaults
 from flawmap_service.client.link import Link
-from support.commands import run
+from support.commands import follower, run, stop
 from support.hit_files import FORMS, SPEED, heard, on_plate, write_sensors
 from support.running import FLAWMAP, Process, eventually
 

@@ -32,6 +32,8 @@ def test_a_released_format_opens(version, tmp_path):
     service = Service(tmp_path, "--workers", 1)
     flawmap("restore", FOLDER / f"{version}.rdb", "--data-dir", service.data, check=True)
     saved = json.loads((FOLDER / f"{version}.json").read_text())
+    # The default stream is listed before it is stored, with the settings of a new stream.
+    saved["streams"] = [each for each in saved["streams"] if each["accepted"]]
     with service:
         assert_keeps(answers(service), saved)
         np.testing.assert_allclose(stored_positions(service, "whole"), tank(EVENTS))

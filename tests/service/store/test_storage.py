@@ -8,6 +8,7 @@ import redis
 
 from flawmap.errors import UserError
 from flawmap_service.store.backup import restore
+from flawmap_service.store.codec import FORMAT_VERSION
 from support.programs import Redis, redis_cluster
 from support.running import Service, eventually, flawmap, timeless
 from support.stored_format import FOLDER, answers, messages
@@ -122,7 +123,7 @@ def test_a_store_of_a_later_format_is_refused(tmp_path):
         Service(tmp_path, "--workers", 0) as service,
         redis.Redis.from_url(service.redis_url) as store,
     ):
-        assert store.set("flawmap:format", 99, get=True) == b"2"
+        assert store.set("flawmap:format", 99, get=True) == b"%d" % FORMAT_VERSION
     done = flawmap("serve", "--port", 0, "--data-dir", service.data)
     (line,) = done.stderr.splitlines()
     assert done.returncode == 1 and "format 99" in line

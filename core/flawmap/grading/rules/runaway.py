@@ -114,12 +114,19 @@ def _find(
 
 
 def _z(counts: Floats, window: _Window, ratio: float) -> float:
-    """The lesser of two z-scores: the window against half the critical rise, on a log scale, and
-    its quieter half against no rise, which one burst cannot pass."""
+    """The lesser of two z-scores: the window against a harmless rise, and its quieter half against
+    no rise, which one burst cannot pass.
+
+    A harmless rise is half the critical one, on a log scale, or that of a rate which grows in
+    proportion to the load. A sound vessel shows the latter, and it is steep in the first windows.
+    """
+    half_width = (window.end - window.start) / 2
+    proportional = (window.start + half_width) / (window.start - half_width)
+    harmless = max(math.sqrt(ratio), proportional)
     steps, one = np.arange(STEPS + 1.0), np.ones(1)
     quarters = np.diff(np.interp(np.linspace(window.start, window.end, 5), steps, counts))
     before = window.busiest_before * one
-    whole = rate_change_z(window.events * one, before, math.sqrt(ratio) * one, one)
+    whole = rate_change_z(window.events * one, before, harmless * one, one)
     quieter = rate_change_z(np.sort(quarters)[:2].sum() * one, before, one / 2, one)
     bursts = dispersion(counts[: window.start + 1], steps[: window.start + 1])
     return float(np.minimum(whole, quieter)[0] / math.sqrt(bursts))

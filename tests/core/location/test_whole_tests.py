@@ -1,0 +1,35 @@
+"""Simulated tests, located with no flag but the rig: on a line, and with the timing left open."""
+
+import numpy as np
+import pytest
+
+from evidence.location_tables import warnings
+from flawmap.simulation import Emitter, Rig, simulate
+from support.rigs import RIGS
+from support.vessels import SOUND, analyzed
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.mark.parametrize("name", ["pipe, 2 sensors", "pipe, 4 sensors"])
+def test_a_crack_on_a_pipe_is_one_zone_and_a_sound_pipe_has_none(name):
+    rig = RIGS[name]
+    place = 0.4 * rig.size[0], 0
+    cracked = analyzed(simulate(rig, [SOUND, Emitter("crack", 400, place)]))
+    (zone,) = cracked.zones
+    assert zone["mean"] == pytest.approx(place, abs=30) and zone["grade"] == "critical"
+    assert not cracked.events.xy[:, 1].any()
+    assert analyzed(simulate(rig, [SOUND])).verdict == "even"
+
+
+def test_the_loudest_events_of_a_crack_form_no_second_zone():
+    result = analyzed(simulate(Rig(), [SOUND, Emitter("crack", 5000, (1900, 1000))]))
+    (zone,) = result.zones
+    assert np.hypot(*np.subtract(zone["mean"], (1900, 1000))) < 30
+    assert "peak" in " ".join(result.notes)
+
+
+@pytest.mark.parametrize("emission", ["sound", "crack", "leak"])
+@pytest.mark.parametrize("name", ["cylinder, 8 sensors", "plate of 1 m, 4 sensors in a square"])
+def test_a_correct_setup_is_not_warned(name, emission):
+    assert warnings(name, emission, None, seed=0) == {}
