@@ -9,6 +9,7 @@ from evidence import (
     alarm_tables,
     binned_tables,
     detection_tables,
+    finding_tables,
     online_tables,
     poisson_tables,
     running_icl,
@@ -38,6 +39,11 @@ def test_detection_gives_curves_and_a_sensitivity_that_holds(tmp_path):
     text = detection_tables.section(tmp_path / "curves.png", trials=1, histories=(2000,))
     assert (tmp_path / "curves.png").read_bytes().startswith(b"\x89PNG")
     assert re.search(r"\| 2,000 \| 1\d \| \d+ \| 100% \|", text)
+
+
+def test_each_run_of_a_vessel_is_counted_under_one_outcome():
+    text = finding_tables.section(range(1), ("sound", "a leak"))
+    assert "| sound | no | 2 | 0 | 0 | 0 |\n| a leak | yes | 0 | 0 | 0 | 2 |" in text
 
 
 def test_the_bound_on_a_rate_is_clopper_and_pearsons():

@@ -95,7 +95,8 @@ def test_a_critical_finding_comes_in_the_hold_once_and_outlasts_the_unloading():
 
 
 def test_a_load_that_comes_late_withdraws_what_rested_on_its_absence():
-    test, settings = simulate(Rig(), [Emitter("sound", 10_000)]), StreamSettings()
+    rig = Rig(pressure=[(0, 0), (2400, 4), (2700, 21), (3600, 21)])  # slowly, and then fast
+    test, settings = simulate(rig, [Emitter("settling", 5000)]), StreamSettings()
     state, results = watched(settings, [replace(step, loads=None) for step in steps_of(test)])
     assert "critical" in {finding.grade for finding in results[-1].findings}
     state.add_loads(test.loads)

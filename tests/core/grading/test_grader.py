@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import pytest
 
 from flawmap.grading.grader import checksum
-from flawmap.settings.grading import GradeRules
+from flawmap.settings.grading import GradeRules, threshold
 
 
 @dataclass(frozen=True)
 class LaterRules(GradeRules):
-    a_later_threshold: float = 7.0
+    a_later_threshold: float = threshold(7.0, "Critical above {value}.")
 
 
 @pytest.mark.parametrize(

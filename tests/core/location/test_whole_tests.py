@@ -11,15 +11,20 @@ from support.vessels import SOUND, analyzed
 pytestmark = pytest.mark.slow
 
 
-@pytest.mark.parametrize("name", ["pipe, 2 sensors", "pipe, 4 sensors"])
-def test_a_crack_on_a_pipe_is_one_zone_and_a_sound_pipe_has_none(name):
-    rig = RIGS[name]
+@pytest.mark.parametrize(("sensors", "timing"), [(2, "peak"), (4, "auto")])
+def test_a_crack_on_a_pipe_is_one_zone_and_a_sound_pipe_has_none(sensors, timing):
+    rig = RIGS[f"pipe, {sensors} sensors"]
     place = 0.4 * rig.size[0], 0
-    cracked = analyzed(simulate(rig, [SOUND, Emitter("crack", 400, place)]))
+    cracked = analyzed(simulate(rig, [SOUND, Emitter("crack", 400, place)]), timing=timing)
     (zone,) = cracked.zones
     assert zone["mean"] == pytest.approx(place, abs=30) and zone["grade"] == "critical"
     assert not cracked.events.xy[:, 1].any()
     assert analyzed(simulate(rig, [SOUND])).verdict == "even"
+
+
+def test_two_sensors_say_that_they_cannot_choose_the_timing():
+    result = analyzed(simulate(RIGS["pipe, 2 sensors"], [SOUND]))
+    assert "cannot show whether peak fits better" in " ".join(result.notes)
 
 
 def test_the_loudest_events_of_a_crack_form_no_second_zone():

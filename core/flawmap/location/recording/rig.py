@@ -52,6 +52,11 @@ class StreamLocator(Locator):
         if self._settings.timing == "auto" and self.wave_speed and self.hits:
             if not self._has_rise_times:
                 reason = "as the hits have no rise times"
+            elif len(self._settings.sensors) == self._setup.layout.surface.least_hits:
+                reason = (
+                    "as so few sensors cannot show whether peak fits better; if one source shows "
+                    "as several zones, try --timing peak"
+                )
             else:
                 reason = "which fits better" if self.timing == "peak" else "as peak fits no better"
             notes.append(f"the timing was chosen as {self.timing}, {reason}")
