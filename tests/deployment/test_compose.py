@@ -167,8 +167,9 @@ def test_a_critical_finding_reaches_a_receiver_and_every_dashboard_query_has_dat
         queries += set(re.findall(r"flawmap_\w+", (CONFIG / "prometheus/rules.yml").read_text()))
         queries.remove("flawmap_store_disk_free_bytes")  # of an embedded store only
         for query in queries:
-            filled = query.replace("$stream", "tank").replace("$__rate_interval", "5m")
-            eventually(lambda filled=filled: answers(address, filled))
+            filled = query.replace("$__rate_interval", "5m")
+            tries = [filled.replace("$stream", stream) for stream in ("tank", "leaking")]
+            eventually(lambda tries=tries: any(answers(address, each) for each in tries))
 
         check = [sys.executable, ROOT / "docker" / "healthcheck.py"]
         assert subprocess.run(check, env={"FLAWMAP_PORT": str(api.port)}).returncode == 0

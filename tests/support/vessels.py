@@ -70,9 +70,7 @@ def analyzed(test, located=True, **settings):
     if located:
         is_line = given.core().linear
         settings |= {
-            "sensors": {
-                s.channel: s.x if is_line else (s.x, s.y) for s in given.sensors
-            },
+            "sensors": {s.channel: s.x if is_line else (s.x, s.y) for s in given.sensors},
             "wave_speed": given.wave_speed,
             "circumference": given.core().circumference,
             "bounds": given.bounds,

@@ -10,7 +10,7 @@ from playwright.sync_api import expect
 
 from flawmap.io.options import SEPARATORS, TIME_UNITS, ReadOptions
 from support import hit_files
-from support.browsing import axis, centre, pixel_of, submit, watch
+from support.browsing import axis, centre, choose_from_menu, pixel_of, submit, watch
 from support.inspected import CRACK, MARKUP, PUMP, picture, send_alarming, send_stepped, zone_at
 from support.programs import Redis
 from support.running import Service, eventually
@@ -35,7 +35,7 @@ def test_a_test_is_set_up_in_a_form_with_a_drawing(page, service, stream):
     shape = {"circumference": "6000", "length": "3000", "head_depth": "500"}
     words = {"title": "Proof", "asset": MARKUP, "client": "C", "inspector": "I", "unit": "mm"}
     submit(page, stream=stream, extent="0 0 6000 3000", sensors="1, 0, 0\n2, 5", **shape, **words)
-    expect(page.locator("dialog[open] output")).to_contain_text("Sensors, line 2")
+    expect(page.locator("dialog[open] output")).to_contain_text("on line 2 has no x and y")
     submit(page, sensors="channel, y, x\n1, 0, 0\n2, 3000, 1500")
 
     expect(page.locator("#map .sensor")).to_have_count(2)
@@ -57,7 +57,7 @@ def test_a_test_is_set_up_in_a_form_with_a_drawing(page, service, stream):
 
 
 @pytest.mark.parametrize("suffix", ["pridb", "dta"])
-def test_a_file_of_hits_asks_for_the_sensors_and_is_located(
+def test_a_file_of_hits_is_judged_without_sensors_and_can_be_located_later(
     page, service, stream, tmp_path, suffix
 ):
     t, xy = hit_files.on_plate(300)
@@ -67,13 +67,14 @@ def test_a_file_of_hits_asks_for_the_sensors_and_is_located(
     page.goto(f"{service.url}/?overview")
     page.set_input_files("#file", file)
     submit(page)
-    expect(page.locator("dialog[open] output")).to_contain_text("“Sensor positions”")
+    expect(page.locator("dialog[open] output")).to_contain_text("only the channels are judged")
+    page.click("#setup-dialog .cancel")
+    expect(page.locator("#channels tbody tr")).to_have_count(6)
+    choose_from_menu(page, "#locate-again")
     page.set_input_files("[name=sensor_file]", hit_files.write_sensors(tmp_path / "sensors.csv"))
     expect(page.locator("[name=sensors]")).not_to_have_value("")
-    submit(page, wave_speed=str(hit_files.SPEED))  # the locator may have to compile
-    expect(page.locator("dialog[open] output")).to_contain_text(
-        "300 events stored", timeout=240_000
-    )
+    submit(page, stream=f"{stream}-2", wave_speed=str(hit_files.SPEED))  # it may have to compile
+    expect(page.locator("dialog[open] output")).to_contain_text("300 events", timeout=120_000)
     page.click("#setup-dialog .cancel")
     expect(page.locator("#map .sensor")).to_have_count(6)
     expect(page.locator("#map .axes")).to_contain_text("x (mm)")
@@ -249,7 +250,8 @@ def test_an_all_clear_names_an_exclusion_that_a_finger_drew_across_the_seam(
     expect(tablet.locator("#area-covers")).to_contain_text("This hides Zone 1")
     submit(tablet, name="Saddle")
     headline = "No flaw found outside 1 excluded area"
-    expect(tablet.locator("#verdict span")).to_have_text(["? 1 hidden zone", headline])
+    wanted = ["? 1 hidden zone", headline, "was active"]
+    expect(tablet.locator("#verdict span")).to_have_text(wanted)
     expect(tablet.locator("#finding")).to_have_class("doubtful")
     tablet.goto(f"{service.url}/?overview")
     expect(tablet.locator("tr", has_text=stream)).to_contain_text(headline)

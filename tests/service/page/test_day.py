@@ -69,7 +69,7 @@ def report_states_what_was_really_used(page, service, name, recording):
     page.click("#set-up")
     expect(page.locator("#already-located")).to_be_visible()
     submit(page, wave_speed="5900")
-    expect(page.locator("#journal li").first).to_contain_text("5,900")
+    expect(page.locator("#journal li").first).to_contain_text("5900")
     page.goto(f"{service.url}/report?stream={name}")
     source = page.locator(".source")
     expect(source).to_contain_text(hashlib.sha256(recording.read_bytes()).hexdigest())
@@ -190,7 +190,7 @@ def signed_report_tells_the_day(page, service, name):
     expect(page.locator("#verdict")).to_contain_text("The sensor checks mark 1 channel.")
     expect(page.locator("#checks thead")).to_contain_text(f"Before {MARKUP}")
     expect(page.locator("#spans tbody tr")).to_have_count(2)
-    for text in "4,000", f"Rain {MARKUP}":
+    for text in "4000", f"Rain {MARKUP}":
         expect(page.locator("#journal")).to_contain_text(text)
     expect(page.locator("img, script")).to_have_count(0)
     sizes = re.findall(rb"/MediaBox \[0 0 ([\d.]+) ([\d.]+)\]", page.pdf(prefer_css_page_size=True))

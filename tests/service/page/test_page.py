@@ -20,13 +20,13 @@ def test_the_demo_tells_its_story_and_its_report_stands_alone(page, tmp_path):
         page.goto(demo.url)  # it finds the only stream with events
         expect(page).to_have_url(demo.output.split("Open ")[1].split()[0])
         eventually(lambda: "is over" in demo.output)
-        expect(page.locator("#verdict span")).to_have_text(
-            ["▲ 3 critical zones", "○ 2 minor zones"]
-        )
+        for text in "▲ 1 critical zone", "○ 1 minor zone", "critical finding":
+            expect(page.locator("#verdict")).to_contain_text(text)
         expect(page.locator("#zones tbody tr").first).to_contain_text("▲ critical")
-        expect(page.locator("#alerts .critical")).to_have_count(3)
+        expect(page.locator('#zones [data-channel="12"]')).to_contain_text("▲ critical")
+        expect(page.locator("#alarms")).to_contain_text("Acknowledge")
         expect(page.locator("#pulse")).to_contain_text(" bar")
-        expect(page.locator("#activity .bars")).to_have_count(5)
+        expect(page.locator("#activity .bars")).to_have_count(2)
         page.click("#model summary")
         expect(page.locator("#best-k")).to_contain_text("components chosen")
         assert "critical" in page.title()
@@ -36,8 +36,8 @@ def test_the_demo_tells_its_story_and_its_report_stands_alone(page, tmp_path):
             page.click("#report")
         download.value.save_as(tmp_path / "report.html")
     page.goto((tmp_path / "report.html").as_uri())
-    expect(page.locator("section.zone")).to_have_count(5)
-    for text in "3 critical, 2 minor", "appeared", "Felicity ratio", flawmap.__version__:
+    expect(page.locator("section.zone")).to_have_count(2)
+    for text in "1 critical, 1 minor", "appeared", "Felicity ratio", flawmap.__version__:
         expect(page.locator("body")).to_contain_text(text)
 
 

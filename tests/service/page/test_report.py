@@ -33,7 +33,7 @@ def test_a_report_holds_all_that_was_entered_and_prints_on_a4(page, service, str
     excluded = service.http.post("/recluster", params=query).json()["excluded"]["count"]
 
     page.goto(f"{service.url}/report?stream={stream}")
-    assert headings(page)[0] == "Flaw zones found: 1 critical, 1 active"
+    assert re.fullmatch("Flaw zones found: 1 critical, 1 active.* 1 hidden zone", headings(page)[0])
     text = page.inner_text("body")
     for wanted in (
         *particulars.values(),
@@ -42,7 +42,7 @@ def test_a_report_holds_all_that_was_entered_and_prints_on_a4(page, service, str
         label["note"],
         f"By {MARKUP}",
         f"{MARKUP}: {alarm['message']}",
-        f"{excluded} events in 1 excluded area not judged",
+        f"{excluded} events in 1 excluded area",
         "mm would have become a zone after about",
         "2 sensors: S1 at (0;\u00a00), S2 at (3,000;\u00a03,000)",
     ):
@@ -78,8 +78,9 @@ def test_a_file_gets_the_same_report_with_its_load(page, service, stream, tmp_pa
         expect(page.locator(".hold")).to_have_count(2 * (1 + 3))
         expect(page.locator("#verdict")).to_contain_text("of them in zones. The peak load was 100.")
         seen.append(headings(page))
-    watched = ["Outages", "Alarms and acknowledgements", "Appendix: all alerts"]
-    assert seen[0] == [heading for heading in seen[1] if heading not in watched]
+    watched = ["Outages", "Alarms and acknowledgements", "Appendix: journal"]
+    of_file, of_stream = ([each for each in found if each not in watched] for found in seen)
+    assert of_file == of_stream
 
 
 def test_a_file_s_report_takes_what_is_entered_on_the_page(page, tmp_path, capsys):

@@ -5,9 +5,10 @@ import json
 import numpy as np
 import pytest
 
+from flawmap import analyze
 from flawmap_service.store.codec import FORMAT_VERSION
 from support.running import Service, flawmap
-from support.stored_format import EVENTS, FOLDER, SEQ, STREAMS, answers, messages
+from support.stored_format import EVENTS, FOLDER, SEQ, SIGNED, STREAMS, answers, messages, record
 from support.streams import binary, finds, stored_positions, tank
 
 
@@ -35,6 +36,8 @@ def test_a_released_format_opens(version, tmp_path):
     # The default stream is listed before it is stored, with the settings of a new stream.
     saved["streams"] = [each for each in saved["streams"] if each["accepted"]]
     with service:
+        if signed := saved.pop(SIGNED, None):
+            assert_keeps(record(service), signed)
         assert_keeps(answers(service), saved)
         np.testing.assert_allclose(stored_positions(service, "whole"), tank(EVENTS))
         for name in STREAMS:
@@ -45,3 +48,14 @@ def test_a_released_format_opens(version, tmp_path):
             view = service.settled(name)
             assert finds(view)
             assert places(view) == places(saved[f"/clusters {name}"])
+
+
+@pytest.mark.parametrize("version", range(3, FORMAT_VERSION + 1))
+def test_a_released_archive_opens(version, service, stream):
+    archive = FOLDER / f"{version}.flawmap.zip"
+    saved = json.loads((FOLDER / f"{version}.json").read_text())[SIGNED]
+    service.http.put(f"/streams/{stream}/archive", content=archive.read_bytes()).raise_for_status()
+    opened = record(service, stream)
+    assert opened["/journal"]["entries"].pop()["kind"] == "imported"
+    assert_keeps(opened, saved)
+    assert analyze(archive).grade == saved["/clusters"]["grade"] == "critical"
