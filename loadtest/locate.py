@@ -20,11 +20,11 @@ from loadtest.files import _run as run
 
 EVENTS = 50_000
 _PEER_EVENTS = 1000
-_ROUNDS = 3
+_REPEATS = 3
 _SPEED = 3000  # m/s
 _SENSORS = 1000.0 * np.mgrid[:5, :4].reshape(2, -1).T  # mm
 _REACH = 1500.0
-_RATE, _NOISE, _LATE, _STRAY = 50, 2e-6, 0.03, 0.1
+_RATE, _NOISE, _LATE, _NOISE = 50, 2e-6, 0.03, 0.1
 _NEAR = 30.0  # mm
 
 
@@ -42,11 +42,11 @@ def measure() -> dict[str, float]:
         return np.array([_least_squares(group, loss) for group in groups])
 
     found, plain, robust = own(), peer("linear"), peer("cauchy")
-    rounds = [
+    repeats = [
         (_seconds(own), _seconds(lambda: peer("linear")), _seconds(lambda: peer("cauchy")))
-        for _ in range(_ROUNDS)
+        for _ in range(_REPEATS)
     ]
-    rates = np.array([EVENTS, _PEER_EVENTS, _PEER_EVENTS]) / np.min(rounds, axis=0)
+    rates = np.array([EVENTS, _PEER_EVENTS, _PEER_EVENTS]) / np.min(repeats, axis=0)
     short, long = _command(EVENTS), _command(10 * EVENTS)
     return {
         "events_per_second": rates[0],
@@ -70,16 +70,16 @@ def _test(events: int, seed: int = 0, start: float = 0.0) -> tuple[Floats, Float
     xy = rng.uniform(0, _SENSORS.max(axis=0), (events, 2))
     paths = np.linalg.norm(xy[:, None] - _SENSORS, axis=2)
     source, channel = np.nonzero(paths < _REACH)
-    path, strays = paths[source, channel], int(_STRAY * len(source))
+    path, noise_hits = paths[source, channel], int(_NOISE * len(source))
     arrival = t[source] + path / (1000 * _SPEED) + rng.normal(0, _NOISE, len(path))
     arrival += (rng.random(len(path)) < _LATE) * rng.uniform(50e-6, 300e-6, len(path))
     hits = Hits.of(
-        np.append(arrival, rng.uniform(t[0], t[-1], strays)),
-        np.append(channel, rng.integers(len(_SENSORS), size=strays)),
-        np.append(80 - path / 60, np.full(strays, 48)),
+        np.append(arrival, rng.uniform(t[0], t[-1], noise_hits)),
+        np.append(channel, rng.integers(len(_SENSORS), size=noise_hits)),
+        np.append(80 - path / 60, np.full(noise_hits, 48)),
     )
     order = hits.t.argsort()
-    return t, xy, hits[order], np.append(source, np.full(strays, -1))[order]
+    return t, xy, hits[order], np.append(source, np.full(noise_hits, -1))[order]
 
 
 def _least_squares(hits: Hits, loss: str) -> Floats:

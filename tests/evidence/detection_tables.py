@@ -17,7 +17,7 @@ from support import tanks
 HISTORIES = (200, 2000, 20_000, 200_000, 1_000_000)
 SOURCES = ((10, 0.1), (30, 0.1), (100, 0.1), (200, 0.1), (30, 0.01))  # spread, share of the stream
 STATED = SOURCES[1]  # what `sensitivity` describes on this shell
-GROUNDS, SPREADS = (2000, 20_000, 200_000), (10, 30, 100)  # of steady patches
+BACKGROUNDS, SPREADS = (2000, 20_000, 200_000), (10, 30, 100)  # of steady patches
 TRIALS = 50
 MOST_EVENTS = 400
 COUNTS = np.unique(np.geomspace(5, 5000, 64).round().astype(int))
@@ -28,13 +28,13 @@ def section(plot: Path, trials: int = TRIALS, histories: tuple[int, ...] = HISTO
     by_history = np.reshape(runs, (len(histories), trials, -1))
     stated, needs = by_history[..., 0], by_history[..., 1:]
     _draw(needs, histories).savefig(plot, dpi=100)
-    grounds = [ground for ground in GROUNDS if ground <= histories[-1]]
+    backgrounds = [background for background in BACKGROUNDS if background <= histories[-1]]
     return "\n\n".join(
         [
             "## Probability of detection",
             *_new_sources(needs, histories, plot.name),
             *_sensitivity(stated, needs[..., SOURCES.index(STATED)], histories),
-            *_steady_patches(grounds, trials),
+            *_steady_patches(backgrounds, trials),
         ]
     )
 
@@ -69,10 +69,10 @@ def _sensitivity(stated: Floats, needs: Floats, histories: tuple[int, ...]) -> l
     return ["### Is `sensitivity` true?", prose(method), grid(header, rows)]
 
 
-def _steady_patches(grounds: list[int], trials: int) -> list[str]:
-    cases = [(n, spread, seed) for n in grounds for spread in SPREADS for seed in range(trials)]
-    needs = np.reshape(in_parallel(_steady, cases), (len(grounds), len(SPREADS), trials))
-    rows = [[f"{n:,}", *map(_figures, own)] for n, own in zip(grounds, needs, strict=True)]
+def _steady_patches(backgrounds: list[int], trials: int) -> list[str]:
+    cases = [(n, spread, seed) for n in backgrounds for spread in SPREADS for seed in range(trials)]
+    needs = np.reshape(in_parallel(_steady, cases), (len(backgrounds), len(SPREADS), trials))
+    rows = [[f"{n:,}", *map(_figures, own)] for n, own in zip(backgrounds, needs, strict=True)]
     method = """A patch that has emitted from the start has no past to be set against, so it needs
         more events, and more the denser the background. The figures read as above."""
     header = ["background events", *(f"{spread} mm" for spread in SPREADS)]
@@ -98,16 +98,16 @@ def _woken(history: int, seed: int) -> list[float]:
     return needs
 
 
-def _steady(ground: int, spread: int, seed: int) -> float:
+def _steady(background: int, spread: int, seed: int) -> float:
     """The least of COUNTS that shows, by bisection."""
-    rng = np.random.default_rng([ground, spread, seed])
+    rng = np.random.default_rng([background, spread, seed])
     place = _place(rng)
-    xy = np.r_[tanks.wall(rng, ground), rng.normal(place, spread, (COUNTS[-1], 2))]
+    xy = np.r_[tanks.wall(rng, background), rng.normal(place, spread, (COUNTS[-1], 2))]
     times = rng.random(len(xy))
     low, high = 0, len(COUNTS)
     while low < high:
         middle = (low + high) // 2
-        stream = xy[np.argsort(times[: ground + COUNTS[middle]])]
+        stream = xy[np.argsort(times[: background + COUNTS[middle]])]
         if _has_zone_at(search(tanks.summarised(stream)), place, spread):
             high = middle
         else:

@@ -15,7 +15,7 @@ from flawmap.settings.clustering import Settings
 from flawmap.simulation import DURATION, SHELL
 from flawmap.stream_state import StreamState
 
-TESTS, REVIEWS, SIZES = 20, 25, (200, 2000)
+TESTS, RECLUSTERINGS, SIZES = 20, 25, (200, 2000)
 LEAST_RIGHT = 0.95
 
 
@@ -105,7 +105,7 @@ def _grades(reclustering: Reclustering) -> list[Grade | None]:
 
 def _figures(size: int, tests: int) -> Iterator[tuple[int, int, int, str]]:
     """Per kind: the tests right once, and right when watched; the flips; the delay."""
-    shares = np.arange(1, REVIEWS + 1) / REVIEWS
+    shares = np.arange(1, RECLUSTERINGS + 1) / RECLUSTERINGS
     once, watched = [], []
     for seed in range(tests):
         events, t = _simulate(np.random.default_rng(seed), size)
@@ -128,10 +128,11 @@ def section(tests: int = TESTS, sizes: Sequence[int] = SIZES) -> str:
     method = f"""
         {tests} simulated tests of an hour without a load, with default settings, for zones of
         {" / ".join(f"{size:,}" for size in sizes)} events. A tank has one zone of each kind, and a
-        background of twice a zone's events. Each test is reviewed once at its end, and also watched
-        by {REVIEWS} reviews at even times. "Flips" counts the changes of grade beyond the one that
-        the story calls for, over all tests. "Delay" is the median time from the change to the
-        review that shows it, in % of the test; reviews are {100 // REVIEWS} % apart."""
+        background of twice a zone's events. Each test is judged once at its end, and also watched
+        by {RECLUSTERINGS} reclusterings at even times. "Flips" counts the changes of grade beyond
+        the one that the story calls for, over all tests. "Delay" is the median time from the change
+        to the reclustering that shows it, in % of the test; reclusterings are
+        {100 // RECLUSTERINGS} % apart."""
     header = ["zone", "grade", "right, once", "right, watched", "flips", "delay"]
     by_kind = list(zip(*(_figures(size, tests) for size in sizes), strict=True))
     rows = [

@@ -11,7 +11,7 @@ from flawmap.results.reclustering import ZoneRecord
 from flawmap.settings.clustering import Settings
 from flawmap.stream_state import StreamState
 
-TESTS, REVIEWS, SIZES = 10, 20, (60, 300, 5000)
+TESTS, RECLUSTERINGS, SIZES = 10, 20, (60, 300, 5000)
 MOST_WRONG = 0.01
 
 
@@ -35,10 +35,12 @@ class Outcome:
         return not self.kind.harmful and self.last.worst_grade == "critical"
 
 
-def outcomes(rig: Rig, size: int, seed: int, reviews: int = REVIEWS) -> Iterator[Outcome]:
+def outcomes(
+    rig: Rig, size: int, seed: int, reclusterings: int = RECLUSTERINGS
+) -> Iterator[Outcome]:
     """Of one test, watched throughout."""
     stream_state, memory, zones = StreamState(Settings()), None, []
-    for events, loads in parts(*simulate(np.random.default_rng(seed), rig, size), reviews):
+    for events, loads in parts(*simulate(np.random.default_rng(seed), rig, size), reclusterings):
         stream_state.add_loads(loads)
         stream_state.add(events)
         if stream_state.n:
@@ -73,13 +75,14 @@ def section(tests: int = TESTS, sizes: Sequence[int] = SIZES, rigs: Sequence[Rig
     ]
     method = f"""
         {tests} simulated tests for each schedule and size of zone, with default settings, each
-        watched by {REVIEWS} reviews at even times. The zones' places are given, so this measures
-        the grades alone. The background has twice a zone's events, and the gauge has a noise of
-        0.2 % unless stated. Right grades are those at the end, in %, for zones of
+        watched by {RECLUSTERINGS} reclusterings at even times. The zones' places are given, so this
+        measures the grades alone. The background has twice a zone's events, and the gauge has a
+        noise of 0.2 % unless stated. Right grades are those at the end, in %, for zones of
         {" / ".join(f"{size:,}" for size in sizes)} events. A harmful zone must be critical. A
         harmless one must be minor after a test with holds, active after a single ramp, and either
         under cycles. Creep must be active, and a zone that takes five minutes to settle may be
-        active as "fading". A false critical is a harmless zone that was critical at any review."""
+        active as "fading". A false critical is a harmless zone that was critical at any
+        reclustering."""
     header = ["harmful, right", "harmless, right", "false criticals"]
     by_rig = [_row(rig.name, [o for o in found if o.rig is rig], sizes) for rig in rigs]
     kinds = dict.fromkeys(o.kind for o in found)

@@ -61,7 +61,7 @@ def assert_equals_replay(service, stream, redis_url=None):
     """The published models are, bit for bit, what one process makes of the log alone."""
     service.wait(stream, lambda view: view["n"] == view["accepted"])
     shown, chunks = asyncio.run(_read(redis_url or service.redis_url, stream))
-    settings, reviewed = shown.state.settings.core(), shown.reclustering.model_set.n
+    settings, reclustered = shown.state.settings.core(), shown.reclustering.model_set.n
     xy, searched = (
         np.concatenate([c.positions() for c in chunks]),
         shown.reclustering.judgement.searched_n,
@@ -69,10 +69,10 @@ def assert_equals_replay(service, stream, redis_url=None):
     summary = Summary(settings)
     summary.add(xy[:searched])
     fit = recluster(summary)
-    if searched < reviewed:
-        summary.add(xy[searched:reviewed])
+    if searched < reclustered:
+        summary.add(xy[searched:reclustered])
         fit = refit(fit, summary)
-    replayed = advance(fit.model_set, fit.frame, settings, xy[reviewed:])
+    replayed = advance(fit.model_set, fit.frame, settings, xy[reclustered:])
     assert (shown.model_set.n, shown.model_set.ks) == (replayed.n, replayed.ks)
     np.testing.assert_array_equal(shown.model_set.rows, replayed.rows)
 

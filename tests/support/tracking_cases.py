@@ -54,45 +54,49 @@ def picked(events, rows):
     return Events(events.xy[rows], *(None if c is None else c[rows] for c in columns))
 
 
-def surveyed(events, **settings):
+def state_after(events, **settings):
     stream_state = StreamState(Settings(**settings))
     stream_state.add(events)
     return stream_state
 
 
-def reviewed(events, zones, **options):
-    """One review, whose zone i is the one on `centre(i)`."""
-    stream_state = surveyed(events)
+def reclustered(events, zones, **options):
+    """One reclustering, whose zone i is the one on `centre(i)`."""
+    stream_state = state_after(events)
     return stream_state.recluster(fit=placed_fit(stream_state, range(zones)), **options)
 
 
 def watched(events, stops, zones=None, settings=None, **options):
-    """A review at each stop; by the real search unless the number of zones is given."""
-    stream_state, memory, reviews = StreamState(settings or Settings()), None, []
+    """A reclustering at each stop; by the real search unless the number of zones is given."""
+    stream_state, memory, reclusterings = StreamState(settings or Settings()), None, []
     for stop in stops:
         stream_state.add(events[stream_state.n : stop])
         fit = None if zones is None else placed_fit(stream_state, range(zones))
-        reviews.append(stream_state.recluster(memory, fit=fit, **options))
-        memory = json.loads(json.dumps(reviews[-1].memory, allow_nan=False))
-    return reviews
+        reclusterings.append(stream_state.recluster(memory, fit=fit, **options))
+        memory = json.loads(json.dumps(reclusterings[-1].memory, allow_nan=False))
+    return reclusterings
 
 
-def evenly(events, reviews, start=80):
-    return np.linspace(start, len(events), reviews).astype(int).tolist()
+def evenly(events, reclusterings, start=80):
+    return np.linspace(start, len(events), reclusterings).astype(int).tolist()
 
 
 def grades(reclustering):
     return [zone.grade for zone in reclustering.zones]
 
 
-def path(reviews):
+def path(reclusterings):
     """The grades that the first zone went through."""
-    return [grade for grade, _ in groupby(reclustering.zones[0].grade for reclustering in reviews)]
-
-
-def alerts(reviews):
     return [
-        (alert.kind, alert.cluster) for reclustering in reviews for alert in reclustering.alerts
+        grade for grade, _ in groupby(reclustering.zones[0].grade for reclustering in reclusterings)
+    ]
+
+
+def alerts(reclusterings):
+    return [
+        (alert.kind, alert.cluster)
+        for reclustering in reclusterings
+        for alert in reclustering.alerts
     ]
 
 

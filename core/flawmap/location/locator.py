@@ -23,7 +23,7 @@ from flawmap.settings.locating import LocatingSettings
 from flawmap.settings.units import METRES_IN, unit_symbol
 
 _FIRST_HELD, _MOST_HELD = 3125, 50_000  # hits, from which the speed or the timing is chosen
-_REVIEW_GROWTH = 1.2  # of the hits, before a provisional timing is looked at again
+_RECHECK_GROWTH = 1.2  # of the hits, before a provisional timing is looked at again
 _NO_SPEED = (
     "the wave speed cannot be fitted, which takes several events in different places that four "
     "sensors or more heard (on a line, three); give it in m/s, and check the unit of the sensors' "
@@ -138,7 +138,7 @@ class Locator:
         # While the speed or the timing is open, the hits are kept to be located again.
         self._held = np.empty(0, tables.HIT)
         self._held_events = np.empty(0, tables.EVENT)
-        self._next_decision, self._held_at_review = _FIRST_HELD, 0
+        self._next_decision, self._held_at_recheck = _FIRST_HELD, 0
         if wave_speed != "auto":
             self._start(Hypothesis(float(wave_speed), self.timing))
 
@@ -191,7 +191,7 @@ class Locator:
 
     def preview(self) -> Located:
         """What `finish` would give, for a live view. It does not change any later event."""
-        self._review_timing()
+        self._recheck_timing()
         if self._pipeline is None:
             return Located.none()
         return as_located(joined(self._held_events, self._pipeline.preview()))
@@ -220,7 +220,7 @@ class Locator:
     @property
     def account(self) -> Account:
         """How many hits were used, why the others were not, and warnings about the setup."""
-        self._review_timing()
+        self._recheck_timing()
         layout, pipeline = self._setup.layout, self._pipeline
         warnings = {text: text for text in layout.warnings}
         warnings |= account.unplaced_warnings(self._unplaced)
@@ -258,10 +258,10 @@ class Locator:
         if best.timing != self.timing:
             self._start(best)
 
-    def _review_timing(self) -> None:
+    def _recheck_timing(self) -> None:
         """Until the timing is settled, the one that fits the hits so far is used."""
-        if self._pipeline and len(self._held) > _REVIEW_GROWTH * self._held_at_review:
-            self._held_at_review = len(self._held)
+        if self._pipeline and len(self._held) > _RECHECK_GROWTH * self._held_at_recheck:
+            self._held_at_recheck = len(self._held)
             self._choose_timing(Sample(self._setup, self._held))
 
     def _end_calibration(self) -> None:

@@ -82,8 +82,8 @@ class Bins:
             return
         tallies = np.zeros((2, self.size))
         if self._errors is not None:
-            heirs = np.arange(self._errors.shape[1]) if moved is None else moved
-            tallies += [np.bincount(heirs, row, self.size) for row in self._errors]
+            merged_into = np.arange(self._errors.shape[1]) if moved is None else moved
+            tallies += [np.bincount(merged_into, row, self.size) for row in self._errors]
         if error is not None:
             steps = np.rint(np.log2(error[known]) * _STEPS_PER_DOUBLING)
             tallies[0] += np.bincount(found[known], minlength=self.size)

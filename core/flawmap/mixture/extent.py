@@ -83,8 +83,8 @@ def nested_boxes(cloud: Cloud, turn: float | None, clumps: bool = True) -> Boxes
     if not clumped.any():
         return Boxes(core, extent, extent)
     margin = (extent[1] - extent[0]) / 2
-    round_clumps = outsiders.only(clumped).hull() + np.array([-margin, margin])
-    return Boxes(core, extent, union(extent, round_clumps))
+    clump_box = outsiders.only(clumped).hull() + np.array([-margin, margin])
+    return Boxes(core, extent, union(extent, clump_box))
 
 
 def _core_box(cloud: Cloud, turn: float | None) -> Floats:

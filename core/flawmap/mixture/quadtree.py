@@ -134,12 +134,12 @@ class Tree:
         kept = worth[parents] > cut
         kept[:FIXED_NODES] = True
 
-        heirs = np.where(kept, np.arange(len(nodes)), parents)
-        while not kept[heirs].all():
-            heirs = heirs[heirs]
+        merged_into = np.where(kept, np.arange(len(nodes)), parents)
+        while not kept[merged_into].all():
+            merged_into = merged_into[merged_into]
         holders = np.flatnonzero(nodes[:, q.CELL] >= 0)
         holders = holders[np.argsort(nodes[holders, q.CELL])]
-        new_holders, firsts, merged = np.unique(heirs[holders], True, True)
+        new_holders, firsts, merged = np.unique(merged_into[holders], True, True)
         moments = _pool(self.moments[: self.used[q.CELLS]], merged, firsts, self.grid[q.TURN])
 
         new_index = np.where(kept, np.cumsum(kept) - 1, 0)

@@ -141,33 +141,33 @@ class History:
             rows = np.arange(BUCKETS)
             self.tallies = self.tallies.rearranged(rows, rows, BUCKETS, needed + needed // 4)
         labels = np.empty(len(cells), dtype=np.int64)
-        heirs = np.empty(BUCKETS + len(cells), dtype=np.int64)
-        label_count = place(columns["t"], self._buckets, self._cursor, labels, heirs)
+        merged_into = np.empty(BUCKETS + len(cells), dtype=np.int64)
+        label_count = place(columns["t"], self._buckets, self._cursor, labels, merged_into)
         if label_count > BUCKETS:
-            labels = self._settle_rows(heirs[:label_count]).take(labels)
+            labels = self._settle_rows(merged_into[:label_count]).take(labels)
         self.tallies.add(labels, cells, columns)
         if "amplitude" in columns:
             leaving = Loudest(columns["t"], columns["amplitude"], cells)
             self._loudest = self._loudest.updated(leaving)
 
-    def _settle_rows(self, heirs: Ints) -> Ints:
+    def _settle_rows(self, merged_into: Ints) -> Ints:
         """Make the tallies follow the buckets that merged or opened. Returns each label's row."""
-        while not np.array_equal(further := heirs[heirs], heirs):
-            heirs = further
+        while not np.array_equal(further := merged_into[merged_into], merged_into):
+            merged_into = further
         living = self.buckets[:, LABEL].astype(np.int64)
-        rows = np.arange(len(heirs))
+        rows = np.arange(len(merged_into))
         free = np.ones(BUCKETS, dtype=bool)
         free[living[living < BUCKETS]] = False
         # A new bucket that took in old ones lives on in the row of one of them.
-        for old in np.flatnonzero(heirs[:BUCKETS] != rows[:BUCKETS]).tolist():
-            if rows[heirs[old]] >= BUCKETS:
-                rows[heirs[old]], free[old] = old, False
+        for old in np.flatnonzero(merged_into[:BUCKETS] != rows[:BUCKETS]).tolist():
+            if rows[merged_into[old]] >= BUCKETS:
+                rows[merged_into[old]], free[old] = old, False
             else:
-                self.tallies.pour(old, rows[heirs[old]])
+                self.tallies.pour(old, rows[merged_into[old]])
         homeless = living[rows[living] >= BUCKETS]
         rows[homeless] = np.flatnonzero(free)[: len(homeless)]
         self.buckets[:, LABEL] = rows[living]
-        return rows[heirs]
+        return rows[merged_into]
 
     def to_arrays(self) -> NamedArrays:
         """The same arrays for the same events, however they were cut into batches."""

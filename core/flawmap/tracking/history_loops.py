@@ -21,7 +21,7 @@ _WHOLE = 8.0  # a merger's share of all events, or of all time, weighs this much
 _PAUSE = 4.0  # a gap of this many times a bucket's span is a pause, and worth keeping
 _TAIL = 8192.0  # events that are later than any bucket
 
-STRAYS = 16  # a bucket with fewer events, far from its neighbours, may be a bad clock's
+FEW_EVENTS = 16  # a bucket with fewer events, far from its neighbours, may be a bad clock's
 LEVEL_STEP = 0.1  # dB; levels add up as integers, so their order does not matter
 HISTOGRAM_STEP = 20  # in level steps
 HISTOGRAM_BINS = 64  # a ring, so that any 128 dB range fits
@@ -29,16 +29,16 @@ QUIETEST = 100  # the loudest event is kept in a byte, as whole dB above minus t
 
 
 @kernel
-def place(t: Floats, buckets: Floats, cursor: Floats, labels: Ints, heirs: Ints) -> int:
+def place(t: Floats, buckets: Floats, cursor: Floats, labels: Ints, merged_into: Ints) -> int:
     """Give each event a bucket's label. Returns the number of labels used.
 
-    New buckets are labelled from BUCKETS up. `heirs[label]` is the label that took it in.
+    New buckets are labelled from BUCKETS up. `merged_into[label]` is the label that took it in.
     """
     used, at = int(cursor[USED]), int(cursor[CURRENT])
     previous, reach, placed = cursor[PREVIOUS_T], cursor[REACH], cursor[PLACED]
     fresh = BUCKETS
     for label in range(fresh):
-        heirs[label] = label
+        merged_into[label] = label
     i = 0
     while i < len(t):
         now = t[i]
@@ -58,12 +58,12 @@ def place(t: Floats, buckets: Floats, cursor: Floats, labels: Ints, heirs: Ints)
             elif used and near == at and size < 2 * _LEAST_ROOM:  # the stream has slowed
                 reach = max(2 * reach, gap / 1024)  # ten doublings catch up with any pace
             at = _open(buckets, used, after, now, fresh)
-            heirs[fresh] = fresh
+            merged_into[fresh] = fresh
             fresh += 1
             used += 1
             if used > BUCKETS:
                 pair = _cheapest_pair(buckets, used, at, placed)
-                _merge(buckets, used, pair, heirs)
+                _merge(buckets, used, pair, merged_into)
                 used -= 1
                 at -= pair < at
 
@@ -121,7 +121,7 @@ def _cheapest_pair(buckets: Floats, used: int, spared: int, placed: float) -> in
     """The neighbours whose merger blurs least: small, brief, old and with no pause between."""
     start, end = np.inf, -np.inf
     for row in range(used):
-        if buckets[row, SIZE] >= STRAYS:
+        if buckets[row, SIZE] >= FEW_EVENTS:
             start, end = min(start, buckets[row, LOW]), max(end, buckets[row, HIGH])
     best, least, later = 0, np.inf, _TAIL
     for row in range(used - 2, -1, -1):
@@ -129,7 +129,7 @@ def _cheapest_pair(buckets: Floats, used: int, spared: int, placed: float) -> in
         span = buckets[row + 1, HIGH] - buckets[row, LOW]
         gap = buckets[row + 1, LOW] - buckets[row, HIGH]
         cost = _WHOLE * size / placed + size / later
-        if min(buckets[row, SIZE], buckets[row + 1, SIZE]) < STRAYS:
+        if min(buckets[row, SIZE], buckets[row + 1, SIZE]) < FEW_EVENTS:
             cost = -1 / (1 + gap)
         elif span > 0:
             briefer = min(_span(buckets, row), _span(buckets, row + 1))
@@ -142,16 +142,16 @@ def _cheapest_pair(buckets: Floats, used: int, spared: int, placed: float) -> in
 
 
 @inlined
-def _merge(buckets: Floats, used: int, row: int, heirs: Ints) -> None:
+def _merge(buckets: Floats, used: int, row: int, merged_into: Ints) -> None:
     """Join a bucket and the next. Strays do not stretch the bucket that takes them in."""
     small, large = (row, row + 1) if buckets[row, SIZE] < buckets[row + 1, SIZE] else (row + 1, row)
     low, high = buckets[row, LOW], buckets[row + 1, HIGH]
-    if buckets[small, SIZE] < STRAYS and high - low > 2 * _span(buckets, large):
+    if buckets[small, SIZE] < FEW_EVENTS and high - low > 2 * _span(buckets, large):
         low, high = buckets[large, LOW], buckets[large, HIGH]
     buckets[row, LOW], buckets[row, HIGH] = low, high
     buckets[row, SIZE] += buckets[row + 1, SIZE]
     buckets[row, TICKS] += buckets[row + 1, TICKS]
-    heirs[int(buckets[row + 1, LABEL])] = int(buckets[row, LABEL])
+    merged_into[int(buckets[row + 1, LABEL])] = int(buckets[row, LABEL])
     for later in range(row + 1, used - 1):
         for column in range(5):
             buckets[later, column] = buckets[later + 1, column]

@@ -1,4 +1,4 @@
-"""Tells a zone's own early events from the strays that fell in its area before it woke.
+"""Tells a zone's own early events from the background that fell in its area before it began.
 
 Tables have a row per zone, of running totals at the edges of slots. A result counts slots, and
 may have a fraction.
@@ -22,10 +22,9 @@ from flawmap.tracking.thresholds import (
 # Events that a zone may owe to chance: `excess_z` finds fewer than three no news, even against
 # no background. Grades allow for a margin more, and for a neighbour's mislocated events.
 _UNREMARKED = 3
-_STRAYS = BACKGROUND_MARGIN * _UNREMARKED
-_MISLOCATED = (
-    math.exp(-(Z_STRONG**2) / 2) * BACKGROUND_MARGIN
-)  # of the events of a neighbour as large
+_CHANCE_EXCESS = BACKGROUND_MARGIN * _UNREMARKED
+# The share of a neighbour's events that can fall in a zone.
+_MISLOCATED = math.exp(-(Z_STRONG**2) / 2) * BACKGROUND_MARGIN
 
 
 def find_onsets(counts: Floats, expected: Floats, age: Floats, keep_past: Bools) -> Floats:
@@ -36,22 +35,23 @@ def find_onsets(counts: Floats, expected: Floats, age: Floats, keep_past: Bools)
     """
     total = counts[:, -1]
     few = np.where(expected[:, -1] > FALSE_ALARM_RATE, _UNREMARKED, 0)
-    many = np.minimum(_STRAYS + _MISLOCATED * total * ~keep_past, LARGE_SAMPLE)  # more are a past
-    strays = np.minimum([few, many], total / (MIN_RATIO + 1)).ravel()
-    both = _waking(Rows(np.vstack([counts] * 2)), np.vstack([expected] * 2), age, strays)
+    # More events than this are a real past.
+    many = np.minimum(_CHANCE_EXCESS + _MISLOCATED * total * ~keep_past, LARGE_SAMPLE)
+    excess = np.minimum([few, many], total / (MIN_RATIO + 1)).ravel()
+    both = _waking(Rows(np.vstack([counts] * 2)), np.vstack([expected] * 2), age, excess)
     return np.minimum.accumulate(both.reshape(2, -1)[::-1])[::-1]
 
 
-def _waking(counts: Rows, expected: Floats, age: Floats, strays: Floats) -> Floats:
-    """Where each zone leaves behind what the background and so many more strays can explain."""
+def _waking(counts: Rows, expected: Floats, age: Floats, excess: Floats) -> Floats:
+    """Where each zone leaves behind what the background and so many more events can explain."""
     totals, last = counts.table, len(age) - 1
     contrast = np.maximum(totals[:, -1] / np.maximum(expected[:, -1], 1e-9), 1.001)
     margin = np.minimum((contrast - 1) / np.log(contrast), MIN_RATIO)  # likeliest, if faint
-    lead = margin[:, None] * expected + strays[:, None] * (age / age[-1]) - totals
+    lead = margin[:, None] * expected + excess[:, None] * (age / age[-1]) - totals
     slot = last - 1 - lead[:, -2::-1].argmax(axis=1)
 
-    # A few strays just before the onset would pass for a slow start, and so for acceleration.
-    sure = counts.at(slot) + np.minimum(_STRAYS, strays)
+    # A few such events just before the onset would pass for a slow start, and so for acceleration.
+    sure = counts.at(slot) + np.minimum(_CHANCE_EXCESS, excess)
     span = counts.invert(sure + MIN_SAMPLE, age) - counts.invert(sure, age)
     edges = np.arange(last + 1)
     near = (edges >= slot[:, None]) & (totals <= sure[:, None]) & (edges < last)

@@ -13,12 +13,11 @@ from flawmap.tracking.tallies import MARKS, Tallies
 from flawmap.tracking.thresholds import MIN_SAMPLE, MIN_SHARE
 from flawmap.tracking.timestamps import NO_TIME
 
-BATCH_SIZE = (
-    1.5  # with more events per time than this, most share a time: it may be that of a batch
-)
+# With more events for each time than this, most share a time, which may be that of a batch.
+BATCH_SIZE = 1.5
 ACTIVITY_BINS = 60  # bars of the page's chart
 
-# Slots set the resolution of a review, and its cost. These give about 200.
+# Slots set the resolution of the grading, and its cost. These give about 200.
 _GROWTH = 1.08  # each final stretch that can be tried is this much longer than the last
 _EVEN_SLOTS = BUCKETS  # so the latest events are seen no more coarsely than the older
 _PAUSES, _WILD = 24, 8  # slots that open after the widest gaps, and after the remotest

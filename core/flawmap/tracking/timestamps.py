@@ -104,13 +104,13 @@ class TimestampCorrector:
         t = np.append(last, in_seconds(t))
         timed = np.flatnonzero(~np.isnan(t))
         if len(timed) and np.ptp(t[timed]) > FAR:
-            t[timed[self._strays(t[timed])]] = np.nan
+            t[timed[self._on_other_clock(t[timed])]] = np.nan
         elif len(timed) > 1:
             self._foreign = 0
         latest = np.where(np.isnan(t), 0, np.arange(len(t)))
         return t[np.maximum.accumulate(latest)[1:]]
 
-    def _strays(self, t: Floats) -> Bools:
+    def _on_other_clock(self, t: Floats) -> Bools:
         """The first is on the clock in use. A run on the other kind takes over at its RUN-th."""
         since_1970 = t >= _EPOCH
         starts = np.flatnonzero(np.append(True, since_1970[1:] != since_1970[:-1]))
@@ -119,10 +119,10 @@ class TimestampCorrector:
         if sizes[0] == 1 and len(sizes) > 1:
             place[1 : 1 + sizes[1]] += self._foreign
         leads = np.maximum.accumulate(np.where(place >= RUN, np.arange(len(t)), 0))
-        strays: Bools = since_1970 != since_1970[leads]
-        self._foreign = int(place[-1]) if strays[-1] else 0
-        self._mixed += int(strays.sum())
-        return strays
+        on_other_clock: Bools = since_1970 != since_1970[leads]
+        self._foreign = int(place[-1]) if on_other_clock[-1] else 0
+        self._mixed += int(on_other_clock.sum())
+        return on_other_clock
 
     def _jumps(self, readings: Floats, known: int) -> Ints:
         """Where RUN readings lie all behind the RUN before, or far or suspiciously ahead."""

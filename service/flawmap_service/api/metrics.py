@@ -135,7 +135,7 @@ def _plain_readings(stream: Overview) -> dict[str, float | None]:
     }
     if digest and state.epoch:
         readings |= {
-            "recluster_seconds": state.review_seconds,
+            "recluster_seconds": state.recluster_seconds,
             "suspects": digest.suspects,
             "sensitivity_events": digest.sensitivity,
             "grade": _GRADE_NUMBERS[digest.grade],

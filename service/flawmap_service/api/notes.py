@@ -17,7 +17,7 @@ def labelled_parts(
 
     The key None has those that no listed zone holds.
     """
-    merged_into = now.heirs | (reclustering.hosts if reclustering else {})
+    merged_into = now.merged_into | (reclustering.hosts if reclustering else {})
     found: dict[int | None, list[int]] = defaultdict(list)
     for labelled in sorted(now.notes, key=lambda zone: (zone not in listed, zone)):
         zone, passed = labelled, set()

@@ -98,7 +98,7 @@ async def signed_report(service: Service, stream: str, state: State) -> bytes:
     if signed := closing.closing_of(state):
         if report := await closing.report(service.store, stream, signed.id):
             return report
-        is_judged = state.epoch and not state.awaits_review
+        is_judged = state.epoch and not state.awaits_reclustering
         if not (is_judged or await recluster_and_wait(service.store, stream)):
             raise NotYetJudged
         report = await _render(service, stream)

@@ -46,7 +46,7 @@ class Scene:
             self.stream, accepted, self.settings, reclustering, self.model_set
         )
         notes.add_to(view, self.now, reclustering)
-        mark = state.shown_review if self.now.reclustering else sum(state.covered)
+        mark = state.shown_reclustering if self.now.reclustering else sum(state.covered)
         view["revision"] = f"{state.uid}:{state.shown_epoch}:{mark}"
         view |= {"closed": closing_of(state), "file_warnings": self.file_warnings}
         if self.is_past:

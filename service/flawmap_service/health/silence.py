@@ -41,7 +41,7 @@ async def watch_silence(store: Store, name: str) -> float | None:
     if quiet <= limit:
         return limit - quiet
     message = f"No message has come for over {limit:g} s. {_ADVICE}"
-    alert = Alert("silent", None, state.reviewed_t, state.n, message)
+    alert = Alert("silent", None, state.covered_t, state.n, message)
     if not await alerts.raise_silence(store, name, state.uid, alert):
         return limit  # a message has just come
     logger.warning("stream %r: %s", name, message)

@@ -12,7 +12,7 @@ def lag(state: State) -> float:
 
 
 def why_stale(state: State) -> str | None:
-    unjudged = state.now - (state.unreviewed_since or state.now)
+    unjudged = state.now - (state.uncovered_since or state.now)
     if lag(state) > STALE_SECONDS:
         waiting = f"{state.n - state.shown:,} stored events have waited up to {lag(state):.0f} s"
     elif unjudged > state.settings.recluster_seconds + _OVERDUE_SECONDS:

@@ -119,7 +119,7 @@ def _check_result(reclustering: Reclustering, settings: StreamSettings) -> None:
 def _result_fields(
     packed: bytes, state: parts.ArchivedState, settings: StreamSettings, now: float
 ) -> dict[str, object]:
-    """The fields that lua/commit_review.lua sets for a stream's first reclustering."""
+    """The fields that lua/commit_reclustering.lua sets for a stream's first reclustering."""
     reclustering = codec.unpack_reclustering(packed)
     _check_result(reclustering, settings)
     events, loads, hits = state.covered

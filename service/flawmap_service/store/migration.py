@@ -28,8 +28,8 @@ async def _to_format_3(store: Store, name: str, state: State) -> None:
 
 async def _fields_of_format_2(store: Store, name: str) -> dict[str, str | bytes | int]:
     own, slots = keys.of_stream(name), map(snapshots.reclustering_field, (0, 1))
-    state, values = await streams.read(store, name, *slots, *snapshots.SHOWN_BANDS)
-    fields: dict[str, str | bytes | int] = {"saved": state.reviewed, "finished": 0}
+    state, values = await streams.read(store, name, *slots, *snapshots.SHOWN_SHARDS)
+    fields: dict[str, str | bytes | int] = {"saved": state.covered_events, "finished": 0}
     for _, entry in await store.call("XREVRANGE", own.log, "+", "-", "COUNT", 1):
         fields["last_event_at"] = entry[b"at"]
     if packed := values[state.shown_epoch % 2]:

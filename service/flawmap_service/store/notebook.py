@@ -33,7 +33,7 @@ class Acknowledgement:
 @dataclass(frozen=True)
 class Zones:
     notes: dict[int, Note] = field(default_factory=dict)
-    heirs: dict[int, int] = field(default_factory=dict)  # the zone that each last merged into
+    merged_into: dict[int, int] = field(default_factory=dict)  # the zone that each last merged into
 
 
 async def set_note(
@@ -56,7 +56,7 @@ async def zones(store: Store, name: str) -> Zones:
         if kind == b"zone":
             found.notes[int(zone)] = msgspec.json.decode(value, type=Note)
         elif kind == b"heir":
-            found.heirs[int(zone)] = int(value)
+            found.merged_into[int(zone)] = int(value)
     return found
 
 
@@ -119,6 +119,6 @@ def hash_fields(zones: Zones, acknowledged: Mapping[int, Acknowledgement]) -> di
     encode = msgspec.json.encode
     return {
         **{f"zone:{zone}": encode(note) for zone, note in zones.notes.items()},
-        **{f"heir:{zone}": heir for zone, heir in zones.heirs.items()},
+        **{f"heir:{zone}": successor for zone, successor in zones.merged_into.items()},
         **{f"acknowledged:{alert}": encode(signed) for alert, signed in acknowledged.items()},
     }

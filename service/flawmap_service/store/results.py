@@ -1,4 +1,4 @@
-"""What the workers store: models, reviews, alerts and the survey's checkpoint."""
+"""What the workers store: models, reclusterings, alerts and the checkpoint of a stream state."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ from flawmap_service.store.state import Position, State
 
 
 class Claim(NamedTuple):
-    """A reviewer's hold on a stream. `state.claim` is its stamp."""
+    """A reclustering worker's hold on a stream. `state.claim` is its stamp."""
 
     replaced: str  # the stamp before
     state: State
@@ -27,7 +27,7 @@ class Claim(NamedTuple):
 
 
 class WarmUp(NamedTuple):
-    """What there is to show before a first review."""
+    """What there is to show before a first reclustering."""
 
     load: bytes
     digest: bytes
@@ -44,7 +44,7 @@ class PackedReclustering:
     reclustering: bytes
     digest: bytes
     icl: bytes
-    moment: bytes
+    snapshot: bytes
     alerts: list[bytes]  # each, then its place
 
     @staticmethod
@@ -83,40 +83,40 @@ def _places(reclustering: Reclustering | None, state: State) -> dict[int | None,
     }
 
 
-async def read_round(store: Store, name: str) -> tuple[State, log.Chunk | None]:
-    """With the events of a short round, so that a reader waits for one call less."""
-    reading, entries = await store.run_on(name, scripts.READ_ROUND)
+async def read_update(store: Store, name: str) -> tuple[State, log.Chunk | None]:
+    """With the events of a short update, so that a reader waits for one call less."""
+    reading, entries = await store.run_on(name, scripts.READ_UPDATE)
     state, _ = streams.known_reading(name, reading)
     found = [(at, dict(zip(pairs[::2], pairs[1::2], strict=True))) for at, pairs in entries]
     return state, log.chunk_of(found, state.shown, state.target or 0)
 
 
-async def commit_round(
+async def commit_update(
     store: Store,
     name: str,
     state: State,
     frame: Frame,
-    bands: Sequence[int],
+    shards: Sequence[int],
     model_set: ModelSet,
     arrival: float | None,
 ) -> bool:
-    """False if the round that `state` describes is over. The first band holds all of `bank`."""
-    args: list[object] = [state.round, arrival or "", bands[0], codec.pack_model_set(model_set)]
+    """False if the update that `state` describes is over. The first shard takes all the models."""
+    args: list[object] = [state.update, arrival or "", shards[0], codec.pack_model_set(model_set)]
     args.append(overview.pack_icl(model_set, frame, state.core))
-    for band in bands[1:]:
-        args += band, "", ""
-    return bool(await store.run_on(name, scripts.COMMIT_ROUND, *args))
+    for shard in shards[1:]:
+        args += shard, "", ""
+    return bool(await store.run_on(name, scripts.COMMIT_UPDATE, *args))
 
 
-async def claim_review(store: Store, name: str) -> Claim:
-    reply = await store.run_on(name, scripts.CLAIM_REVIEW, "examples")
+async def claim_reclustering(store: Store, name: str) -> Claim:
+    reply = await store.run_on(name, scripts.CLAIM_RECLUSTERING, "examples")
     if reply is None:
         raise UnknownStream(name)
     state, (examples,) = streams.reading_of(reply[1])
     return Claim(reply[0].decode(), state, unpack_examples(examples))
 
 
-async def commit_review(
+async def commit_reclustering(
     store: Store,
     name: str,
     state: State,
@@ -128,8 +128,8 @@ async def commit_review(
     """False if the claim in `state` has lapsed. One with alerts is always synced."""
     t = "" if packed.t is None else packed.t
     args = state.claim, int(sync or bool(packed.alerts)), *covered, state.asked
-    parts = packed.reclustering, packed.digest, packed.icl, packed.moment, *packed.alerts
-    return bool(await store.run_on(name, scripts.COMMIT_REVIEW, *args, seconds, t, *parts))
+    parts = packed.reclustering, packed.digest, packed.icl, packed.snapshot, *packed.alerts
+    return bool(await store.run_on(name, scripts.COMMIT_RECLUSTERING, *args, seconds, t, *parts))
 
 
 async def commit_warm_up(

@@ -8,16 +8,16 @@ from flawmap_service.store.keys import WAKE_CHANNEL
 from flawmap_service.store.state import State
 
 SHARDS = 2  # the ranges of K that different workers can take
-ROUND_EVENTS = 131_072  # the most that one round adds, so that streams take turns
-SHORT_ROUND_EVENTS = 4096  # fewer cost less to compute than to hand around, so they wait for a read
+UPDATE_EVENTS = 131_072  # the most that one online update adds, so that streams take turns
+SHORT_UPDATE_EVENTS = 4096  # fewer cost less to compute than to share, so they wait for a read
 MOST_SNAPSHOTS = 128  # snapshots of the past that are kept
 MOST_OUTAGES = 1000
 
 _CONSTANTS = {
     "WAKE_CHANNEL": repr(WAKE_CHANNEL),
-    "BANDS": SHARDS,
-    "ROUND_EVENTS": ROUND_EVENTS,
-    "SHORT_ROUND_EVENTS": SHORT_ROUND_EVENTS,
+    "SHARDS": SHARDS,
+    "UPDATE_EVENTS": UPDATE_EVENTS,
+    "SHORT_UPDATE_EVENTS": SHORT_UPDATE_EVENTS,
     "MOST_SNAPSHOTS": MOST_SNAPSHOTS,
     "MOST_OUTAGES": MOST_OUTAGES,
     "STATE_FIELDS": "{" + ", ".join(map(repr, State.__struct_encode_fields__[1:])) + "}",
@@ -50,19 +50,19 @@ def load(name: str, keys: str = "", *helpers: str) -> Script:
 APPEND = load(
     "append",
     "state log loads hits producers receipts old_receipts outages",
-    "rounds",
+    "updates",
     "reminders",
     "producers",
     "server",
 )
-READ_CURRENT = load("read_current", "state", "rounds", "reminders", "states")
-READ_ROUND = load("read_round", "state log", "states")
-COMMIT_ROUND = load("commit_round", "state", "rounds")
-CLAIM_REVIEW = load("claim_review", "state", "states")
-COMMIT_REVIEW = load(
-    "commit_review",
+READ_CURRENT = load("read_current", "state", "updates", "reminders", "states")
+READ_UPDATE = load("read_update", "state log", "states")
+COMMIT_UPDATE = load("commit_update", "state", "updates")
+CLAIM_RECLUSTERING = load("claim_reclustering", "state", "states")
+COMMIT_RECLUSTERING = load(
+    "commit_reclustering",
     "state alerts alarms notebook moments past",
-    "rounds",
+    "updates",
     "server",
     "alerts",
     "snapshots",

@@ -13,9 +13,9 @@ from flawmap_service.store import codec, keys, notebook, scripts, streams
 from flawmap_service.store.connection import Store
 from flawmap_service.store.state import State
 
-SHOWN_BANDS = [f"band:{band}" for band in range(scripts.SHARDS)]
+SHOWN_SHARDS = [f"band:{shard}" for shard in range(scripts.SHARDS)]
 _CACHED_STREAMS = 256
-_PATIENCE_SECONDS = 0.05  # for a round that a read has asked for
+_PATIENCE_SECONDS = 0.05  # for an online update that a read has asked for
 _POLL_SECONDS = 0.001
 
 
@@ -23,30 +23,30 @@ def reclustering_field(epoch: int) -> str:
     return f"review:{epoch % 2}"
 
 
-def shown_models(reclustering: Reclustering, bands: list[bytes | None]) -> ModelSet:
-    """What rounds have made of the review's models, or those themselves."""
-    if not any(bands):
+def shown_models(reclustering: Reclustering, shards: list[bytes | None]) -> ModelSet:
+    """What online updates have made of the reclustering's models, or those themselves."""
+    if not any(shards):
         return reclustering.model_set
-    return ModelSet.join(codec.unpack_model_set(packed) for packed in bands if packed)
+    return ModelSet.join(codec.unpack_model_set(packed) for packed in shards if packed)
 
 
 @dataclass(frozen=True)
 class Snapshot:
-    """A stream at one instant: every K at the same n, and the review they started from."""
+    """A stream at one instant: every K at the same n, and the reclustering they started from."""
 
     state: State
     reclustering: Reclustering | None
     model_set: ModelSet | None
     notes: dict[int, notebook.Note] = field(default_factory=dict)
-    heirs: dict[int, int] = field(default_factory=dict)
-    load: LoadCurve | None = None  # the review's; there can be one before the first
+    merged_into: dict[int, int] = field(default_factory=dict)
+    load: LoadCurve | None = None  # the reclustering's; there can be one before the first
 
 
 @dataclass
 class _Cached:
     """What is large and seldom changes."""
 
-    review_version: object = None
+    reclustering_version: object = None
     reclustering: Reclustering | None = None
     zones_version: object = None
     zones: notebook.Zones = field(default_factory=notebook.Zones)
@@ -59,21 +59,27 @@ class Snapshots:
 
     async def read(self, name: str) -> Snapshot:
         """With the newest events, if the workers can add them at once."""
-        state, bands = await self._current(name)
+        state, shards = await self._current(name)
         cached = self._cached(name)
         reclustering = cached.reclustering
-        if cached.review_version != _review_version(state):
+        if cached.reclustering_version != _reclustering_version(state):
             slots = reclustering_field(0), reclustering_field(1)
-            state, values = await streams.read(self._store, name, *SHOWN_BANDS, *slots)
-            bands, packed = values[: scripts.SHARDS], values[scripts.SHARDS + state.shown_epoch % 2]
+            state, values = await streams.read(self._store, name, *SHOWN_SHARDS, *slots)
+            shards, packed = (
+                values[: scripts.SHARDS],
+                values[scripts.SHARDS + state.shown_epoch % 2],
+            )
             reclustering = codec.unpack_reclustering(packed) if packed else None
-            cached.review_version, cached.reclustering = _review_version(state), reclustering
+            cached.reclustering_version, cached.reclustering = (
+                _reclustering_version(state),
+                reclustering,
+            )
         if cached.zones_version != (version := (state.uid, state.notebook)):
             cached.zones, cached.zones_version = await notebook.zones(self._store, name), version
-        model_set = None if reclustering is None else shown_models(reclustering, bands)
+        model_set = None if reclustering is None else shown_models(reclustering, shards)
         load = reclustering.load if reclustering else await self._early_load(name)
         return Snapshot(
-            state, reclustering, model_set, cached.zones.notes, cached.zones.heirs, load
+            state, reclustering, model_set, cached.zones.notes, cached.zones.merged_into, load
         )
 
     async def _early_load(self, name: str) -> LoadCurve | None:
@@ -92,14 +98,14 @@ class Snapshots:
         deadline = time.monotonic() + _PATIENCE_SECONDS
         with contextlib.suppress(StoreUnavailable):  # one that takes no writes can still be read
             while time.monotonic() < deadline:
-                asked = wanted, _PATIENCE_SECONDS, *SHOWN_BANDS
+                asked = wanted, _PATIENCE_SECONDS, *SHOWN_SHARDS
                 reply = await self._store.run_on(name, scripts.READ_CURRENT, *asked)
                 if isinstance(reply, list):
                     return streams.known_reading(name, reply)
                 wanted = reply
                 await asyncio.sleep(_POLL_SECONDS)
-        return await streams.read(self._store, name, *SHOWN_BANDS)
+        return await streams.read(self._store, name, *SHOWN_SHARDS)
 
 
-def _review_version(state: State) -> object:
-    return state.uid, state.shown_epoch, state.shown_review
+def _reclustering_version(state: State) -> object:
+    return state.uid, state.shown_epoch, state.shown_reclustering

@@ -19,8 +19,24 @@ class Position(NamedTuple):
     hits: int = 0
 
 
-class State(msgspec.Struct, frozen=True, gc=False):
-    """The small fields of a stream's hash, under their stored names. Times are the store's.
+# The names that the hash, and so the Lua scripts, use for these fields. Stored names cannot change.
+_STORED_NAMES = {
+    "settings_json": "settings",
+    "covered_events": "reviewed",
+    "covered_loads": "reviewed_loads",
+    "covered_hits": "reviewed_hits",
+    "covered_t": "reviewed_t",
+    "reclustered_at": "reviewed_at",
+    "recluster_seconds": "review_seconds",
+    "uncovered_since": "unreviewed_since",
+    "shown_reclustering": "shown_review",
+    "shown_update": "shown_round",
+    "update": "round",
+}
+
+
+class State(msgspec.Struct, frozen=True, gc=False, rename=_STORED_NAMES):
+    """The small fields of a stream's hash. Times are the store's.
 
     A stamp is the store's time as text. It names one write: a store that still has it has all
     that was written before it, whatever restart or failover came between.
@@ -28,7 +44,7 @@ class State(msgspec.Struct, frozen=True, gc=False):
 
     now: float = 0.0
     uid: str = ""  # tells this stream from an earlier one of the same name
-    settings_json: str = msgspec.field(default="{}", name="settings")
+    settings_json: str = "{}"
     closed: str = ""  # JSON that says who closed the test; empty while it is open
 
     # The logs
@@ -48,13 +64,13 @@ class State(msgspec.Struct, frozen=True, gc=False):
     # Reclustering
     claim: str = ""  # the stamp under which a reclustering worker last read the logs
     epoch: int = 0  # reclusterings so far
-    reviewed: int = 0  # events that the newest covers
-    reviewed_loads: int = 0
-    reviewed_hits: int = 0
-    reviewed_t: float | None = None  # event time
-    reviewed_at: float = 0.0
-    review_seconds: float = 0.0
-    unreviewed_since: float | None = None
+    covered_events: int = 0  # events that the newest covers
+    covered_loads: int = 0
+    covered_hits: int = 0
+    covered_t: float | None = None  # event time
+    reclustered_at: float = 0.0
+    recluster_seconds: float = 0.0
+    uncovered_since: float | None = None
     saved: int = 0  # events covered by the newest that is on disk
     saved_at: float = 0.0
     asked: int = 0  # requests for a reclustering
@@ -62,13 +78,13 @@ class State(msgspec.Struct, frozen=True, gc=False):
     fault: str = ""  # why a worker last failed
 
     # Online updates
-    round: str = ""  # the stamp of the newest update
+    update: str = ""  # the stamp of the newest update
     target: int | None = None  # the event at which it ends, while it is open
     short: bool = False  # not worth sharing, so one worker takes every shard of K
     finished: int = 0  # a bit for each shard that has reached the target
     shown_epoch: int = 0  # the reclustering that the published models started from
-    shown_review: str = ""  # its stamp
-    shown_round: str = ""  # the update that made them, if one did
+    shown_reclustering: str = ""  # its stamp
+    shown_update: str = ""  # the update that made them, if one did
     shown: int = 0  # events that the published models cover
     unshown_since: float | None = None
 
@@ -104,14 +120,14 @@ class State(msgspec.Struct, frozen=True, gc=False):
     @property
     def covered(self) -> Position:
         """What the newest reclustering has read."""
-        return Position(self.reviewed, self.reviewed_loads, self.reviewed_hits)
+        return Position(self.covered_events, self.covered_loads, self.covered_hits)
 
     @property
     def checkpointed(self) -> Position:
         return Position(self.checkpoint, self.checkpoint_loads, self.checkpoint_hits)
 
     @property
-    def awaits_review(self) -> bool:
+    def awaits_reclustering(self) -> bool:
         return self.stored != self.covered or self.asked > self.answered
 
     @property

@@ -95,7 +95,7 @@ async def replace_settings(
 
     The change is entered in the journal, and a reclustering is asked for.
     """
-    entry = journal.pack(settings_entry(state.settings, settings, state.reviewed_t))
+    entry = journal.pack(settings_entry(state.settings, settings, state.covered_t))
     fields = chain.from_iterable(fields_of(settings).items())
     args = state.uid, state.settings_json, int(only_if_empty), entry, *fields
     outcome = await journal.run_change(store, name, _REPLACE_SETTINGS, *args)

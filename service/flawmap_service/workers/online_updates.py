@@ -1,4 +1,4 @@
-"""The online job: advance some bands of K to the open round's target, and commit them."""
+"""The online job: advance some shards of K to the open update's target, and commit them."""
 
 from typing import NamedTuple
 
@@ -20,8 +20,8 @@ _LEAST_UPDATES_FOR_A_THREAD = 50_000  # events times rows; fewer are done before
 
 
 class _Models(NamedTuple):
-    round: str  # that made them
-    bands: tuple[int, ...]
+    update: str  # that made them
+    shards: tuple[int, ...]
     frame: Frame
     model_set: ModelSet
 
@@ -35,12 +35,12 @@ class OnlineUpdateJob:
 
     async def advance(self, share: Share) -> None:
         async with self._executor.turn:
-            (state, few), bands = await results.read_round(self._store, self._name), share.bands
+            (state, few), shards = await results.read_update(self._store, self._name), share.shards
             if state.short:
-                bands = tuple(range(SHARDS)) if share.short_rounds else ()
-            if state.target is None or all(map(state.has_finished, bands)):
+                shards = tuple(range(SHARDS)) if share.takes_short_updates else ()
+            if state.target is None or all(map(state.has_finished, shards)):
                 return
-            start = await self._starting_point(state, bands)
+            start = await self._starting_point(state, shards)
             if start is None:
                 return
             model_set, arrival = start.model_set, None
@@ -60,26 +60,26 @@ class OnlineUpdateJob:
                         advance, model_set, start.frame, state.core, xy
                     )
                 arrival = chunk.entries[-1].arrival
-            self._last = start._replace(round=state.round, model_set=model_set)
-            made = start.frame, bands, model_set, arrival
-            await results.commit_round(self._store, self._name, state, *made)
+            self._last = start._replace(update=state.update, model_set=model_set)
+            made = start.frame, shards, model_set, arrival
+            await results.commit_update(self._store, self._name, state, *made)
 
-    async def _starting_point(self, state: State, bands: tuple[int, ...]) -> _Models | None:
-        """A new review's models if there is one, else the published ones. None if too late."""
+    async def _starting_point(self, state: State, shards: tuple[int, ...]) -> _Models | None:
+        """A new reclustering's models, or else the published ones. None if it is too late."""
         adopting, last = state.epoch != state.shown_epoch, self._last
-        if last and not adopting and (last.round, last.bands) == (state.shown_round, bands):
+        if last and not adopting and (last.update, last.shards) == (state.shown_update, shards):
             return last
-        fields = snapshots.reclustering_field(state.epoch), *snapshots.SHOWN_BANDS
+        fields = snapshots.reclustering_field(state.epoch), *snapshots.SHOWN_SHARDS
         now, (packed, *shown) = await streams.read(self._store, self._name, *fields)
-        if (now.round, now.target) != (state.round, state.target):
+        if (now.update, now.target) != (state.update, state.target):
             return None
         assert packed is not None
         reclustering = codec.unpack_reclustering(packed)
         model_set = (
             reclustering.model_set if adopting else snapshots.shown_models(reclustering, shown)
         )
-        mine = [k for band in bands for k in ks_of_shard(model_set.ks, band)]
-        return _Models("", bands, reclustering.frame, model_set.only(mine))
+        mine = [k for shard in shards for k in ks_of_shard(model_set.ks, shard)]
+        return _Models("", shards, reclustering.frame, model_set.only(mine))
 
 
 def _positions(chunk: log.Chunk, state: State) -> Floats:

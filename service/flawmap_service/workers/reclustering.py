@@ -90,7 +90,7 @@ class ReclusteringJob:
     async def step(self) -> float | None:
         """Recluster if due. Returns the seconds until it may be, or None to wait for a wake-up."""
         state = await streams.state_of(self._store, self._name)
-        if not state.awaits_review or state.epoch != state.shown_epoch:
+        if not state.awaits_reclustering or state.epoch != state.shown_epoch:
             return None
         due_in = _due_in(state)
         if due_in > 0 and await self._k_has_changed(state):
@@ -117,7 +117,7 @@ class ReclusteringJob:
 
         Reading the models also brings them up to date.
         """
-        rested = min(state.now - state.reviewed_at, time.monotonic() - self._checked_k_at)
+        rested = min(state.now - state.reclustered_at, time.monotonic() - self._checked_k_at)
         if not state.epoch or rested < _NEW_K_SECONDS or self._checked_k_for == state.n:
             return False
         shown = await self._snapshots.read(self._name)
@@ -141,7 +141,7 @@ class ReclusteringJob:
         return work
 
     async def _claim(self, work: _Work | None) -> _Work:
-        claim = await results.claim_review(self._store, self._name)
+        claim = await results.claim_reclustering(self._store, self._name)
         state = claim.state
         if work and work.claim.state.claim == claim.replaced:
             work.claim = claim
@@ -198,7 +198,9 @@ class ReclusteringJob:
         if isinstance(made, PackedReclustering):
             sync = state.asked > state.answered or state.now - state.saved_at >= _SYNC_SECONDS
             sync |= state.must_trim(position.events)  # only what a result on disk covers can go
-            is_done = await results.commit_review(*target, state, position, made, seconds, sync)
+            is_done = await results.commit_reclustering(
+                *target, state, position, made, seconds, sync
+            )
             work.published, work.unpublished = work.latest, []
         else:
             is_done = await results.commit_warm_up(*target, state, position, made)
@@ -218,8 +220,8 @@ class ReclusteringJob:
 
 
 def _due_in(state: State) -> float:
-    waited, settings = state.now - state.reviewed_at, state.settings
-    fitted = state.reviewed if state.epoch else 0
+    waited, settings = state.now - state.reclustered_at, state.settings
+    fitted = state.covered_events if state.epoch else 0
     if fitted < settings.warmup <= state.n or state.asked > state.answered or waited < 0:
         return 0
     period = settings.recluster_seconds  # which a zone in the warm-up does not wait out

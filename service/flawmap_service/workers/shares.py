@@ -13,13 +13,13 @@ _LANES = 8  # the online kernel advances models in blocks of this many
 
 @dataclass(frozen=True)
 class Share:
-    bands: tuple[int, ...] = ()
-    reviews: bool = False
+    shards: tuple[int, ...] = ()
+    reclusters: bool = False
 
     @property
-    def short_rounds(self) -> bool:
-        """A reader waits for these, so they go to a worker that is not busy with the review."""
-        return SHARDS - 1 in self.bands
+    def takes_short_updates(self) -> bool:
+        """A reader waits for these, so they go to a worker that is not busy reclustering."""
+        return SHARDS - 1 in self.shards
 
 
 def share_of(worker: str, stream: str, roster: list[str]) -> Share:
@@ -27,11 +27,11 @@ def share_of(worker: str, stream: str, roster: list[str]) -> Share:
     if worker not in roster:
         return Share()
     ranked = sorted(roster, key=lambda name: hashlib.sha256(f"{name} {stream}".encode()).digest())
-    bands = tuple(band for band in range(SHARDS) if ranked[band % len(ranked)] == worker)
-    return Share(bands, reviews=ranked[SHARDS % len(ranked)] == worker)
+    shards = tuple(shard for shard in range(SHARDS) if ranked[shard % len(ranked)] == worker)
+    return Share(shards, reclusters=ranked[SHARDS % len(ranked)] == worker)
 
 
-def ks_of_shard(ks: tuple[int, ...], band: int) -> tuple[int, ...]:
+def ks_of_shard(ks: tuple[int, ...], shard: int) -> tuple[int, ...]:
     """Work grows with K, so the top third of the models is about half of it."""
     top = _LANES * max(1, round(len(ks) / 3 / _LANES))
-    return ks[-top:] if band else ks[:-top]
+    return ks[-top:] if shard else ks[:-top]

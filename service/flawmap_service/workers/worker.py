@@ -32,9 +32,10 @@ class Worker:
         self._roster_may_have_changed = asyncio.Event()
         self._sweep_due = asyncio.Event()
         self._snapshots = Snapshots(store)
-        self._online, self._reclustering = Executor("online", 4), Executor("review", 2)
-        self._rounds = BackgroundTasks(self._round_step, _KEEP_SECONDS, self._report)
-        self._reviews = BackgroundTasks(self._review_step, _KEEP_SECONDS, self._report)
+        self._update_executor = Executor("online", 4)
+        self._reclustering_executor = Executor("reclustering", 2)
+        self._updates = BackgroundTasks(self._update_step, _KEEP_SECONDS, self._report)
+        self._reclusterings = BackgroundTasks(self._reclustering_step, _KEEP_SECONDS, self._report)
         self._silences = BackgroundTasks(lambda stream: partial(watch_silence, store, stream), 0)
 
     async def run(self, on_ready: Callable[[], object]) -> None:
@@ -48,7 +49,7 @@ class Worker:
                     await asyncio.sleep(0.01)
                 on_ready()
         finally:
-            for tasks_by_stream in self._rounds, self._reviews, self._silences:
+            for tasks_by_stream in self._updates, self._reclusterings, self._silences:
                 tasks_by_stream.close()
             with contextlib.suppress(StoreUnavailable, TimeoutError):
                 await asyncio.wait_for(status.heartbeat(self._store, self._name, 0), 1)
@@ -61,15 +62,18 @@ class Worker:
             self._sweep_due.set()
 
     async def _listen(self) -> None:
+        """On the channel, "round" is an online update and "review" is a reclustering."""
         async for job, stream in self._store.wakeups():
             share = self._share(stream)
-            if (job == "round" and share.bands) or (job == "short-round" and share.short_rounds):
-                self._rounds.wake(stream)
-            elif job == "review" and share.reviews:
-                self._reviews.wake(stream)
-            elif job == "events" and share.reviews:
-                self._reviews.wake(stream, patience=LOOK_SECONDS)
-            elif job == "silence" and share.reviews:
+            if (job == "round" and share.shards) or (
+                job == "short-round" and share.takes_short_updates
+            ):
+                self._updates.wake(stream)
+            elif job == "review" and share.reclusters:
+                self._reclusterings.wake(stream)
+            elif job == "events" and share.reclusters:
+                self._reclusterings.wake(stream, patience=LOOK_SECONDS)
+            elif job == "silence" and share.reclusters:
                 self._silences.wake(stream)
             elif job == "roster":
                 self._roster_may_have_changed.set()
@@ -79,32 +83,34 @@ class Worker:
     async def _sweep(self) -> None:
         for stream, (state, _) in (await streams.read_all(self._store)).items():
             share = self._share(stream)
-            if share.bands and state.target is not None:
-                self._rounds.wake(stream)
-            if not share.reviews:
-                self._reviews.drop(stream)
+            if share.shards and state.target is not None:
+                self._updates.wake(stream)
+            if not share.reclusters:
+                self._reclusterings.drop(stream)
                 self._silences.drop(stream)
                 continue
-            if state.awaits_review:
-                self._reviews.wake(stream)
+            if state.awaits_reclustering:
+                self._reclusterings.wake(stream)
             if state.settings.silence_seconds:
                 self._silences.wake(stream)
 
-    def _round_step(self, stream: str) -> Step:
-        rounds = OnlineUpdateJob(self._store, stream, self._online)
+    def _update_step(self, stream: str) -> Step:
+        updates = OnlineUpdateJob(self._store, stream, self._update_executor)
 
         async def step() -> float | None:
             try:
-                if (share := self._share(stream)).bands:
-                    await rounds.advance(share)
-            except MissingEvents:  # a newer round has passed them, or the stream is gone
+                if (share := self._share(stream)).shards:
+                    await updates.advance(share)
+            except MissingEvents:  # a newer update has passed them, or the stream is gone
                 return _BEAT_SECONDS
             return None
 
         return step
 
-    def _review_step(self, stream: str) -> Step:
-        return ReclusteringJob(self._store, stream, self._reclustering, self._snapshots).step
+    def _reclustering_step(self, stream: str) -> Step:
+        return ReclusteringJob(
+            self._store, stream, self._reclustering_executor, self._snapshots
+        ).step
 
     async def _report(self, stream: str, error: Exception) -> None:
         uid = (await streams.state_of(self._store, stream)).uid

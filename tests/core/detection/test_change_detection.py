@@ -1,4 +1,4 @@
-"""The watch sees a place grow busier, and nothing else."""
+"""Change detection sees a place grow busier, and nothing else."""
 
 import numpy as np
 import pytest

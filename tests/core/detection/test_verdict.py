@@ -39,10 +39,10 @@ def test_swapping_the_axes_gives_the_same_partition(seed):
 @pytest.mark.parametrize(
     ("ground", "events", "spread"), [(20_000, 220, (100, 100)), (200_000, 320, (30, 30))]
 )
-def test_a_steady_patch_that_icl_will_not_pay_for_is_a_zone(ground, events, spread):
+def test_a_steady_patch_that_icl_will_not_pay_for_is_a_zone(background, events, spread):
     patch = tanks.blob((4100, 1900), spread), events
     zones = flawmap.FlawMap().fit(
-        tanks.mix(np.random.default_rng(0), (tanks.wall, ground), patch).xy
+        tanks.mix(np.random.default_rng(0), (tanks.wall, background), patch).xy
     )
     assert (zones.verdict_, zones.n_components_) == ("flaws", 0)
     np.testing.assert_allclose(zones.means_, [(4100, 1900)], atol=50)

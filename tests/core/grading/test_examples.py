@@ -6,7 +6,14 @@ from sklearn.discriminant_analysis import QuadraticDiscriminantAnalysis
 
 from flawmap.grading.classifier import FEATURES, GradedExample, train_grader
 from flawmap.results.reclustering import GRADES
-from support.tracking_cases import amplitudes, grades, placed_fit, reviewed, surveyed, three_grades
+from support.tracking_cases import (
+    amplitudes,
+    grades,
+    placed_fit,
+    reclustered,
+    state_after,
+    three_grades,
+)
 
 NAMES = FEATURES[:3]
 
@@ -77,12 +84,12 @@ def test_examples_overrule_the_rules_until_they_are_withdrawn():
         GradedExample(zone.features, grade)
         for scale in (0.5, 1, 2)
         for zone, grade in zip(
-            reviewed(three_grades(rng, scale, amplitude=amplitudes(rng)), 3).zones,
+            reclustered(three_grades(rng, scale, amplitude=amplitudes(rng)), 3).zones,
             upside_down,
             strict=True,
         )
     ]
-    stream_state = surveyed(three_grades(rng))  # without amplitudes
+    stream_state = state_after(three_grades(rng))  # without amplitudes
     fit = placed_fit(stream_state, range(3))
     trained = stream_state.recluster(
         stream_state.recluster(fit=fit).memory, examples=examples, fit=fit
@@ -94,5 +101,5 @@ def test_examples_overrule_the_rules_until_they_are_withdrawn():
 
 def test_a_zone_with_none_of_the_trained_features_is_graded_by_the_rules():
     examples = [GradedExample({"b_value": b}, GRADES[b // 2]) for b in range(4)]
-    reclustering = reviewed(three_grades(np.random.default_rng(0)), 3, examples=examples)
+    reclustering = reclustered(three_grades(np.random.default_rng(0)), 3, examples=examples)
     assert grades(reclustering) == list(GRADES)

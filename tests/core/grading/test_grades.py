@@ -18,9 +18,9 @@ from support.tracking_cases import (
     path,
     picked,
     placed_fit,
-    reviewed,
+    reclustered,
+    state_after,
     stream,
-    surveyed,
     three_grades,
     watched,
 )
@@ -34,15 +34,15 @@ def one_zone(rng, times, **marks):
 
 
 @seeds
-@pytest.mark.parametrize("reviews", [1, 20])
-def test_the_search_and_the_rules_tell_three_stories_apart(seed, reviews):
+@pytest.mark.parametrize("reclusterings", [1, 20])
+def test_the_search_and_the_rules_tell_three_stories_apart(seed, reclusterings):
     events = three_grades(np.random.default_rng(seed))
-    last = watched(events, evenly(events, reviews + 1)[1:])[-1]
+    last = watched(events, evenly(events, reclusterings + 1)[1:])[-1]
     assert [z.grade for z in sorted(last.zones, key=lambda z: means(last)[z.id][0])] == STORY
 
 
 @pytest.mark.parametrize(("count", "runs"), [(50, 15), (1000, 10), (30_000, 2), (1_000_000, 1)])
-def test_a_steady_zone_is_active_at_every_review(count, runs):
+def test_a_steady_zone_is_active_at_every_reclustering(count, runs):
     for seed in range(runs):
         rng = np.random.default_rng(seed)
         marks = {"amplitude": amplitudes(rng), "energy": energies(rng)}
@@ -55,7 +55,7 @@ def test_a_steady_zone_is_active_at_every_review(count, runs):
 def test_waking_late_is_not_acceleration(wakes, count):
     for seed in range(6):
         rng = np.random.default_rng(seed)
-        assert grades(reviewed(one_zone(rng, during(rng, wakes, 1, count)), 1)) == ["active"]
+        assert grades(reclustered(one_zone(rng, during(rng, wakes, 1, count)), 1)) == ["active"]
 
 
 @seeds
@@ -80,10 +80,13 @@ def test_a_zone_that_always_emits_in_bursts_is_seldom_critical():
 def test_a_fourfold_rate_is_flagged_within_90_seconds_and_once(seed):
     rng = np.random.default_rng(seed)
     events = one_zone(rng, np.r_[during(rng, 0, 1, 2000), during(rng, 0.8, 1, 1200)])
-    reviews = watched(events, range(100, len(events), 25), 1)
-    assert path(reviews) == ["active", "critical"]
+    reclusterings = watched(events, range(100, len(events), 25), 1)
+    assert path(reclusterings) == ["active", "critical"]
     (change,) = [
-        a for reclustering in reviews for a in reclustering.alerts if a.kind == "grade_changed"
+        a
+        for reclustering in reclusterings
+        for a in reclustering.alerts
+        if a.kind == "grade_changed"
     ]
     assert 0 < change.t - 0.8 * HOUR < 90
 
@@ -94,7 +97,7 @@ def test_a_runaway_is_critical_and_a_dying_zone_minor(seed, background):
     rng = np.random.default_rng(seed)
     runaway, dying = HOUR * (1 - 0.002 ** rng.random(1000)), rng.exponential(HOUR / 8, 1000)
     for times, grade in ((runaway, "critical"), (dying, "minor")):
-        assert grades(reviewed(stream(rng, during(rng, 0, 1, background), times), 1)) == [grade]
+        assert grades(reclustered(stream(rng, during(rng, 0, 1, background), times), 1)) == [grade]
 
 
 @seeds
@@ -106,9 +109,9 @@ def test_stronger_events_are_critical_unless_that_rule_is_off(seed, mark):
         "energy": lambda t, zone: energies(rng)(t, zone) * (1 + 9 * (t > 0.8 * HOUR)),
     }
     events = one_zone(rng, during(rng, 0, 1, 1000), **{mark: marks[mark]})
-    (zone,) = reviewed(events, 1).zones
+    (zone,) = reclustered(events, 1).zones
     assert zone.grade == "critical" and zone.grade_reason.startswith("Intensifying")
-    assert grades(reviewed(events, 1, rules=GradeRules(**{f"{mark}_rise": None}))) == ["active"]
+    assert grades(reclustered(events, 1, rules=GradeRules(**{f"{mark}_rise": None}))) == ["active"]
 
 
 @seeds
@@ -124,15 +127,16 @@ def test_a_silent_zone_can_wake_and_calm_down_again(seed):
 def test_critical_outlasts_a_moment_of_calm():
     rng = np.random.default_rng(0)
     events = one_zone(rng, np.r_[during(rng, 0, 1, 2000), during(rng, 0.6, 0.65, 300)])
-    reviews = watched(events, evenly(events, 150), 1)
-    assert path(reviews) == ["active", "critical", "active"]
+    reclusterings = watched(events, evenly(events, 150), 1)
+    assert path(reclusterings) == ["active", "critical", "active"]
     assert any(
-        reclustering.zones[0].grade_reason.startswith("Stays critical") for reclustering in reviews
+        reclustering.zones[0].grade_reason.startswith("Stays critical")
+        for reclustering in reclusterings
     )
 
 
 def test_new_rules_take_effect_at_once():
-    stream_state = surveyed(three_grades(np.random.default_rng(0)))
+    stream_state = state_after(three_grades(np.random.default_rng(0)))
     fit = placed_fit(stream_state, range(3))
     after = stream_state.recluster(
         stream_state.recluster(fit=fit).memory, GradeRules(rate_rise=None), fit=fit
@@ -144,7 +148,7 @@ def test_new_rules_take_effect_at_once():
 def test_the_reason_can_be_checked_against_the_events():
     rng = np.random.default_rng(0)
     times = np.r_[during(rng, 0, 1, 2000), during(rng, 0.8, 1, 1200)]
-    reason = reviewed(one_zone(rng, times), 1).zones[0].grade_reason
+    reason = reclustered(one_zone(rng, times), 1).zones[0].grade_reason
     form = (
         r"Accelerating: ([\d,]+) events in the last (\d+) min, (\d+)/min against (\d+)/min before"
     )
@@ -189,7 +193,7 @@ clocks = pytest.mark.parametrize("clock", CLOCKS.values(), ids=CLOCKS)
 def test_the_stories_survive_any_clock(clock, scale):
     rng = np.random.default_rng(scale)
     events = three_grades(rng, scale)
-    assert grades(reviewed(replace(events, t=clock(rng, events.t)), 3)) == STORY
+    assert grades(reclustered(replace(events, t=clock(rng, events.t)), 3)) == STORY
 
 
 @clocks
@@ -197,8 +201,8 @@ def test_no_clock_changes_the_grade_of_steady_zones(clock):
     rng = np.random.default_rng(0)
     events = stream(rng, *(during(rng, 0, 1, count) for count in (1000, 300, 2000, 9000)))
     events = replace(events, t=clock(rng, events.t))
-    reviews = watched(events, evenly(events, 20, start=300), 3)
-    assert {grade for reclustering in reviews for grade in grades(reclustering)} == {"active"}
+    reclusterings = watched(events, evenly(events, 20, start=300), 3)
+    assert {grade for reclustering in reclusterings for grade in grades(reclustering)} == {"active"}
 
 
 @pytest.mark.parametrize("scale", [1, 4, 20])
@@ -207,21 +211,21 @@ def test_events_may_come_in_any_order(scale):
     events = three_grades(rng, scale)
     by_place = np.argsort(events.xy[:, 0] // 500, kind="stable")
     for order in (rng.permutation(len(events)), np.arange(len(events))[::-1], by_place):
-        assert grades(reviewed(picked(events, order), 3)) == STORY
+        assert grades(reclustered(picked(events, order), 3)) == STORY
 
 
 def test_doubtful_times_are_reported():
     rng = np.random.default_rng(0)
     events = three_grades(rng)
-    assert reviewed(events, 3).warnings == []
-    (warning,) = reviewed(replace(events, t=np.r_[events.t[:-2], 1e8, 2e8]), 3).warnings
+    assert reclustered(events, 3).warnings == []
+    (warning,) = reclustered(replace(events, t=np.r_[events.t[:-2], 1e8, 2e8]), 3).warnings
     assert warning.endswith("far from all others: 2.")
-    assert "order of events" in reviewed(replace(events, t=None), 3).zones[0].grade_reason
+    assert "order of events" in reclustered(replace(events, t=None), 3).zones[0].grade_reason
 
     events = one_zone(rng, during(rng, 0, 1, 60_000))
     sparse_first = np.argsort(np.arange(len(events)) % 2000 > 0, kind="stable")
     rng.shuffle(sparse_first[31:])  # in order, they would be a clock that stepped back
-    assert "out of time order" in reviewed(picked(events, sparse_first), 1).warnings[0]
+    assert "out of time order" in reclustered(picked(events, sparse_first), 1).warnings[0]
 
 
 @pytest.mark.parametrize(

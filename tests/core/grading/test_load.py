@@ -29,20 +29,20 @@ def simulated(*kinds, seed=0, size=600, rig=STEPPED):
 
 
 def played(batches, zones=1, **options):
-    """A review after each batch, with the survey and its memory stored in between."""
-    stream_state, memory, reviews = StreamState(Settings()), None, []
+    """A reclustering after each batch, with the stream state and its memory stored in between."""
+    stream_state, memory, reclusterings = StreamState(Settings()), None, []
     for events, loads in batches:
         stream_state.add_loads(loads)
         stream_state.add(events)
         stream_state = StreamState.from_arrays(Settings(), stream_state.to_arrays())
         if stream_state.n:
-            reviews.append(
+            reclusterings.append(
                 stream_state.recluster(
                     memory, fit=placed_fit(stream_state, range(zones)), **options
                 )
             )
-            memory = json.loads(json.dumps(reviews[-1].memory, allow_nan=False))
-    return reviews
+            memory = json.loads(json.dumps(reclusterings[-1].memory, allow_nan=False))
+    return reclusterings
 
 
 def at_the_end(*kinds, **options):
@@ -51,7 +51,7 @@ def at_the_end(*kinds, **options):
 
 @pytest.mark.parametrize("rig", RIGS, ids=lambda rig: rig.name)
 def test_each_schedule_gives_right_grades_and_no_false_critical(rig):
-    found = outcomes(rig, 1500, seed=100, reviews=10)
+    found = outcomes(rig, 1500, seed=100, reclusterings=10)
     assert [o.kind.name for o in found if not o.right or o.false_critical] == []
 
 
@@ -64,10 +64,10 @@ def test_the_evidence_has_a_row_for_each_schedule_and_kind():
 @seeds
 def test_a_hold_is_alerted_while_it_lasts(seed):
     events, gauge = simulated(cases.HOLDS, seed=seed, size=1500)
-    reviews = played(
+    reclusterings = played(
         parts(events[: int((events.t < 1680).sum())], gauge[:1680], 28), load_unit="bar"
     )
-    of_zones = [a for reclustering in reviews for a in reclustering.alerts if a.cluster]
+    of_zones = [a for reclustering in reclusterings for a in reclustering.alerts if a.cluster]
     alert = next(a for a in of_zones if a.grade == "critical")
     assert 1080 < alert.t < 1600
     count, load = re.search(
@@ -114,8 +114,10 @@ def test_critical_stays_long_after_the_load_came_off():
     corners = cases.path(*cases.steps((50, 75, 100), 240, 600), (300, 0), (20_000, 0))
     rig = Rig("then idle", lambda: Schedule(corners), ())
     kinds = cases.HOLDS, cases.GROWS, cases.LOUDER
-    reviews = played(parts(*simulated(*kinds, size=8000, rig=rig), 8), len(kinds))
-    assert {grade for reclustering in reviews for grade in grades(reclustering)} == {"critical"}
+    reclusterings = played(parts(*simulated(*kinds, size=8000, rig=rig), 8), len(kinds))
+    assert {grade for reclustering in reclusterings for grade in grades(reclustering)} == {
+        "critical"
+    }
 
 
 @pytest.mark.parametrize("lag", [-3, 1, 3])
@@ -136,9 +138,9 @@ def test_the_load_may_come_before_or_after_its_events(lag):
 def test_a_stuck_gauge_does_not_turn_a_rise_into_a_hold():
     rig = Rig("ramp", lambda: Schedule(cases.path((1800, 100), (600, 100))), ())
     events, gauge = simulated(cases.SETTLES, size=3000, rig=rig)
-    reviews = played(parts(events, Loads(gauge.t, gauge.load.clip(max=50)), 24))
-    assert "critical" not in path(reviews)
-    assert "stuck at its limit" in reviews[-1].warnings[0]
+    reclusterings = played(parts(events, Loads(gauge.t, gauge.load.clip(max=50)), 24))
+    assert "critical" not in path(reclusterings)
+    assert "stuck at its limit" in reclusterings[-1].warnings[0]
 
 
 def test_a_load_that_cannot_be_used_is_reported():

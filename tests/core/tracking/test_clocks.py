@@ -16,9 +16,9 @@ from support.tracking_cases import (
     grades,
     picked,
     placed_fit,
-    reviewed,
+    reclustered,
+    state_after,
     stream,
-    surveyed,
     three_grades,
     watched,
 )
@@ -46,7 +46,7 @@ faults = pytest.mark.parametrize(("clock", "warning"), FAULTS.values(), ids=FAUL
 def test_grades_and_rates_are_those_of_a_sound_clock(clock, warning, scale, at):
     events = three_grades(np.random.default_rng(0), scale)
     sound, mended = (
-        reviewed(replace(events, t=t), 3) for t in (events.t, clock(events.t, at * HOUR))
+        reclustered(replace(events, t=t), 3) for t in (events.t, clock(events.t, at * HOUR))
     )
     assert grades(mended) == STORY
     assert mended.zones[1].recent_rate == pytest.approx(sound.zones[1].recent_rate, rel=0.05)
@@ -60,8 +60,8 @@ def test_steady_zones_stay_active_while_the_clock_goes_wrong(clock, warning):
     events = stream(rng, *(during(rng, 0, 1, count) for count in (1000, 300, 2000)))
     change = int(np.searchsorted(events.t, HOUR / 2))
     stops = sorted({*evenly(events, 10, start=300), *range(change, change + 24, 3)})
-    reviews = watched(replace(events, t=clock(events.t, HOUR / 2)), stops, 2)
-    assert {grade for reclustering in reviews for grade in grades(reclustering)} == {"active"}
+    reclusterings = watched(replace(events, t=clock(events.t, HOUR / 2)), stops, 2)
+    assert {grade for reclustering in reclusterings for grade in grades(reclustering)} == {"active"}
 
 
 @faults
@@ -72,14 +72,14 @@ def test_batches_and_restarts_do_not_change_the_mending(clock, warning):
     while stream_state.n < len(events):
         stream_state.add(events[stream_state.n : stream_state.n + int(rng.integers(1, 20))])
         stream_state = StreamState.from_arrays(Settings(), stream_state.to_arrays())
-    arrays, whole = stream_state.to_arrays(), surveyed(events).to_arrays()
+    arrays, whole = stream_state.to_arrays(), state_after(events).to_arrays()
     np.testing.assert_allclose(arrays["history.tail.t"], whole["history.tail.t"], rtol=1e-14)
 
 
 def test_a_backlog_keeps_its_times():
     events = three_grades(np.random.default_rng(0))
     late = (events.t > 1000) & (events.t < 1300)
-    reclustering = reviewed(
+    reclustering = reclustered(
         picked(events, np.argsort(np.where(late, 2000, events.t), kind="stable")), 3
     )
     assert reclustering.warnings == [] and grades(reclustering) == STORY
@@ -92,7 +92,7 @@ def test_the_gauge_is_mended_with_the_events(fault, at):
     rig = replace(RIGS[0], kinds=(SETTLES, HOLDS, FELICITY, GROWS))
     events, gauge = simulate(np.random.default_rng(0), rig, 1000)
     clock, _ = FAULTS[fault]
-    stream_state = surveyed(replace(events, t=clock(events.t, at)))
+    stream_state = state_after(replace(events, t=clock(events.t, at)))
     stream_state.add_loads(Loads(clock(gauge.t, at), gauge.load))
     reclustering = stream_state.recluster(fit=placed_fit(stream_state, range(4)))
     assert grades(reclustering) == ["minor", "critical", "critical", "critical"]

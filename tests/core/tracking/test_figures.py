@@ -16,9 +16,9 @@ from support.tracking_cases import (
     during,
     energies,
     placed_fit,
-    reviewed,
+    reclustered,
+    state_after,
     stream,
-    surveyed,
     three_grades,
     watched,
 )
@@ -38,7 +38,7 @@ def test_figures_match_the_labelled_events(seed, count):
     rng = np.random.default_rng(seed)
     times = [during(rng, start, end, count) for start, end in ((0, 1), (0.6, 1), (0.2, 0.5))]
     events = stream(rng, during(rng, 0, 1, 2 * count), *times, **marks(rng))
-    reclustering = reviewed(events, 3)
+    reclustering = reclustered(events, 3)
     labels = Partition.of(
         reclustering.model_set, reclustering.best_k, reclustering.frame, reclustering.row_ids
     ).label(events.xy)
@@ -62,12 +62,14 @@ def test_figures_match_the_labelled_events(seed, count):
 def test_without_background_the_first_and_last_times_are_exact():
     rng = np.random.default_rng(0)
     times = [during(rng, 0.1, 1, 1000), during(rng, 0.5, 0.7, 500)]
-    for zone, own in zip(reviewed(stream(rng, np.empty(0), *times), 2).zones, times, strict=True):
+    for zone, own in zip(
+        reclustered(stream(rng, np.empty(0), *times), 2).zones, times, strict=True
+    ):
         assert (zone.first_t, zone.last_t) == (own.min(), own.max())
 
 
 def test_what_was_not_sent_is_none():
-    zone = reviewed(Events(three_grades(np.random.default_rng(0)).xy), 3).zones[0]
+    zone = reclustered(Events(three_grades(np.random.default_rng(0)).xy), 3).zones[0]
     assert {key for key, value in vars(zone).items() if value is not None} == {
         "id", "grade", "grade_reason", "features", "activity", "worst_grade", "place_unsure",
     }  # fmt: skip
@@ -76,7 +78,7 @@ def test_what_was_not_sent_is_none():
 def test_missing_marks_are_skipped():
     rng = np.random.default_rng(0)
     gappy = {"amplitude": lambda t, _: rng.choice([50.0, np.nan, -9999.0, np.inf], len(t))}
-    zone = reviewed(three_grades(rng, 4, **gappy), 3).zones[0]
+    zone = reclustered(three_grades(rng, 4, **gappy), 3).zones[0]
     assert (zone.amplitude_mean, zone.amplitude_max, zone.b_value) == (50, 50, None)
 
 
@@ -90,7 +92,7 @@ def test_batches_and_restarts_leave_no_trace(jitter):
     rng = np.random.default_rng(jitter)
     events = three_grades(rng, 16, **marks(rng))
     events.t[:] += rng.normal(0, jitter, len(events))
-    whole, pieces = surveyed(events), StreamState(Settings())
+    whole, pieces = state_after(events), StreamState(Settings())
     for stop in sorted(
         {1, 2, 8192, 10_000, 10_001, *rng.integers(1, len(events), 25), len(events)}
     ):
@@ -105,8 +107,8 @@ def test_batches_and_restarts_leave_no_trace(jitter):
     assert told(pieces.recluster()) == told(whole.recluster())
 
 
-def test_a_review_alters_neither_the_survey_nor_the_memory():
-    stream_state = surveyed(three_grades(np.random.default_rng(0), 4))
+def test_a_reclustering_alters_neither_the_stream_state_nor_the_memory():
+    stream_state = state_after(three_grades(np.random.default_rng(0), 4))
     memory = stream_state.recluster(fit=placed_fit(stream_state, range(2))).memory
     before = json.dumps(memory), stream_state.to_arrays()
     assert told(stream_state.recluster(memory)) == told(stream_state.recluster(memory))
@@ -153,13 +155,13 @@ def test_an_empty_stream_and_a_foreign_fit_are_refused():
         StreamState(Settings()).recluster()
     events = three_grades(np.random.default_rng(0))
     with pytest.raises(ValueError, match="not of this stream's"):
-        surveyed(events).recluster(fit=placed_fit(surveyed(events[:100]), [0]))
+        state_after(events).recluster(fit=placed_fit(state_after(events[:100]), [0]))
 
 
 @pytest.mark.parametrize("scale", [1, 10])
 def test_the_density_raster_shows_where_the_events_fell(scale):
     events = three_grades(np.random.default_rng(0), scale)
-    density = reviewed(events, 3).density
+    density = reclustered(events, 3).density
     x_min, y_min, x_max, y_max = density.extent
     limits = [(y_min, y_max), (x_min, x_max)]
     direct = np.histogram2d(*events.xy.T[::-1], density.counts.shape, limits)[0]

@@ -1,4 +1,4 @@
-"""Ids from review to review, and the alerts that tell of changes."""
+"""Ids from reclustering to reclustering, and the alerts that tell of changes."""
 
 import json
 
@@ -16,8 +16,8 @@ from support.tracking_cases import (
     evenly,
     means,
     placed_fit,
+    state_after,
     stream,
-    surveyed,
     watched,
 )
 
@@ -26,15 +26,15 @@ BOTH_APPEAR = [("appeared", 1), ("appeared", 2)]
 
 
 def scripted(layouts, step=100):
-    """Reviews of steady zones, `step` events apart, that the search is made to see as `layouts`."""
+    """Results for steady zones, `step` events apart, that the search sees as `layouts`."""
     rng = np.random.default_rng(0)
     events = stream(rng, *(during(rng, 0, 1, count) for count in (2000, 9000, 6000, 500)))
-    stream_state, memory, reviews = StreamState(Settings()), None, []
+    stream_state, memory, reclusterings = StreamState(Settings()), None, []
     for index, layout in enumerate(layouts):
         stream_state.add(events[stream_state.n : 2000 + index * step])
-        reviews.append(stream_state.recluster(memory, fit=placed_fit(stream_state, layout)))
-        memory = json.loads(json.dumps(reviews[-1].memory))
-    return reviews
+        reclusterings.append(stream_state.recluster(memory, fit=placed_fit(stream_state, layout)))
+        memory = json.loads(json.dumps(reclusterings[-1].memory))
+    return reclusterings
 
 
 def ids(reclustering):
@@ -42,28 +42,36 @@ def ids(reclustering):
 
 
 def test_ids_follow_the_place_not_the_numbering():
-    reviews = scripted([[0, 1], [1, 0], [2, 1, 0]])
-    assert [ids(reclustering) for reclustering in reviews] == [[1, 2], [2, 1], [3, 2, 1]]
-    assert alerts(reviews) == [*BOTH_APPEAR, ("appeared", 3)]
+    reclusterings = scripted([[0, 1], [1, 0], [2, 1, 0]])
+    assert [ids(reclustering) for reclustering in reclusterings] == [[1, 2], [2, 1], [3, 2, 1]]
+    assert alerts(reclusterings) == [*BOTH_APPEAR, ("appeared", 3)]
 
 
 def test_a_merger_and_the_split_after_it_are_each_told_once():
-    reviews = scripted([APART, *[JOINED] * 8, *[APART] * 3])
-    assert alerts(reviews) == [*BOTH_APPEAR, ("merged", 2), ("split", 2)]
-    assert [a.related for reclustering in reviews[1:] for a in reclustering.alerts] == [[1], [1]]
-    assert ids(reviews[5]) == [1] and ids(reviews[-1]) == [1, 2]
+    reclusterings = scripted([APART, *[JOINED] * 8, *[APART] * 3])
+    assert alerts(reclusterings) == [*BOTH_APPEAR, ("merged", 2), ("split", 2)]
+    assert [a.related for reclustering in reclusterings[1:] for a in reclustering.alerts] == [
+        [1],
+        [1],
+    ]
+    assert ids(reclusterings[5]) == [1] and ids(reclusterings[-1]) == [1, 2]
 
 
 def test_in_a_split_the_larger_part_keeps_the_id():
-    reviews = scripted([JOINED, [1, 0]])
-    assert ids(reviews[1]) == [2, 1]
-    assert alerts(reviews) == [*BOTH_APPEAR, ("split", 2)]
+    reclusterings = scripted([JOINED, [1, 0]])
+    assert ids(reclusterings[1]) == [2, 1]
+    assert alerts(reclusterings) == [*BOTH_APPEAR, ("split", 2)]
 
 
 def test_the_id_of_a_vanished_zone_goes_to_no_other():
-    reviews = scripted([APART, *[ALONE] * 8, [0, None, 1], [0, 1, 2]])
-    assert alerts(reviews) == [*BOTH_APPEAR, ("vanished", 2), ("appeared", 3), ("appeared", 2)]
-    assert ids(reviews[-1]) == [1, 2, 3]
+    reclusterings = scripted([APART, *[ALONE] * 8, [0, None, 1], [0, 1, 2]])
+    assert alerts(reclusterings) == [
+        *BOTH_APPEAR,
+        ("vanished", 2),
+        ("appeared", 3),
+        ("appeared", 2),
+    ]
+    assert ids(reclusterings[-1]) == [1, 2, 3]
 
 
 @pytest.mark.parametrize("other", [JOINED, ALONE])
@@ -75,16 +83,16 @@ def test_a_flicker_raises_no_alert(other, step, spell):
 def test_an_excluded_zone_is_said_to_be_excluded_and_at_once():
     rng = np.random.default_rng(0)
     events = stream(rng, *(during(rng, 0, 1, 500) for _ in range(3)))
-    before = surveyed(events[:-5]).recluster()
+    before = state_after(events[:-5]).recluster()
     (hidden,) = (zone for zone, mean in means(before).items() if mean[0] < 1000)
     square = (300, 300), (900, 300), (900, 900), (300, 900)
-    (alert,) = surveyed(events, excluded=(square,)).recluster(before.memory).alerts
+    (alert,) = state_after(events, excluded=(square,)).recluster(before.memory).alerts
     assert (alert.kind, alert.cluster) == ("vanished", hidden) and "excluded area" in alert.message
 
 
 def test_a_zone_that_keeps_leaving_is_told_of_once():
-    reviews = scripted(([APART] + [JOINED] * 4) * 8)
-    assert alerts(reviews) == [*BOTH_APPEAR, ("merged", 2), ("split", 2)]
+    reclusterings = scripted(([APART] + [JOINED] * 4) * 8)
+    assert alerts(reclusterings) == [*BOTH_APPEAR, ("merged", 2), ("split", 2)]
 
 
 @pytest.mark.parametrize("step", [1000, 0])
@@ -96,10 +104,10 @@ def test_many_new_events_or_none_settle_a_merger_at_once(step):
 def test_each_flaw_of_a_tank_appears_once_and_keeps_its_id(seed):
     tank = tanks.welded(np.random.default_rng(seed), 14_000)
     stops = np.geomspace(80, 14_000, 40).round().astype(int)
-    reviews = watched(Events(tank.xy), stops)
-    assert sorted(alerts(reviews)) == [("appeared", zone) for zone in range(1, 12)]
-    final = means(reviews[-1])
-    for reclustering in reviews:
+    reclusterings = watched(Events(tank.xy), stops)
+    assert sorted(alerts(reclusterings)) == [("appeared", zone) for zone in range(1, 12)]
+    final = means(reclusterings[-1])
+    for reclustering in reclusterings:
         assert all(
             np.hypot(*(mean - final[zone])) < 150 for zone, mean in means(reclustering).items()
         )
@@ -109,8 +117,8 @@ def test_a_zone_on_the_seam_keeps_its_id():
     zones = (tanks.blob((0, 1500)), 3000), (tanks.blob((3000, 900)), 3000)
     xy = tanks.mix(np.random.default_rng(0), (tanks.wall, 6000), *zones).xy
     xy[:, 0] %= 6000
-    reviews = watched(Events(xy), evenly(xy, 15), settings=Settings(circumference=6000))
-    assert sorted(alerts(reviews)) == BOTH_APPEAR
+    reclusterings = watched(Events(xy), evenly(xy, 15), settings=Settings(circumference=6000))
+    assert sorted(alerts(reclusterings)) == BOTH_APPEAR
 
 
 def test_a_late_crack_gets_a_new_id_and_an_alert():
@@ -131,9 +139,13 @@ def test_a_sound_tank_raises_nothing(seed):
 @pytest.mark.parametrize("seed", range(3))
 def test_the_demo_tells_its_story(seed):
     events = pressure_test(seed)
-    reviews = watched(events, np.searchsorted(events.t, np.arange(1, 26) * DURATION / 25, "right"))
-    told = [alert for reclustering in reviews for alert in reclustering.alerts if alert.cluster]
-    last = reviews[-1]
+    reclusterings = watched(
+        events, np.searchsorted(events.t, np.arange(1, 26) * DURATION / 25, "right")
+    )
+    told = [
+        alert for reclustering in reclusterings for alert in reclustering.alerts if alert.cluster
+    ]
+    last = reclusterings[-1]
     assert [a.cluster for a in told if a.kind != "grade_changed"] == [1, 2, 3, 4, 5]
     weld, other_weld, seam, nozzle, late = (
         next(z for z in last.zones if np.allclose(means(last)[z.id], source.centre, atol=20))

@@ -66,9 +66,9 @@ def test_a_stream_warms_up_then_reclusters_on_events_then_on_bins(service, strea
 def test_the_partition_moves_with_every_batch_as_a_replay_would(service, stream, settings):
     service.create(stream, recluster_seconds=3600, **settings)
     service.send(stream, tank(3000))
-    reviewed = service.http.post("/recluster", params={"stream": stream}).json()
-    assert reviewed["last_recluster"]["n"] == 3000
-    scores = {reviewed["icl"]}
+    reclustered = service.http.post("/recluster", params={"stream": stream}).json()
+    assert reclustered["last_recluster"]["n"] == 3000
+    scores = {reclustered["icl"]}
     for seed in 1, 2, 3:
         n = service.send(stream, tank(50, seed)).n
         scores.add(service.wait(stream, lambda view, n=n: view["n"] == n)["icl"])

@@ -1,4 +1,4 @@
-"""The watch in the service: prompt at any period, and proof against restarts and retention."""
+"""Change detection in the service: prompt at any period, and after restarts and retention."""
 
 import numpy as np
 

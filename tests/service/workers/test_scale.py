@@ -61,16 +61,16 @@ def test_each_job_has_one_owner_and_each_worker_some(workers):
     roster, busy = [f"worker-{i}" for i in range(workers)], set()
     for stream in map(str, range(50)):
         shares = {worker: share_of(worker, stream, roster) for worker in roster}
-        assert sorted(b for share in shares.values() for b in share.bands) == list(range(SHARDS))
-        assert sum(share.reviews for share in shares.values()) == 1
-        (prompt,) = (share for share in shares.values() if share.short_rounds)
-        assert prompt.reviews == (workers == 1)
-        busy |= {worker for worker, share in shares.items() if share.bands}
+        assert sorted(b for share in shares.values() for b in share.shards) == list(range(SHARDS))
+        assert sum(share.reclusters for share in shares.values()) == 1
+        (prompt,) = (share for share in shares.values() if share.takes_short_updates)
+        assert prompt.reclusters == (workers == 1)
+        busy |= {worker for worker, share in shares.items() if share.shards}
     assert busy == set(roster)
 
 
-def test_the_bands_hold_every_k_once():
+def test_the_shards_hold_every_k_once():
     for first in range(3):
         for last in range(first, 65):
             ks = tuple(range(first, last + 1))
-            assert sum((ks_of_shard(ks, band) for band in range(SHARDS)), ()) == ks
+            assert sum((ks_of_shard(ks, shard) for shard in range(SHARDS)), ()) == ks

@@ -16,7 +16,7 @@ from flawmap.grading.load.cumulative_counts import CumulativeCounts, Edges
 from flawmap.grading.load.loading import Loading
 from flawmap.tracking.thresholds import TINY, Z_STRONG
 
-_ROUNDS = 4  # of proportional fitting, which tell a rise's own events from those of earlier ones
+_ITERATIONS = 4  # of proportional fitting, which tells a rise's events from those of earlier ones
 
 
 def after_step(age: Floats, delay: float) -> Floats:
@@ -52,7 +52,7 @@ class Creep:
         held = rise_before[first_holds]
         on_rises = self._seen_and_due(cumulative, cumulative.within(rises + np.array([0, settle])))
         in_holds = self._seen_and_due(cumulative, holds[first_holds])
-        for _ in range(_ROUNDS):
+        for _ in range(_ITERATIONS):
             factors = self._misfit(*on_rises)
             factors[:, held] = np.minimum(factors[:, held], self._misfit(*in_holds))
             self._weights *= factors

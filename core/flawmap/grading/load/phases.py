@@ -13,15 +13,13 @@ from flawmap.settings.grading import GradeRules
 from flawmap.tracking.thresholds import MIN_SAMPLE, MIN_SHARE, Z_STRONG
 
 # Loads are shares of the heaviest one.
-BAND = (
-    2 * Z_STRONG * RESOLUTION
-)  # a good gauge reads one load within this; a step is twice as large
+# A good gauge reads one load within this band. A step is twice as large.
+BAND = 2 * Z_STRONG * RESOLUTION
 STILL = GradeRules.silent_ratio  # like a zone, the load has stopped at this share of its pace
 UNLOADING = 2 * ROUGH  # a fall that leaves room to show a Felicity ratio. It ends a hold
 SERVICE_PACE = UNLOADING / 3600  # per second; a daily swing is slower than this, and a test faster
-REPEATS = (
-    MIN_SAMPLE // 2
-)  # reloads without a new peak, two turns each, that are cycles and not a test
+# So many reloads without a new peak, of two turns each, are cycles and not a test.
+REPEATS = MIN_SAMPLE // 2
 _FINEST_NOISE = 2.0**-16  # a converter shows nothing finer: less is a calculation's rounding
 
 

@@ -15,7 +15,7 @@ RESOLUTION = 0.0025  # the accuracy of a good gauge: smaller wiggles are not fol
 # Readings that scatter by more could not tell the default critical Felicity ratio from 1.
 ROUGH = 1 - (GradeRules.felicity_ratio or 0)
 BEND = GradeRules.significance**2  # χ² that a corner must explain
-MOST_POINTS = 2048  # that a review fits lines to, which bounds its cost
+MOST_POINTS = 2048  # that a reclustering fits lines to, which bounds its cost
 
 
 @dataclass(frozen=True)

@@ -66,7 +66,7 @@ class Overview(BaseModel):
     streams: list[Structure]
 
 
-class Moment(BaseModel):
+class SnapshotTime(BaseModel):
     t: float = Field(description="Event time, s")
     n: int
 
@@ -79,5 +79,5 @@ class Outage(BaseModel):
 
 
 class History(BaseModel):
-    moments: list[Moment]
+    moments: list[SnapshotTime]
     outages: list[Outage]

@@ -12,7 +12,7 @@ local uid, closed, server = unpack(redis.call('HMGET', state, 'uid', 'closed', '
 if not uid then return nil end
 local is_closed = closed and closed ~= ''
 local n_before, loads_before, hits_before, shown, target, epoch, warmup, silence, event_at,
-  other_at, unshown_since, unreviewed_since, seen, reminded_at =
+  other_at, unshown_since, uncovered_since, seen, reminded_at =
   numbers('n', 'loads', 'hits', 'shown', 'target', 'epoch', 'warmup', 'silence', 'last_event_at',
     'last_other_at', 'unshown_since', 'unreviewed_since', 'seen', 'reminded_at')
 
@@ -75,7 +75,7 @@ end
 if has_loads then change('loads', load_log.count) end
 if has_hits then change('hits', hit_log.count) end
 local is_warm = epoch > 0 or n >= warmup
-local starts_wait = has_rows and (is_warm or has_hits) and unreviewed_since == 0
+local starts_wait = has_rows and (is_warm or has_hits) and uncovered_since == 0
 if has_events and is_warm and unshown_since == 0 then change('unshown_since', stamp) end
 if starts_wait then change('unreviewed_since', stamp) end
 redis.call('HSET', state, unpack(changes))
@@ -88,7 +88,7 @@ elseif starts_wait or (has_rows and seen == n_before + loads_before + hits_befor
 elseif has_rows then
   remind_workers(reminded_at)
 end
-if epoch > 0 and target == 0 and n - shown >= SHORT_ROUND_EVENTS then start_round() end
+if epoch > 0 and target == 0 and n - shown >= SHORT_UPDATE_EVENTS then start_update() end
 
 local heard = math.max(event_at, other_at)
 if silence > 0 and now - heard > silence then
