@@ -37,9 +37,9 @@ def test_swapping_the_axes_gives_the_same_partition(seed):
 
 
 @pytest.mark.parametrize(
-    ("ground", "events", "spread"), [(20_000, 220, (100, 100)), (200_000, 320, (30, 30))]
+    ("background", "events", "spread"), [(20_000, 220, (100, 100)), (200_000, 320, (30, 30))]
 )
-def test_a_steady_patch_that_icl_will_not_pay_for_is_a_zone(background, events, spread):
+def test_a_steady_patch_too_faint_for_icl_is_a_zone(background, events, spread):
     patch = tanks.blob((4100, 1900), spread), events
     zones = flawmap.FlawMap().fit(
         tanks.mix(np.random.default_rng(0), (tanks.wall, background), patch).xy
@@ -48,7 +48,7 @@ def test_a_steady_patch_that_icl_will_not_pay_for_is_a_zone(background, events, 
     np.testing.assert_allclose(zones.means_, [(4100, 1900)], atol=50)
 
 
-def test_a_broad_hill_is_a_suspect_and_its_events_stay_background():
+def test_a_broad_patch_is_a_suspect_and_its_events_stay_background():
     hill = tanks.blob((3000, 1500), (350, 350)), 1200
     zones = flawmap.FlawMap().fit(
         tanks.mix(np.random.default_rng(0), (tanks.wall, 20_000), hill).xy
