@@ -8,14 +8,13 @@ import math
 
 import numpy as np
 
-from flawmap.arrays import Bools, Floats, Ints
+from flawmap.arrays import Floats, Ints
 from flawmap.detection import significance
 from flawmap.detection.duplicates import duplication
-from flawmap.detection.evenness import is_even
 from flawmap.detection.merging import SIGNIFICANT, merge_by_density
 from flawmap.detection.outline import Outline, footprint_factor, surface_scale
 from flawmap.detection.ridges import Ridges
-from flawmap.detection.significance import EVEN_CONTRAST, LEAST_POSITIONS, MAX_CONTRAST
+from flawmap.detection.significance import LEAST_POSITIONS, MAX_CONTRAST
 from flawmap.detection.tails import has_tails
 from flawmap.mixture.planar import EVENTS
 from flawmap.mixture.sample import Sample
@@ -49,13 +48,10 @@ def background_intensity(
         if has_tails(sample, outline, capped_events):
             return scattered
 
-    # An intensity well below the mean says that the events are uneven, which needs evidence.
-    intensity, mean = max(connected, scattered), sample.n / outline.area
-    if intensity * EVEN_CONTRAST > mean:
-        return intensity
-    if _fits_better_than_even(sample, rows, np.r_[scattered, densities[1:]] / mean):
-        return intensity
-    return mean if is_even(sample, outline, labels >= 0) else intensity
+    # An intensity below the mean says that the events are uneven, which needs evidence.
+    intensity, mean = max(connected, scattered), max(sample.n, 1) / outline.area
+    is_uneven = _fits_better_than_even(sample, rows, np.r_[scattered, densities[1:]] / mean)
+    return intensity if is_uneven else max(intensity, mean)
 
 
 def _footprints(sample: Sample, rows: Floats) -> Floats:
@@ -75,24 +71,10 @@ def _scattered_intensity(sample: Sample, outline: Outline, rows: Floats, labels:
 def _connected_intensity(
     footprints: Floats, densities: Floats, ridges: Ridges, outline: Outline
 ) -> float:
-    """The median density of the densest connected half, or 0 if the Gaussians form none."""
-    level, members = _densest_connected(footprints, densities, ridges, outline.bulk_area / 2)
-    if not members.any():
-        return level
-    order = np.argsort(densities[members])
-    running = np.cumsum(footprints[members][order])
-    median = float(densities[members][order[np.searchsorted(running, running[-1] / 2)]])
-    # A median far above the level at which they connect is that of flaws on a thin background.
-    return median if median < MAX_CONTRAST * level else level
-
-
-def _densest_connected(
-    footprints: Floats, densities: Floats, ridges: Ridges, least_area: float
-) -> tuple[float, Bools]:
-    """Lower a level until the Gaussians above it connect over an area, as in single linkage.
-
-    Returns that level and those Gaussians.
+    """Lower a level until the Gaussians above it connect over half the structure, as in single
+    linkage. It is 0 if they never do.
     """
+    least_area = outline.bulk_area / 2
     group = np.zeros(len(densities), dtype=np.int64)
     # A wrong split here would raise an alarm, so only a significant dip parts two Gaussians.
     for members in merge_by_density(ridges, densities > 0, dip_at_gap=SIGNIFICANT):
@@ -110,8 +92,8 @@ def _densest_connected(
         joined = piece[first[pair]]
         piece[piece == piece[second[pair]]] = joined
         if footprints[piece == joined].sum() >= least_area:
-            return float(levels[pair]), piece == joined
-    return level_of_one, is_large & (densities == level_of_one)
+            return float(levels[pair])
+    return level_of_one
 
 
 def _fits_better_than_even(sample: Sample, rows: Floats, contrasts: Floats) -> bool:

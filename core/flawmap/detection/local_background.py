@@ -14,7 +14,7 @@ from flawmap.arrays import Bools, Floats
 from flawmap.detection import significance
 from flawmap.detection.duplicates import duplication
 from flawmap.detection.outline import Outline, surface_scale
-from flawmap.detection.significance import EVEN_CONTRAST, LEAST_POSITIONS, MAX_CONTRAST
+from flawmap.detection.significance import EVEN_CONTRAST, MAX_CONTRAST
 from flawmap.detection.windows import CORES, RINGS, SURROUNDINGS, window_counts
 from flawmap.mixture.sample import ELLIPSE, MOST_STRETCH, Sample
 from flawmap.results.ellipses import areas
@@ -105,12 +105,12 @@ class LocalBackground:
         return self.intensity * float(surface_scale(self.sample, heights).max())
 
     def _log_ratios(self, counts: Floats, expected: Floats) -> Floats:
-        """Duplicates count once, and a core with too few positions gets 0."""
+        """Duplicates count once."""
         ratios = [
             significance.poisson_log_ratio(count / self.copies, mean / self.copies)
             for count, mean in zip(counts.tolist(), expected.tolist(), strict=True)
         ]
-        return np.where(counts >= LEAST_POSITIONS * round(self.copies) - 0.5, ratios, 0)
+        return np.array(ratios)
 
     def _allowed_contrast(self, row: Floats) -> float:
         """How far above its surroundings the background could rise across a window."""

@@ -6,14 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from flawmap.arrays import Bools, Floats
-from flawmap.detection.ridges import TOUCHING, Ridges
+from flawmap.detection.ridges import Ridges
 from flawmap.results.ellipses import distances
 from flawmap.results.frame import Frame
 from flawmap.results.model_set import COUNT, MEAN_X, MEAN_Y
 
 DIP = 0.8  # of the lower mode's density: one flaw does not emit more evenly than that
 SIGNIFICANT = 3.0  # standard errors; a wrong split raises no alarm, so this need not be strict
-EMPTY = 0.35  # of the lower mode's density: between two that do not touch, this needs no test
 COVERED = 4.0  # squared Mahalanobis distance within which a halo holds a mode
 
 
@@ -45,9 +44,6 @@ def merge_by_density(
             max(mode_of[i], Mode(ridges.modes[pair, 0], ridges.errors[pair, 0])),
             max(mode_of[j], Mode(ridges.modes[pair, 1], ridges.errors[pair, -1])),
         )
-        is_empty = ridges.saddles[pair] ** 2 < EMPTY * min(modes).root ** 2
-        if is_empty and ridges.contacts[pair] > TOUCHING:
-            continue
         dip = min(_dip_below(mode, ridges.roots[pair], ridges.errors[pair]) for mode in modes)
         if dip > (dip_at_gap if ridges.gaps[pair] > SIGNIFICANT else usual_dip):
             continue
@@ -71,7 +67,6 @@ def shared_halos(
     for own, group in enumerate(groups):
         for k in set(group) - {peaks[own]}:
             covered = distances(rows[k], x, y, frame) < COVERED
-            covered &= densities[peaks] > densities[k]
             covered[own] = False
             if covered.any() and 2 * rows[k, COUNT] < sizes[own] + sizes[covered].sum():
                 halos.append(k)

@@ -33,7 +33,6 @@ class Ridges:
     """P pairs of rows, with S stations from one mean to the other."""
 
     pairs: Ints  # (P, 2)
-    contacts: Floats  # (P,): the Mahalanobis radius at which their ellipses meet
     gaps: Floats  # (P,): standard errors by which they lie further apart than pieces of one field
     roots: Floats  # (P, S): the square root of the density
     errors: Floats  # (P, S): its standard error
@@ -46,9 +45,9 @@ class Ridges:
         return lowest
 
 
-def ridges_of(sample: Sample, rows: Floats, chosen: Ints, densities: Floats) -> Ridges:
+def ridges_of(sample: Sample, rows: Floats, chosen: Ints) -> Ridges:
     """Among the chosen rows."""
-    pairs, contacts = _neighbours(sample.frame, rows[chosen], densities[chosen])
+    pairs, contacts = _touching_pairs(sample.frame, rows[chosen])
     pairs = chosen[pairs]
     first, second = rows[pairs[:, 0]], rows[pairs[:, 1]]
     roots, errors = _root_densities(sample, _windows(sample.frame, first, second))
@@ -57,7 +56,6 @@ def ridges_of(sample: Sample, rows: Floats, chosen: Ints, densities: Floats) -> 
     inflation = math.sqrt(duplication(sample))
     return Ridges(
         pairs=pairs,
-        contacts=contacts,
         gaps=_gaps(sample.frame, first, second, contacts) / inflation,
         roots=roots,
         errors=errors * inflation,
@@ -79,17 +77,12 @@ def contacts_of(frame: Frame, rows: Floats, others: Floats) -> Floats:
     return contacts
 
 
-def _neighbours(frame: Frame, rows: Floats, densities: Floats) -> tuple[Ints, Floats]:
-    """Pairs that touch, and near pairs with no third between them that is as dense as either."""
+def _touching_pairs(frame: Frame, rows: Floats) -> tuple[Ints, Floats]:
+    """With their contact radii."""
     first, second = np.triu_indices(len(rows), 1)
-    table = np.full((len(rows), len(rows)), math.inf)
-    table[first, second] = table[second, first] = contacts_of(frame, rows[first], rows[second])
-    first, second = np.nonzero(np.triu(table < 2 * TOUCHING))
-    contacts = table[first, second]
-    between = np.maximum(table[first], table[second]) < contacts[:, None]
-    between &= densities >= np.minimum(densities[first], densities[second])[:, None]
-    kept = (contacts <= TOUCHING) | ~between.any(1)
-    return np.column_stack([first, second])[kept], contacts[kept]
+    contacts = contacts_of(frame, rows[first], rows[second])
+    touch = contacts <= TOUCHING
+    return np.column_stack([first, second])[touch], contacts[touch]
 
 
 def _offsets(frame: Frame, rows: Floats, others: Floats) -> Floats:

@@ -40,7 +40,7 @@ def select_zones(sample: Sample, outline: Outline, rows: Floats, labels: Ints) -
     clipped = clipped_rows(sample, rows)
     densities = mean_densities(sample, rows)
     candidates = (densities > 0) & ~clipped
-    ridges = ridges_of(sample, rows, np.flatnonzero(candidates), densities)
+    ridges = ridges_of(sample, rows, np.flatnonzero(candidates))
     if not sample.settings.background:
         return _without_tests(sample, outline, rows, candidates, ridges)
 

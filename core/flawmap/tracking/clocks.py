@@ -52,11 +52,9 @@ def trusted_slots(
     core = [*bulk.tolist(), *np.searchsorted(high[:-1], anchors).tolist()]
     start, end = min(core), max(core)
 
-    # Wild times lie beyond a gap as long as the stream, or are a handful beyond a pause.
-    idle = _idle_times(slots)
+    # Wild times lie beyond a gap as long as the stream.
     far = low[1:] - high[:-1] > high[end] - low[start]
-    few = np.minimum(seen, seen[-1] - seen)[:-1] < MIN_SAMPLE
-    breaks = np.flatnonzero(far | (few & (idle[1:] > 0))) + 1
+    breaks = np.flatnonzero(far) + 1
     begin = int(breaks[breaks <= start].max(initial=0))
     stop = int(breaks[breaks > end].min(initial=len(low)))
 
@@ -70,9 +68,7 @@ def trusted_slots(
         begin = early
     if end < late < stop and _is_fringe(slots[late:stop], slots[bulk[1] : late], own[1]):
         stop = late
-    if stop - begin < len(slots):
-        idle = _idle_times(slots[begin:stop])
-    return slice(first + begin, first + stop), idle
+    return slice(first + begin, first + stop), _idle_times(slots[begin:stop])
 
 
 def _is_fringe(outer: Floats, inner: Floats, in_order: int) -> bool:

@@ -12,7 +12,6 @@ from flawmap.arrays import Bools, Floats, Ints
 from flawmap.tracking.rows import Rows
 from flawmap.tracking.thresholds import (
     BACKGROUND_MARGIN,
-    FALSE_ALARM_RATE,
     LARGE_SAMPLE,
     MIN_RATIO,
     MIN_SAMPLE,
@@ -34,7 +33,7 @@ def find_onsets(counts: Floats, expected: Floats, age: Floats, keep_past: Bools)
     than the second.
     """
     total = counts[:, -1]
-    few = np.where(expected[:, -1] > FALSE_ALARM_RATE, _UNREMARKED, 0)
+    few = np.full(len(total), _UNREMARKED)
     # More events than this are a real past.
     many = np.minimum(_CHANCE_EXCESS + _MISLOCATED * total * ~keep_past, LARGE_SAMPLE)
     excess = np.minimum([few, many], total / (MIN_RATIO + 1)).ravel()

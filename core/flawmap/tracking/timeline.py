@@ -20,7 +20,7 @@ ACTIVITY_BINS = 60  # bars of the page's chart
 # Slots set the resolution of the grading, and its cost. These give about 200.
 _GROWTH = 1.08  # each final stretch that can be tried is this much longer than the last
 _EVEN_SLOTS = BUCKETS  # so the latest events are seen no more coarsely than the older
-_PAUSES, _WILD = 24, 8  # slots that open after the widest gaps, and after the remotest
+_PAUSES = 24  # slots that open after the widest gaps
 _STRETCHES = round(np.log(TAIL) / np.log(_GROWTH))
 _RANKS = np.unique(np.geomspace(2, 2 * TAIL, _STRETCHES).round()).astype(np.int64)
 
@@ -198,13 +198,10 @@ def _cut_slots(buckets: Floats, t: Floats, cuts: Floats) -> tuple[Floats, Ints, 
 def _cuts(times: Floats, gaps: Floats) -> Bools:
     """Which of the sorted times open a slot: ever more towards the end, and after wide gaps."""
     count = len(times)
-    if count <= _PAUSES + _WILD:
+    if count <= _PAUSES:
         return np.ones(count, dtype=bool)
     opens = np.zeros(count, dtype=bool)
     opens[:: max(count // _EVEN_SLOTS, 4)] = True
     opens[count - _RANKS[: np.searchsorted(_RANKS, count)]] = True
-    # Wild times are further from each other than from the rest, hence the second measure.
-    remoteness = np.abs(times - times[count // 2]) + times[3 * count // 4] - times[count // 4]
-    for widths, most in ((gaps, _PAUSES), (gaps / np.maximum(remoteness + gaps, 1e-300), _WILD)):
-        opens |= widths > np.partition(widths, -most)[-most]
+    opens |= gaps > np.partition(gaps, -_PAUSES)[-_PAUSES]
     return opens

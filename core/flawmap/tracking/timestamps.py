@@ -134,12 +134,10 @@ class TimestampCorrector:
         )
         if not len(gaps) or (gaps.min() >= -LEAST_STEP and gaps.max() <= LEAST_STEP):
             return np.empty(0, dtype=np.int64)
-        at = first + np.flatnonzero(gaps < -LEAST_STEP)
-        at = at[(at >= RUN) | (gaps[at - first] < -FAR)]
+        back = first + np.flatnonzero(gaps < -LEAST_STEP)
+        back = back[(back >= RUN) | (gaps[back - first] < -FAR)]
         for k in range(1, RUN):  # shuffled times drop out by halves
-            at = at[readings[at + k] < readings[(at - 1 - k).clip(min=0)]]
-        # Events in reverse order are all behind those before, but do not run forward.
-        back = at[readings[at + RUN - 1] >= readings[at]]
+            back = back[readings[back + k] < readings[(back - 1 - k).clip(min=0)]]
         if not (len(back) or self.steps or gaps.max() > FAR):
             return back
         sizes = [*-gaps[back - first], *(abs(s.after - s.before) for s in self.steps[-1:]), FAR]
@@ -152,7 +150,7 @@ class TimestampCorrector:
         before, after = float(readings[at - 1]), float(readings[at])
         run, last = readings[at : at + RUN], self.steps[-1] if self.steps else None
         offset = last.offset if last else 0.0
-        if np.ptp(run) > abs(after - before):  # a wild time
+        if np.ptp(run) > abs(after - before):  # wild times, or events in reverse order
             return []
         if last and abs(after - before) > abs(last.after - last.before) / 2:
             # The clock that was left may be back: where the other now is, or where it stopped.

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from flawmap.detection.background import background_intensity, mean_densities
+from flawmap.detection.background import background_intensity
 from flawmap.detection.outline import outline_of
 from flawmap.detection.ridges import ridges_of
 from flawmap.settings.clustering import Settings
@@ -11,7 +11,7 @@ from support.tanks import MIDDLE, blob, disc, wall
 
 def intensity(sample, *gaussians):
     rows, labels = model(sample, *gaussians)
-    ridges = ridges_of(sample, rows, np.arange(1, len(rows)), mean_densities(sample, rows))
+    ridges = ridges_of(sample, rows, np.arange(1, len(rows)))
     return background_intensity(sample, outline_of(sample), rows, labels, ridges)
 
 

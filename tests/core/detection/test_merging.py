@@ -12,7 +12,7 @@ def groups(xy, *gaussians):
     sample = sample_of(xy)
     rows, _ = model(sample, *gaussians)
     densities = mean_densities(sample, rows)
-    ridges = ridges_of(sample, rows, np.arange(1, len(rows)), densities)
+    ridges = ridges_of(sample, rows, np.arange(1, len(rows)))
     found = merge_by_density(ridges, densities > 0)
     return sorted(map(sorted, found)), shared_halos(sample.frame, rows, densities, found)
 

@@ -178,6 +178,9 @@ CLOCKS = {
     "some zero": lambda rng, t: spoilt(rng, t + 1.7e9, 0.02, 0),
     "some wild": lambda rng, t: spoilt(rng, t, 0.05, rng.normal(0, 1e8, len(t))),
     "last wild": lambda rng, t: np.r_[t[:-1], 1.7e9],
+    "wild runs": lambda rng, t: np.where(
+        np.arange(len(t)) // 20 % 25 == 7, -rng.uniform(0, 1e6, len(t)), t
+    ),
     "jitter": lambda rng, t: t + rng.normal(0, 20, len(t)),
     "early pause": lambda rng, t: t + 20 * HOUR * (t > 0.1 * HOUR),
     "late pause": lambda rng, t: t + 20 * HOUR * (t > 0.99 * HOUR),

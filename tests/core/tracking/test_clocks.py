@@ -1,4 +1,4 @@
-"""A sender's clock that goes wrong is mended, and the operator is told."""
+"""A sender's clock that goes wrong is corrected, and the operator is told."""
 
 from dataclasses import replace
 
@@ -45,12 +45,12 @@ faults = pytest.mark.parametrize(("clock", "warning"), FAULTS.values(), ids=FAUL
 @pytest.mark.parametrize(("scale", "at"), [(0.3, 0.5), (1, 0.2), (1, 0.9), (8, 0.5)])
 def test_grades_and_rates_are_those_of_a_sound_clock(clock, warning, scale, at):
     events = three_grades(np.random.default_rng(0), scale)
-    sound, mended = (
+    sound, corrected = (
         reclustered(replace(events, t=t), 3) for t in (events.t, clock(events.t, at * HOUR))
     )
-    assert grades(mended) == STORY
-    assert mended.zones[1].recent_rate == pytest.approx(sound.zones[1].recent_rate, rel=0.05)
-    (told,) = mended.warnings
+    assert grades(corrected) == STORY
+    assert corrected.zones[1].recent_rate == pytest.approx(sound.zones[1].recent_rate, rel=0.05)
+    (told,) = corrected.warnings
     assert warning in told
 
 
@@ -65,7 +65,7 @@ def test_steady_zones_stay_active_while_the_clock_goes_wrong(clock, warning):
 
 
 @faults
-def test_batches_and_restarts_do_not_change_the_mending(clock, warning):
+def test_batches_and_restarts_do_not_change_the_correction(clock, warning):
     rng = np.random.default_rng(0)
     events = three_grades(rng, 0.1)
     events, stream_state = replace(events, t=clock(events.t, HOUR / 2)), StreamState(Settings())
@@ -88,7 +88,7 @@ def test_a_backlog_keeps_its_times():
 
 @pytest.mark.parametrize("fault", list(FAULTS)[:-1])
 @pytest.mark.parametrize("at", [1400, 4300])
-def test_the_gauge_is_mended_with_the_events(fault, at):
+def test_the_gauge_is_corrected_with_the_events(fault, at):
     rig = replace(RIGS[0], kinds=(SETTLES, HOLDS, FELICITY, GROWS))
     events, gauge = simulate(np.random.default_rng(0), rig, 1000)
     clock, _ = FAULTS[fault]
