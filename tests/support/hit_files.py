@@ -60,11 +60,10 @@ def write_pridb(path, hits, samples=()):
     """`samples` are pairs of time and volts on the input PA0."""
     from vallenae.io import PriDatabase
 
-    is_new = not path.exists()
-    if is_new:
+    if not path.exists():
         PriDatabase.create(str(path))
     with closing(sqlite3.connect(path)) as database, database:
-        if is_new:
+        if not database.execute("SELECT 1 FROM ae_params").fetchone():
             (view,) = database.execute(
                 "SELECT sql FROM sqlite_master WHERE name = 'view_ae_data'"
             ).fetchone()

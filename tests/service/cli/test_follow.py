@@ -3,6 +3,7 @@
 import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -137,3 +138,15 @@ def test_what_cannot_be_followed(tmp_path, monkeypatch, service, stream, capsys,
     flags = "--follow", "--url", service.url, "--stream", stream
     status, _, errors = run(capsys, "send", *arguments, *flags)
     assert status == 1 and cause in errors.splitlines()[-1]
+
+
+def test_a_new_database_may_get_its_load_column_later(tmp_path, service, stream, stored, rig):
+    from vallenae.io import PriDatabase
+
+    path = tmp_path / "hits.pridb"
+    PriDatabase.create(str(path))
+    with follower(path, service.url, stream, *rig, "--load", "PA0") as following:
+        eventually(lambda: "following" in following.output, 300)
+        time.sleep(1)  # for a first read
+        writer.write(path, 0, 20)
+        eventually(lambda: len(stored()) == 20)

@@ -256,7 +256,7 @@ def test_an_all_clear_names_an_exclusion_that_a_finger_drew_across_the_seam(
     tablet.goto(f"{service.url}/?overview")
     expect(tablet.locator("tr", has_text=stream)).to_contain_text(headline)
     tablet.goto(f"{service.url}/report?stream={stream}")
-    expect(tablet.locator("#verdict h2")).to_have_text(f"{headline}. 1 hidden zone")
+    expect(tablet.locator("#verdict h2")).to_have_text(f"{headline}. 1 hidden zone. Was active")
 
 
 def test_the_slider_goes_back_and_a_window_shows_recent_events(page, service, stream):

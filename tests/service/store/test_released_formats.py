@@ -57,5 +57,6 @@ def test_a_released_archive_opens(version, service, stream):
     service.http.put(f"/streams/{stream}/archive", content=archive.read_bytes()).raise_for_status()
     opened = record(service, stream)
     assert opened["/journal"]["entries"].pop()["kind"] == "imported"
+    del saved["/clusters"]["revision"]  # it names the stream that gave the result
     assert_keeps(opened, saved)
     assert analyze(archive).grade == saved["/clusters"]["grade"] == "critical"

@@ -182,6 +182,9 @@ class _Reader:
         """Adds to `rows`, so that damage leaves those before it."""
         content = self._content
         with self._connection() as database:
+            is_empty = not database.execute("SELECT 1 FROM view_ae_data LIMIT 1").fetchone()
+            if is_empty and not isinstance(content, FileContent):
+                return  # the instrument may not have added all its columns yet
             description = database.execute("SELECT * FROM view_ae_data LIMIT 0").description
             present = [column[0] for column in description]
             inputs = [f"PA{i}" for i in range(8) if f"PA{i}" in present]
