@@ -1,6 +1,6 @@
 """`Locator` on a plane, beside a loop of SciPy's least squares; and `flawmap locate`'s memory.
 
-Twenty sensors hear 50 events a second, with late and stray hits. The peer is spared the grouping:
+Twenty sensors hear 50 events a second, with late hits and noise. The peer is spared the grouping:
 it is handed each event's own hits, the Jacobian, and a start at the first sensor.
 """
 
@@ -24,7 +24,7 @@ _REPEATS = 3
 _SPEED = 3000  # m/s
 _SENSORS = 1000.0 * np.mgrid[:5, :4].reshape(2, -1).T  # mm
 _REACH = 1500.0
-_RATE, _NOISE, _LATE, _NOISE = 50, 2e-6, 0.03, 0.1
+_RATE, _TIMING_ERROR, _LATE, _NOISE_SHARE = 50, 2e-6, 0.03, 0.1
 _NEAR = 30.0  # mm
 
 
@@ -70,8 +70,8 @@ def _test(events: int, seed: int = 0, start: float = 0.0) -> tuple[Floats, Float
     xy = rng.uniform(0, _SENSORS.max(axis=0), (events, 2))
     paths = np.linalg.norm(xy[:, None] - _SENSORS, axis=2)
     source, channel = np.nonzero(paths < _REACH)
-    path, noise_hits = paths[source, channel], int(_NOISE * len(source))
-    arrival = t[source] + path / (1000 * _SPEED) + rng.normal(0, _NOISE, len(path))
+    path, noise_hits = paths[source, channel], int(_NOISE_SHARE * len(source))
+    arrival = t[source] + path / (1000 * _SPEED) + rng.normal(0, _TIMING_ERROR, len(path))
     arrival += (rng.random(len(path)) < _LATE) * rng.uniform(50e-6, 300e-6, len(path))
     hits = Hits.of(
         np.append(arrival, rng.uniform(t[0], t[-1], noise_hits)),
