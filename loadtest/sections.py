@@ -194,7 +194,7 @@ def of_locating(run: Figures) -> list[str]:
         speed = f"{run[f'{key}_per_second']:,.0f}", f"{run[f'times_{key}']:.0f}×"
         rows.append([name, *speed, f"{run[f'{key}_share_near']:.1%}"])
     text = f"""
-        Twenty sensors on a plane hear {locate.EVENTS:,} simulated events, with late and stray hits;
+        Twenty sensors on a plane hear {locate.EVENTS:,} simulated events, with late hits and noise;
         CPU time on one core. SciPy is handed each event's own hits, the Jacobian and a start.
         From CSV to CSV, `flawmap locate` does
         {run["command_per_second"]:,.0f} events/s. It peaks at {run["megabytes"]:.0f} MB, and at

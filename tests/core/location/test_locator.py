@@ -35,9 +35,9 @@ def busy(seed, count=400):
     t, xy = np.sort(rng.uniform(0, count / 100, count)), rng.uniform(0, 3000, (count, 2))
     hits = heard(t, xy, GRID, reach=1900, noise=2e-6, seed=seed)
     hits.t[:] += (rng.random(len(hits)) < 0.03) * rng.uniform(50e-6, 300e-6, len(hits))
-    strays = len(hits) // 10
-    strays = Hits.of(rng.uniform(0, t[-1], strays), rng.integers(1, 17, strays), 48)
-    return t, xy, in_order(hits, strays)
+    noise_hits = len(hits) // 10
+    noise_hits = Hits.of(rng.uniform(0, t[-1], noise_hits), rng.integers(1, 17, noise_hits), 48)
+    return t, xy, in_order(hits, noise_hits)
 
 
 def assert_same(one, other):
