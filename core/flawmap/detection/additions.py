@@ -6,6 +6,7 @@ once there are enough of them beside the whole stream.
 
 import numpy as np
 
+from flawmap.arrays import Floats
 from flawmap.detection.artefacts import heaped_on_edge
 from flawmap.detection.change_detection import Source
 from flawmap.detection.change_loops import SOURCE_REACH
@@ -17,7 +18,9 @@ from flawmap.detection.significance import SUSPECT_MARGIN
 from flawmap.detection.windows import CORES
 from flawmap.detection.zones import Zones
 from flawmap.mixture.sample import ELLIPSE
+from flawmap.results.ellipses import areas, is_centred_in
 from flawmap.results.fit import BACKGROUND
+from flawmap.results.frame import Frame
 from flawmap.results.model_set import COLUMNS, COUNT, MEAN, MEAN_X
 
 SCAN_REACH = CORES[-1] ** 2
@@ -30,16 +33,19 @@ def add_faint_patches(zones: Zones, selection: Selection) -> list[WindowTest]:
     # A Gaussian that failed may be the core of a patch, cut short by CEM, so its events count.
     counted = ~selection.in_core | zones.unclaimed
     mixture_zones = zones.rows[zones.row_zones != BACKGROUND]
+    tried: list[Floats] = []
     doubts, failures = [], 0
     for candidate in candidate_windows(sample, usable & zones.unclaimed, background.intensity):
         if failures == PATIENCE:
             break
-        if zones.holds(candidate.row):
+        start = candidate.row
+        if zones.holds(start) or any(_leads_to(sample.frame, start, row) for row in tried):
             continue
         row = fit_window(sample, usable & zones.unclaimed, candidate)
+        tried.append(row)
         failures += 1
         is_tail = (contacts_of(sample.frame, mixture_zones, row[None]) < TOUCHING).any()
-        if is_tail:
+        if is_tail or zones.holds(row):
             continue
         test = background.test(row, counted)
         if test.score > background.threshold and not heaped_on_edge(sample, row[None]).any():
@@ -62,3 +68,8 @@ def add_new_sources(zones: Zones, sources: list[Source]) -> None:
         row[MEAN_X] = frame.wrap(row[MEAN_X])
         if not zones.holds(row):
             zones.add("watch", row, SOURCE_REACH, source.evidence, source.since)
+
+
+def _leads_to(frame: Frame, start: Floats, fitted: Floats) -> bool:
+    """Whether EM from `start` would probably end at a window that was already fitted."""
+    return is_centred_in(start, fitted, frame) and bool(areas(start) > areas(fitted) / 8)

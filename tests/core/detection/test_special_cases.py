@@ -110,3 +110,8 @@ def test_a_new_source_smaller_than_the_bins_keeps_its_events():
     fit, _ = zones_of(np.r_[tanks.wall(rng, 300_000), rng.normal((2000, 1000), 0.3, (12, 2))])
     (source,) = fit.judgement.additions
     assert source.row[COUNT] == 12
+
+
+def test_a_place_that_failed_the_scan_gets_no_second_try():
+    xy = tanks.SOUND["broad hump"](np.random.default_rng(20_028), 20_000).xy
+    assert zone_count(zones_of(xy[:1916])[0]) == 0
