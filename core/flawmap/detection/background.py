@@ -80,7 +80,10 @@ def _connected_intensity(
     for members in merge_by_density(ridges, densities > 0, dip_at_gap=SIGNIFICANT):
         group[members] = members[0]
     first, second = ridges.pairs.T
-    saddles = np.where(group[first] == group[second], math.inf, ridges.saddles**2)
+    saddles = ridges.saddles**2
+    # Background never dips this far, so such a saddle lies between two flaws.
+    saddles[MAX_CONTRAST * saddles <= ridges.modes.min(1, initial=math.inf) ** 2] = 0
+    saddles[group[first] == group[second]] = math.inf
     levels = np.minimum(saddles, np.minimum(densities[first], densities[second]))
 
     is_large = footprints >= least_area

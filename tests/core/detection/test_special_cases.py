@@ -93,6 +93,11 @@ def test_a_missed_flaw_is_doubtful(kind, n, seed):
     assert searched(kind, n, seed)[1].judgement.verdict == "doubtful"
 
 
+def test_close_flaws_are_not_their_own_background():
+    counts = [zone_count(searched("three close flaws alone", 300, seed)[1]) for seed in range(40)]
+    assert counts.count(3) >= 38
+
+
 def test_duplicates_of_a_few_events_are_still_background():
     xy = tanks.wall(np.random.default_rng(700), 40).repeat(2, axis=0)
     fit, _ = zones_of(xy, Settings(bounds=(0, 0, *tanks.SHELL)))
