@@ -143,7 +143,7 @@ def _cheapest_pair(buckets: Floats, used: int, spared: int, placed: float) -> in
 
 @inlined
 def _merge(buckets: Floats, used: int, row: int, merged_into: Ints) -> None:
-    """Join a bucket and the next. Strays do not stretch the bucket that takes them in."""
+    """Join a bucket and the next. A few outliers do not stretch the bucket that they join."""
     small, large = (row, row + 1) if buckets[row, SIZE] < buckets[row + 1, SIZE] else (row + 1, row)
     low, high = buckets[row, LOW], buckets[row + 1, HIGH]
     if buckets[small, SIZE] < FEW_EVENTS and high - low > 2 * _span(buckets, large):

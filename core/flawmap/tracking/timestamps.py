@@ -99,7 +99,7 @@ class TimestampCorrector:
         )
 
     def _readings(self, t: Floats, last: float) -> Floats:
-        """In seconds, with the latest for a missing time or a stray of another kind of clock."""
+        """In seconds, with the latest for a missing time or a lone one of another clock."""
         self._rescaled += int(np.count_nonzero(t >= _NOT_SECONDS))
         t = np.append(last, in_seconds(t))
         timed = np.flatnonzero(~np.isnan(t))
