@@ -45,6 +45,9 @@ async def _work(config: Config, name: str, on_ready: Callable[[], object], place
 
 def _run_as_child(name: str) -> None:
     prepare_process()
+    # Until it is at work it has nothing to hand back, so it may end at once. An exception could
+    # come while the event loop starts or closes, and would be printed as a fault.
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
     config = Config.model_validate(json.loads(sys.stdin.buffer.readline()))
     place = int(name.rpartition("-")[2]) - 1
     threading.Thread(target=_end_with_parent, daemon=True).start()

@@ -101,8 +101,8 @@ def test_a_folder_or_port_in_use_and_an_absent_store_each_give_one_line(tmp_path
             (["worker"], "--redis-url"),
         ]:
             done = flawmap(*arguments)
-            (line,) = done.stderr.splitlines()
-            assert done.returncode == 1 and cause in line
+            assert len(done.stderr.splitlines()) == 1, done.stderr
+            assert done.returncode == 1 and cause in done.stderr
         assert service.ready()
 
 
