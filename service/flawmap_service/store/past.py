@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import msgspec
+import numpy as np
 from msgspec.structs import replace
 
 from flawmap.results.reclustering import Reclustering
@@ -34,7 +35,8 @@ class _Stored(msgspec.Struct, frozen=True, rename={"reclustering": "review"}):
 
 def pack(t: float, reclustering: Reclustering, excluded: tuple[Area, ...]) -> bytes:
     k, model_set = reclustering.best_k, reclustering.model_set
-    ids = reclustering.row_ids[model_set.span(k)]
+    of_additions = reclustering.row_ids[len(model_set.rows) :]
+    ids = np.concatenate([reclustering.row_ids[model_set.span(k)], of_additions])
     slim = replace(reclustering, model_set=model_set.only([k]), row_ids=ids, alerts=[], memory={})
     return codec.pack(_Stored(t, slim, [area.model_dump_json() for area in excluded]))
 

@@ -160,6 +160,19 @@ def test_the_past_is_as_it_stood(service, stream):
     assert {(150, 500), (250, 1000)} <= {(moment.t, moment.n) for moment in history.moments}
 
 
+def test_the_past_has_the_zones_that_the_mixture_lacks(service, stream):
+    rng = np.random.default_rng(0)
+    background = rng.uniform(0, 3000, (20_100, 2))
+    waking = rng.permutation(np.r_[rng.normal(1000, 20, (14, 2)), background[20_000:]])
+    xy = np.r_[background[:20_000], waking]
+    service.send(stream, xy, t=np.arange(len(xy)))
+    (zone,) = service.settled(stream)["clusters"]
+    assert zone["found_by"] == "watch"
+    service.send(stream, background[:10], t=30_000 + np.arange(10))
+    service.settled(stream)
+    assert service.get("/clusters", stream=stream, at=25_000)["clusters"] == [zone]
+
+
 def test_the_load_comes_with_its_holds_and_the_zones_against_it(service, stream):
     view = send_stepped(service, stream)
     answer = service.get("/load", stream=stream)
