@@ -176,7 +176,7 @@ class StreamState:
             cell_zones=fit.cell_zones,
             frame=fit.frame,
             zones=zones.result.zones,
-            zone_means=zones.means,
+            known=zones.known,
             arrival_times=2 * self._untimed > self.n,
         )
         shown = find_outside_zones(events, channels, self._settings.sensors, loading, rules)

@@ -86,8 +86,9 @@ def conclude(
 
 def zones_of_rows(zones: Zones, labels: dict[int, Ints], best_k: int) -> Ints:
     """For every model's rows, then the additions. `labels` gives each cell's row, for each K."""
+    cell_zones, events = zones.cell_zones, zones.sample.table[EVENTS]
     of_models = [
-        zones.row_zones[: k + 1] if k == best_k else _majority_zones(zones, own, k)
+        zones.row_zones[: k + 1] if k == best_k else _majority_zones(cell_zones, events, own, k)
         for k, own in labels.items()
     ]
     return np.concatenate([*of_models, zones.row_zones[best_k + 1 :]])
@@ -140,11 +141,10 @@ def _mixture_zones(
     return Zones(sample, tested, row_zones, evidence, labels, additions), selection
 
 
-def _majority_zones(zones: Zones, labels: Ints, k: int) -> Ints:
+def _majority_zones(cell_zones: Ints, events: Floats, labels: Ints, k: int) -> Ints:
     """Per row of another model, the zone that holds most of its events, or the background."""
-    width = zones.count + 1
-    pairs = labels * width + (zones.cell_zones + 1)
-    shared = np.bincount(pairs, zones.sample.table[EVENTS], (k + 1) * width)
+    width = int(cell_zones.max(initial=BACKGROUND)) + 2
+    shared = np.bincount(labels * width + cell_zones + 1, events, (k + 1) * width)
     majority: Ints = shared.reshape(k + 1, width).argmax(1) - 1
     majority[0] = BACKGROUND
     return majority

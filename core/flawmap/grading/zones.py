@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from flawmap.arrays import Floats
 from flawmap.detection.summary import Summary
 from flawmap.grading.assessment import Assessment, assess_zones
 from flawmap.grading.classifier import GradedExample
@@ -18,16 +17,16 @@ from flawmap.results.reclustering import Density, Reclustering
 from flawmap.settings.grading import GradeRules
 from flawmap.tracking.alerts import raise_alerts
 from flawmap.tracking.density import draw_density
-from flawmap.tracking.hidden_zones import forget_excluded_findings, mark_hidden, middle_of
+from flawmap.tracking.hidden_zones import forget_excluded_findings, mark_hidden
 from flawmap.tracking.history import History
-from flawmap.tracking.identity import Register, match_zones, renew_landmarks
+from flawmap.tracking.identity import Known, Register, match_zones, renew_landmarks
 
 
 @dataclass(frozen=True)
 class GradedZones:
     result: Reclustering  # without findings or memory
     cells: Cells
-    means: Floats  # (zones, 2)
+    known: list[Known]  # what is remembered of each zone
 
 
 def graded_zones(
@@ -89,5 +88,4 @@ def graded_zones(
         hosts={merged: host for merged, host in match.hosts.items() if host is not None},
         hidden_zones=hidden,
     )
-    means = [middle_of(zone, fit.frame) for zone in match.listed]
-    return GradedZones(result, cells, np.reshape(means, (-1, 2)))
+    return GradedZones(result, cells, match.listed)

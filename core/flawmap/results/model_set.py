@@ -48,7 +48,8 @@ class ModelSet:
 
     def span(self, k: int) -> slice:
         """The rows of model K."""
-        start = int(self.starts[self.ks.index(k)])
+        earlier = self.ks[: self.ks.index(k)]
+        start = sum(earlier) + len(earlier)
         return slice(start, start + k + 1)
 
     def only(self, ks: Iterable[int]) -> "ModelSet":

@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 import msgspec
 import numpy as np
+from numpy.typing import NDArray
 
 from flawmap.arrays import Floats, Ints, Singles
 from flawmap.results.channels import HitReport
@@ -98,7 +99,7 @@ class Density:
     """Events per square of a raster of bounded size. Row 0 is at y_min."""
 
     extent: tuple[float, float, float, float]
-    counts: Floats  # (rows, columns)
+    counts: NDArray[Any]  # (rows, columns), of any numeric type
 
     @staticmethod
     def empty() -> "Density":

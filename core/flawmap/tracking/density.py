@@ -42,7 +42,8 @@ def draw_density(cells: Cells, partition: Partition) -> Density:
 
     x_min, y_min = low.tolist()
     extent = x_min, y_min, x_min + columns * float(pixel), y_min + rows * float(pixel)
-    return Density(extent, raster)
+    # The smallest type that holds them is far quicker to compress, and each result is stored.
+    return Density(extent, raster.astype(np.min_scalar_type(int(raster.max()))))
 
 
 def _limits(partition: Partition) -> tuple[Floats, Floats]:

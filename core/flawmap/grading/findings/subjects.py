@@ -24,7 +24,9 @@ from flawmap.results.grades import GRADES
 from flawmap.results.reclustering import ZoneRecord
 from flawmap.settings.grading import GradeRules
 from flawmap.settings.structure import Sensor
+from flawmap.tracking.hidden_zones import middle_of
 from flawmap.tracking.history import History
+from flawmap.tracking.identity import Known
 from flawmap.tracking.thresholds import MIN_SHARE
 
 NEAREST_SENSORS = 3  # one of which is the first to hear a zone's emission
@@ -41,7 +43,7 @@ class LocatedEvents:
     cell_zones: Ints  # per cell: its row in `zones`, or BACKGROUND
     frame: Frame
     zones: list[ZoneRecord]
-    zone_means: Floats  # (zones, 2)
+    known: list[Known]  # what is remembered of each of `zones`
     arrival_times: bool  # most times are those of arrival
 
 
@@ -117,7 +119,8 @@ def _zones_by_channel(
 ) -> dict[int, list[ZoneRecord]]:
     nearby: dict[int, list[ZoneRecord]] = {}
     x, y = np.reshape([(sensor.x, sensor.y) for sensor in sensors], (-1, 2)).T
-    for zone, mean in zip(events.zones, events.zone_means, strict=True):
+    for zone, known in zip(events.zones, events.known, strict=True):
+        mean = middle_of(known, events.frame)
         distances = np.hypot(events.frame.wrap(x - mean[0]), y - mean[1])
         for index in np.argsort(distances)[:NEAREST_SENSORS].tolist():
             nearby.setdefault(sensors[index].channel, []).append(zone)
