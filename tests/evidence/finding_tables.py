@@ -10,7 +10,12 @@ from support import vessels
 SEEDS = range(3000, 3010)  # none of them is used by a test
 RIGS = (
     Rig(),
-    Rig(sensors=staggered_rings(rings=2, per_ring=5, margin=600), attenuation=8.0, threshold=38.0),
+    Rig(
+        sensors=staggered_rings(rings=2, per_ring=5, margin=600),
+        attenuation=8.0,
+        threshold=38.0,
+        pressure=vessels.QUICK_STEPS,
+    ),
 )
 OUTCOMES = ("all-clear", "no verdict", "doubtful, or a zone", "critical")
 
@@ -25,8 +30,9 @@ def section(seeds: range = SEEDS, kinds: tuple[str, ...] = ()) -> str:
         for kind in kinds
     ]
     method = f"""
-        Each kind of test was run {len(seeds)} times on each of two cylinders: one with 12 sensors,
-        5 dB/m and a threshold of 42 dB, and one with 10 sensors, 8 dB/m and 38 dB. The hits come
+        Each kind of test was run {len(seeds)} times on each of two cylinders. One has 12 sensors,
+        5 dB/m and a threshold of 42 dB, and is loaded in three steps and reloaded. The other has 10
+        sensors, 8 dB/m and 38 dB, and is loaded once in four quick steps. The hits come
         from `flawmap.simulation`, and `flawmap.analyze` locates and judges them with the load.
         "Critical" is the worst grade at any time. It is a false alarm where nothing is wrong, and
         an all-clear is a miss where something is. A sensor that falls off should be doubtful. The

@@ -8,6 +8,11 @@ import flawmap
 from flawmap.simulation import Emitter, Rig, simulate
 
 SOUND = Emitter("sound", 1500)
+# (s, bar): four quick steps, a long hold at the top, and no reload.
+QUICK_STEPS = (
+    (0, 0), (60, 0), (260, 8), (560, 8), (700, 12), (1000, 12), (1140, 16), (1440, 16),
+    (1540, 18), (2440, 18), (2700, 0),
+)  # fmt: skip
 
 
 def _anywhere(rng, rig):

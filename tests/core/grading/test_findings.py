@@ -5,12 +5,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import flawmap
 from flawmap.events import Events, Hits
 from flawmap.replay import parts
 from flawmap.settings.stream import StreamSettings
 from flawmap.simulation import Emitter, Rig, simulate
+from flawmap.simulation.schedule import Schedule
 from flawmap.stream_state import StreamState
-from support.vessels import HARMFUL, HARMLESS, SOUND, analyzed, vessel
+from support.vessels import HARMFUL, HARMLESS, QUICK_STEPS, SOUND, analyzed, vessel
 
 pytestmark = pytest.mark.slow
 TOP_HOLD = 1440, 2040
@@ -54,6 +56,27 @@ def test_the_first_ramp_of_a_busy_sound_vessel_is_no_runaway(seed):
     """Its emission grows with the load, so the first steps differ by a large factor."""
     result = analyzed(simulate(Rig(), [Emitter("sound", 30_000)], seed), located=False)
     assert result.worst_grade != "critical"
+
+
+def test_creep_that_lags_behind_a_quick_first_ramp_is_no_runaway():
+    rng, schedule = np.random.default_rng(0), Schedule(QUICK_STEPS)
+    creep = schedule.delayed(schedule.new * schedule.share, 1 / (schedule.t + 10))
+    t = np.sort(schedule.times(rng, 10_000 * creep))
+    gauge = {"t": schedule.t, "load": schedule.load}
+    result = flawmap.analyze({"t": t, "channel": rng.integers(1, 9, len(t))}, load_file=gauge)
+    assert result.worst_grade != "critical"
+
+
+@pytest.mark.parametrize(("loud_hits", "grade"), [(2, "active"), (4, "critical")])
+def test_many_channels_share_the_chance_that_loud_hits_recur(loud_hits, grade):
+    """Among 16 channels that creep, two loud hits on one of them are still chance."""
+    rng, schedule = np.random.default_rng(0), Schedule(QUICK_STEPS)
+    t = np.sort(schedule.times(rng, 1500 * schedule.delayed(schedule.new, 1 / (schedule.t + 5))))
+    channel, amplitude = rng.integers(1, 17, len(t)), np.full(len(t), 50.0)
+    amplitude[np.flatnonzero((channel == 3) & (t > 1700) & (t < 2400))[-loud_hits:]] = 85
+    hits = {"t": t, "channel": channel, "amplitude": amplitude}
+    result = flawmap.analyze(hits, load_file={"t": schedule.t, "load": schedule.load})
+    assert result.worst_grade == grade
 
 
 def test_a_leak_names_its_channel_without_any_sensor_position():

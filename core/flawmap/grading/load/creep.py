@@ -19,6 +19,11 @@ from flawmap.tracking.thresholds import TINY, Z_STRONG
 _ITERATIONS = 4  # of proportional fitting, which tells a rise's events from those of earlier ones
 
 
+def creep_delay(settle: float) -> float:
+    """In s. A time constant of this length leaves 5 % after the time for settling."""
+    return settle / 3
+
+
 def after_step(age: Floats, delay: float) -> Floats:
     """The running count after one sudden step of load, for a rate of 1 / (age + delay)."""
     return np.asarray(np.log1p(age.clip(min=0) / delay))
@@ -41,7 +46,7 @@ class Creep:
         self, loading: Loading, cumulative: CumulativeCounts, holds: Edges, settle: float
     ) -> None:
         """`holds` has a row of start and end for each."""
-        self.delay = settle / 3  # s; a time constant of this length leaves 5 % after settling
+        self.delay = creep_delay(settle)
         self._rises = rises = loading.times_of("rise")
         self._weights = np.zeros((len(cumulative.counts), len(rises)))
         if not len(rises):

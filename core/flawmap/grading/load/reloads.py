@@ -77,7 +77,7 @@ class Reloads:
             # New load gives far more events, which would hide a weak onset below the limit.
             early = self._change_points(cumulative, below)
             for row, (t, events) in (self._change_points(cumulative, whole) | early).items():
-                load = float(np.interp(t, reload.t, reload.load))
+                load = max(0.0, float(np.interp(t, reload.t, reload.load)))  # noise dips below 0
                 onset = Onset(t, load, reload.peak, events, row in early)
                 if row not in onsets or onset.felicity_ratio < onsets[row][-1].felicity_ratio:
                     onsets.setdefault(row, []).append(onset)

@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from flawmap.arrays import Floats, Ints
+from flawmap.grading.load.creep import after_step, creep_delay
 from flawmap.grading.load.cumulative_counts import CumulativeCounts
 from flawmap.grading.load.loading import Loading
 from flawmap.grading.load.phases import BAND
@@ -58,8 +59,9 @@ class RiseCounts:
 
         self.rising_time = _time_within(rises.spans, self.t)
         ends = np.minimum(ends, np.append(rises.spans[1:, 0], np.inf))
-        self._counted_time = _time_within(np.column_stack([rises.spans[:, 0], ends]), self.t)
-        self._settle_seconds = rises.settle_seconds
+        self._counted_spans = np.column_stack([rises.spans[:, 0], ends])
+        self._counted_time = _time_within(self._counted_spans, self.t)
+        self._settle_seconds, self._lag = rises.settle_seconds, rises.lag
         # Events lag behind the load that causes them, so that load lies between these two.
         self.load = rises.loading.gained(self.t)
         self.lagged_load = rises.loading.gained(self.t - rises.lag / 2)
@@ -95,6 +97,18 @@ class RiseCounts:
         off_rises = self._cumulative.counts[:, self._index] - self.counts
         rates = off_rises / np.maximum(elapsed - self._counted_time, self._settle_seconds)
         return running_totals(BACKGROUND_MARGIN * rates[:, 1:] * np.diff(self._counted_time))
+
+    def under_creep(self, causes: Floats) -> Floats:
+        """The running count, to a factor, if each step of load were answered by creep.
+
+        `causes` (STEPS,) weighs the steps. Creep delays emission, which starves the first steps.
+        """
+        t, gained = self._loading.gains
+        middles = np.interp((np.arange(STEPS) + 0.5) / STEPS * gained[-1], gained, t)
+        edges = np.union1d(self.t, self._counted_spans)
+        totals = after_step(edges[:, None] - middles, creep_delay(self._lag)) @ causes
+        is_counted = np.diff(_time_within(self._counted_spans, edges)) > 0
+        return np.asarray(np.interp(self.t, edges, running_totals(np.diff(totals) * is_counted)))
 
     @cached_property
     def half_cuts(self) -> Ints:

@@ -12,7 +12,7 @@ from flawmap.grading.load.holds import HoldCounts
 from flawmap.grading.rules.rule import Rule, Verdict, Verdicts
 from flawmap.tracking.loudest import Loudest
 from flawmap.tracking.significance import binomial_z
-from flawmap.tracking.thresholds import LARGE_SAMPLE, Z_STRONG
+from flawmap.tracking.thresholds import LARGE_SAMPLE
 from flawmap.tracking.wording import duration
 
 ECHO_SECONDS = 1.0  # loud emissions that follow each other this closely count as one
@@ -67,7 +67,7 @@ def _recurs(emissions: Emissions, holds: HoldCounts, row: int, own: Loudest) -> 
     # One loud emission among some more is added, so that a small test has a share too.
     usual_share = (all_loud - len(own) + 1) / (others + LARGE_SAMPLE)
     z = binomial_z(np.array(occasions), np.array(held), usual_share)
-    return bool(occasions > 1 and z >= Z_STRONG)
+    return bool(occasions > 1 and z >= emissions.z_needed)
 
 
 def _listing(holds: HoldCounts, loud: Loudest) -> str:

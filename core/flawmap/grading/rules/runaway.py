@@ -16,10 +16,12 @@ from flawmap.grading.load.rises import STEPS
 from flawmap.grading.rules.rule import Rule, Verdict, Verdicts
 from flawmap.grading.rules.silence import silent_since
 from flawmap.tracking.significance import dispersion, excess_z, rate_change_z
-from flawmap.tracking.thresholds import BACKGROUND_MARGIN, Z_STRONG
+from flawmap.tracking.thresholds import BACKGROUND_MARGIN, TINY, Z_STRONG
 from flawmap.tracking.wording import duration
 
 _WIDTHS = (4, 6, 8, 12, 16, 20, 24)  # of the windows, in steps of which a series has `STEPS`
+# The running count of a rate that grows in proportion to the load, as a sound vessel's does.
+_PROPORTIONAL = np.arange(STEPS + 1.0) ** 2
 
 
 class _Window(NamedTuple):
@@ -37,9 +39,10 @@ def under_load(emissions: Emissions) -> Verdicts:
     first_steps = np.searchsorted(rises.t, onsets).clip(max=STEPS)
     own = (rises.counts - rises.counts[np.arange(len(onsets)), first_steps, None]).clip(min=0)
     noise = (rises.noise - rises.noise[np.arange(len(onsets)), first_steps, None]).clip(min=0)
+    harmless = np.array([_PROPORTIONAL, rises.under_creep(np.diff(_PROPORTIONAL))])
 
     verdicts = {}
-    found = _find(emissions, own, noise, rises.running_background, thresholds.load_rise)
+    found = _find(emissions, own, noise, rises.running_background, harmless, thresholds.load_rise)
     for row, window in found.items():
         # A series that is steady in time gives more per unit of load where the ramp is slower.
         seconds = np.diff(rises.rising_time[[2 * window.start - window.end, *window[:2]]])
@@ -64,7 +67,8 @@ def in_time(emissions: Emissions) -> Verdicts:
         background[row] = BACKGROUND_MARGIN * np.interp(edges, series.age, series.expected)
 
     verdicts = {}
-    found = _find(emissions, counts, np.zeros_like(counts), background, thresholds.rate_rise)
+    noise, harmless = np.zeros_like(counts), _PROPORTIONAL[None]
+    found = _find(emissions, counts, noise, background, harmless, thresholds.rate_rise)
     # A gauge at its limit does not show the unloading that may have brought the silence.
     clipped = emissions.period and emissions.period.kind == "clipped"
     for row, window in found.items():
@@ -82,10 +86,16 @@ def in_time(emissions: Emissions) -> Verdicts:
 
 
 def _find(
-    emissions: Emissions, counts: Floats, noise: Floats, background: Floats, least: float
+    emissions: Emissions,
+    counts: Floats,
+    noise: Floats,
+    background: Floats,
+    harmless: Floats,
+    least: float,
 ) -> dict[int, _Window]:
     """By series, the most significant window. Tables are running totals, (series, STEPS + 1).
 
+    `harmless` has a row for each way in which a sound structure may emit.
     `least` is the factor that the user has set for a gradual rise. A runaway is never less.
     """
     thresholds = emissions.thresholds
@@ -108,21 +118,24 @@ def _find(
         for row, at in np.argwhere(possible).tolist():
             start = int(starts[at])
             window = _Window(start, start + width, events[row, at], busiest[row, at])
-            if (z := _z(counts[row], window, ratio)) >= best[row]:
+            if (z := _z(counts[row], window, _harmless_rise(harmless, window, ratio))) >= best[row]:
                 best[row], found[row] = z, window
     return found
 
 
-def _z(counts: Floats, window: _Window, ratio: float) -> float:
-    """The lesser of two z-scores: the window against a harmless rise, and its quieter half against
-    no rise, which one burst cannot pass.
+def _harmless_rise(harmless: Floats, window: _Window, ratio: float) -> float:
+    """Half the critical factor, on a log scale, or what a sound structure shows in this window.
 
-    A harmless rise is half the critical one, on a log scale, or that of a rate which grows in
-    proportion to the load. A sound vessel shows the latter, and it is steep in the first windows.
+    The second is steep in the first windows, and steeper still under creep.
     """
-    half_width = (window.end - window.start) / 2
-    proportional = (window.start + half_width) / (window.start - half_width)
-    harmless = max(math.sqrt(ratio), proportional)
+    cuts = [2 * window.start - window.end, window.start, window.end]
+    before, within = np.diff(harmless[:, cuts]).T
+    return max(math.sqrt(ratio), float((within / before.clip(min=TINY)).max()))
+
+
+def _z(counts: Floats, window: _Window, harmless: float) -> float:
+    """The lesser of two z-scores: the window against a harmless rise, and its quieter half against
+    no rise, which one burst cannot pass."""
     steps, one = np.arange(STEPS + 1.0), np.ones(1)
     quarters = np.diff(np.interp(np.linspace(window.start, window.end, 5), steps, counts))
     before = window.busiest_before * one
