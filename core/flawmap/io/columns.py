@@ -28,17 +28,25 @@ class Columns:
         self._table, self.options = table, options
         self._warn = table.remarks.warnings.append
         self._taken: set[int] = set()
-        self.x, self.y = self._position()
-        self._taken = {self.x, self.y}
+        self.position = self._position()
+        self._taken = set(self.position)
         self.time = self._time()  # by part: "t", "date", "month", ...
         self._taken.update(self.time.values())
         found = {role: self._optional(role) for role in self.MEASURES}
         self.measures = {role: column for role, column in found.items() if column is not None}
         self.used = list(
-            dict.fromkeys([self.x, self.y, *self.time.values(), *self.measures.values()])
+            dict.fromkeys([*self.position, *self.time.values(), *self.measures.values()])
         )
         self._marks = {column: decimal_marks(table.values(column)) for column in self.used}
         self._explain()
+
+    @property
+    def x(self) -> int:
+        return self.position[0]
+
+    @property
+    def y(self) -> int:
+        return self.position[1]
 
     def unit(self, column: int) -> str:
         typed = typed_unit(self._table.values(column))
@@ -76,10 +84,10 @@ class Columns:
         values = self._table.values(column)
         if mark is None and sum("," in cell for cell in values) > 0.9 * len(values):
             mark = self._table.decimal  # with commas for thousands, small numbers would have none
-        compass = column in (self.x, self.y)
+        compass = column in self.position
         return NumberParser(self._table.label(column), mark, self.unit(column), compass)
 
-    def _position(self) -> tuple[int, int]:
+    def _position(self) -> tuple[int, ...]:
         given = {"x": self.options.x, "y": self.options.y}
         found = {
             axis: [self._given(axis, name)] if name else names.best_for(self._table.names, axis)
@@ -182,8 +190,8 @@ class Columns:
 
     def _explain(self) -> None:
         table = self._table
-        units = self.unit(self.x), self.unit(self.y)
-        if units[0] != units[1] and names.LENGTHS.issuperset(units):
+        units = [self.unit(column) for column in self.position]
+        if len(set(units)) > 1 and names.LENGTHS.issuperset(units):
             self._warn(f"x is in {units[0]} and y in {units[1]}; neither was converted")
         for column, marks in self._marks.items():
             if len(marks) > 1:

@@ -167,3 +167,8 @@ def name_a_position(names: Sequence[str], options: ReadOptions) -> bool:
 def name_a_channel(names: Sequence[str]) -> bool:
     """Whether these cells are the header of hits or of sensors."""
     return bool(best_for(names, "channel") and (best_for(names, "t") or best_for(names, "x")))
+
+
+def describe_hits(header: Sequence[str]) -> bool:
+    """Whether it has an amplitude, and a feature that hits have and events lack, such as counts."""
+    return bool(best_for(header, "amplitude") and best_for(header, "hit"))

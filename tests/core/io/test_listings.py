@@ -5,8 +5,10 @@ import io
 import openpyxl
 import pytest
 
-from flawmap.io.options import ReadOptions
+from flawmap.io.hits.options import HitOptions
+from flawmap.io.options import FileError, ReadOptions
 from flawmap.location.recording.read import read_recording
+from flawmap.settings.keywords import stream_settings
 
 VISUALAE = """\
 Id\t DSET\t  HHMMSS\t    MSEC\tCHAN\t   A\tCNTS\t   X\t   Y
@@ -59,6 +61,36 @@ def test_visualae_without_its_column_of_kinds():
     lines = [line for line in VISUALAE.splitlines() if line[:2] not in ("La", "Dt", "Sd")]
     text = "\n".join("\t".join(line.split("\t")[1:7]) for line in lines)
     assert read_recording(text.encode()).hits.t.tolist() == pytest.approx(TIMES, abs=1e-8)
+
+
+def test_visualae_with_the_day_before_its_time_of_day():
+    text = VISUALAE.replace("\t23:59", "\t03 23:59").replace("\t00:00", "\t04 00:00")
+    hits = read_recording(text.encode(), prefer_hits=True).hits
+    assert (hits.t - 3 * 86400).tolist() == pytest.approx(TIMES, abs=1e-8)
+
+
+def test_aewin_without_its_column_of_ids():
+    text = " DDD HH:MM:SS.mmmuuun  CH AMP\n   0 00:00:01.5000001   8  76\n   1 00:00:02.0  7  63\n"
+    found = read_recording(text.encode())
+    assert found.hits.t.tolist() == pytest.approx([1.5000001, 86402], abs=1e-8)
+    assert found.hits.channel.tolist() == [8, 7] and not (found.events or found.warnings)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        " ID SSSSSSSS.mmmuuun COUN AMP\n  1  0.5  3  50\n  1  0.75  9  61\n",
+        "Time (s),Counts,Amplitude (dB)\n0.5,3,50\n0.75,9,61\n",
+    ],
+    ids=["AEwin", "table"],
+)
+def test_hits_with_no_channel_are_those_of_one_sensor_and_cannot_be_located(text):
+    found = read_recording(text.encode())
+    assert (found.hits.channel.tolist(), found.hits.amplitude.tolist()) == ([1, 1], [50, 61])
+    assert "no column names a channel" in found.warnings[0]
+    rig = HitOptions(stream_settings({"sensors": {1: 0, 2: 900}, "wave_speed": 3200}))
+    with pytest.raises(FileError, match="channel"):
+        read_recording(text.encode(), rig=rig)
 
 
 @pytest.mark.parametrize(

@@ -24,13 +24,25 @@ from flawmap.io.content import Content
 from flawmap.io.formats import delimited
 from flawmap.io.formats.format import Format
 from flawmap.io.hits.options import HitOptions
-from flawmap.io.hits.rows import CUT_SHORT, is_unread, parametric_input, with_samples
+from flawmap.io.hits.rows import (
+    CUT_SHORT,
+    NO_CHANNELS,
+    ONLY_CHANNEL,
+    is_unread,
+    parametric_input,
+    with_samples,
+)
 from flawmap.io.options import FileError, HitsOnly
 from flawmap.io.records import Record, records_table
 from flawmap.io.stamps import StampParser, moment_in
 from flawmap.io.table import Remarks, Table, listed, shown
 
-_HEADER = re.compile(r'[\s",;]*ID"?([\s,;]).{0,40}mmmuuun"?(.*)', re.IGNORECASE)
+_HEADER = re.compile(
+    r"""(?: [\s",;]* ID "? (?P<separator>[\s,;]) .{0,40} mmmuuun "?
+          | \s* [DMY/]+ \s+ HH:MM:SS\.mmmuuun (?=\s) )  # no ID, and a time in two fields
+        (?P<names>.*)""",
+    re.IGNORECASE | re.VERBOSE,
+)
 _EVENT = re.compile(r"\s*+\*?\s*Gp#\s*(\d+)")
 _EVENT_IN_CELLS = re.compile(r"[,;]?\*([,;])Gp#")  # saved again by a spreadsheet
 _ROW = re.compile(
@@ -80,6 +92,7 @@ class ListingParser:
         split = next(filter(None, map(_EVENT_IN_CELLS.match, head)), None)
         self._separator = split[1] if split else None  # if a spreadsheet saved the listing
         self._line = 0
+        self._has_ids = True
         self.names: list[str] = []  # after the time, in the latest header
 
     def rows(self, lines: Iterable[str]) -> Iterator[Row]:
@@ -89,13 +102,16 @@ class ListingParser:
             if self._separator and self._separator in line:
                 text = " ".join(delimited.fields_of(line, self._separator)) + "\n"
             text = text.lstrip('"')
+            if not self._has_ids and text.lstrip()[:1].isdecimal():
+                text = f"1 {text}"
             if start := _ROW.match(text):
                 kind = Kind.HIT if start["id"] == "1" else Kind.SAMPLE
                 yield Row(self._line, Kind.REPEATED_HIT if start["star"] else kind, text, start)
             elif header := _HEADER.match(line):
                 self.names = _names_in(header)
-                if header[1] in ",;":
-                    self._separator = header[1]
+                self._has_ids = header["separator"] is not None
+                if header["separator"] in (",", ";"):
+                    self._separator = header["separator"]
                 yield Row(self._line, Kind.HEADER, text)
             elif text.strip():
                 yield Row(self._line, Kind.EVENT if _EVENT.match(text) else Kind.OTHER, text)
@@ -106,7 +122,7 @@ def is_event(line: str) -> bool:
 
 
 def _names_in(header: re.Match[str]) -> list[str]:
-    return re.findall(r'[^\s",;]+', header[2].replace("SIG STR", "SIG-STR"))
+    return re.findall(r'[^\s",;]+', header["names"].replace("SIG STR", "SIG-STR"))
 
 
 def _headers(content: Content) -> list[list[str]]:
@@ -114,8 +130,12 @@ def _headers(content: Content) -> list[list[str]]:
     return [_names_in(header) for header in found if header]
 
 
+def _is_of_hits(header: list[str]) -> bool:
+    return bool(names.called(header, "CH")) or names.describe_hits(header)
+
+
 def _lists_hits(content: Content) -> bool:
-    return any(names.called(header, "CH") for header in _headers(content))
+    return any(map(_is_of_hits, _headers(content)))
 
 
 def _is_listing(content: Content) -> bool:
@@ -200,7 +220,7 @@ def read_hits(content: Content, hit_options: HitOptions) -> Iterator[Hits]:
         parts = []
         for row in parser.rows(batch):
             has_own_rows |= row.kind is Kind.HIT
-            if row.kind is Kind.HEADER and names.called(parser.names, "CH"):
+            if row.kind is Kind.HEADER and _is_of_hits(parser.names):
                 parts.append(_as_hits(rows, columns, content))
                 rows, columns = [], _columns(parser.names, content, hit_options)
                 width = len(parser.names)
@@ -239,6 +259,10 @@ def _columns(header: list[str], content: Content, hit_options: HitOptions) -> di
             raise FileError(f"has no column {shown(name)}; it has {listed(header)}")
         if found:
             columns[role] = found[0]
+    if "channel" not in columns:
+        if hit_options.sensors:
+            raise FileError("has no column CH, so its hits cannot be located; list the channel too")
+        content.remarks.warnings.append(NO_CHANNELS)
     return columns
 
 
@@ -250,6 +274,7 @@ def _as_hits(rows: list[Row], columns: dict[str, int], content: Content) -> Hits
         role: np.array([_number(cells[at]) if at < len(cells) else math.nan for cells in table])
         for role, at in columns.items()
     }
+    values.setdefault("channel", np.full(len(rows), ONLY_CHANNEL))
     for role in values.keys() & {"rise_time", "duration"}:
         values[role] /= 1e6  # from microseconds
     hits = Hits.of(_seconds([row.start for row in rows if row.start], content), **values)

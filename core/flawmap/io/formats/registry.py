@@ -71,5 +71,6 @@ def holdings_of(content: Content, prefer_hits: bool) -> Holdings:
     if names.best_for(table.names, "channel"):
         events = has_positions and not prefer_hits
         return Holdings(events, hits=table.lists_hits or not events)
-    hits = prefer_hits and not has_positions
+    is_one_channel = names.describe_hits(table.names) and not (options.x or options.y)
+    hits = (prefer_hits or is_one_channel) and not has_positions
     return Holdings(events=not hits, hits=hits)

@@ -17,6 +17,8 @@ from flawmap.io.table import Remarks, listed, shown
 
 SAMPLE = -2  # as a channel: the row is a sample of the load, and no hit
 CUT_SHORT = "the file is cut short; what it holds up to there was read"
+ONLY_CHANNEL = 1  # of a file that names none
+NO_CHANNELS = f"no column names a channel, so every hit was given to channel {ONLY_CHANNEL}"
 _LOADS_A_SECOND = 10  # taken from hits, where the file has no samples of its own
 
 

@@ -11,7 +11,7 @@ from flawmap.events import HIT_COLUMNS, Hits
 from flawmap.io import names, time_parts
 from flawmap.io.columns import Columns
 from flawmap.io.hits.options import HitOptions
-from flawmap.io.hits.rows import is_unread, with_samples
+from flawmap.io.hits.rows import NO_CHANNELS, ONLY_CHANNEL, is_unread, with_samples
 from flawmap.io.numbers import NumberParser, is_number
 from flawmap.io.options import ReadOptions
 from flawmap.io.reader import in_decibels
@@ -21,6 +21,7 @@ from flawmap.io.time_columns import TimeColumns
 from flawmap.io.times import TimeReader
 
 _PREFIX = re.compile(r"^\s*[^\W\d]+[\s#._-]*")  # of "CH 3" or "S3"
+_FRACTION = re.compile(r"(?:^\s*[-+]?\d*|:\d\d?)[.,]\d+(?![\d.])")  # of a number, or of a clock
 _SPANS = ("rise_time", "duration")  # times, whose unit must be worked out
 _LONGEST_HIT = 0.1  # s; bare rise times and durations that are all below it are in seconds
 
@@ -39,7 +40,7 @@ class HitColumns(Columns):
     MEASURES = tuple(name for name in HIT_COLUMNS if name not in ("t", "channel", *_SPANS))
 
     def __init__(self, table: Table, options: ReadOptions, hit_options: HitOptions) -> None:
-        self._channel = hit_options.channel
+        self._hit_options = hit_options
         super().__init__(table, options)
         if not self.time:
             raise self._choose("no column is named like the hits' time", "--t")
@@ -49,13 +50,20 @@ class HitColumns(Columns):
         self.used = list(dict.fromkeys([*self.used, *self.spans.values()]))
         self._marks |= {column: [] for column in self.used if column not in self._marks}
 
-    def _position(self) -> tuple[int, int]:
-        given, table = self._channel, self._table
+    @property
+    def channel(self) -> int | None:
+        return self.position[0] if self.position else None
+
+    def _position(self) -> tuple[int, ...]:
+        given, table = self._hit_options.channel, self._table
         found = [self._given("channel", given)] if given else names.best_for(table.names, "channel")
+        if not (found or self._hit_options.sensors) and names.describe_hits(table.names):
+            self._warn(f"{NO_CHANNELS}; if the rows are located events, give --x and --y")
+            return ()
         if len(found) != 1:
             cause = f"{'more than one' if found else 'no'} column is named like the channel"
             raise self._choose(table.mismatch or cause, "--channel", found)
-        return found[0], found[0]
+        return (found[0],)
 
     def _time(self) -> dict[str, int]:
         """Whole seconds cannot locate a hit, so a column of their fractions is taken with them."""
@@ -63,7 +71,7 @@ class HitColumns(Columns):
         if "t" not in time or time.keys() & set(time_parts.FRACTIONS):
             return time
         fractions = TimeColumns(self._table, self._taken).named(*time_parts.FRACTIONS)
-        if all(cell.isdecimal() for cell in self._table.values(time["t"])):
+        if not any(map(_FRACTION.search, self._table.values(time["t"]))):
             for part, column in fractions.items():
                 if column != time["t"] and time_parts.is_fraction(self._table, column, part):
                     time[part] = column
@@ -85,7 +93,8 @@ class TableParser:
     def rows(self, table: Table) -> Iterator[tuple[Hits, list[int]]]:
         """Pieces, as in `hits.rows`, with their lines."""
         columns = HitColumns(table, self._options, self._hit_options)
-        used = {"channel": columns.x, **columns.measures, **columns.spans}
+        numbers = columns.measures | columns.spans
+        used = numbers if columns.channel is None else {"channel": columns.channel, **numbers}
         labels = [f"t = {' + '.join(map(table.label, columns.time.values()))}"]
         labels += [
             f"{role.replace('_', ' ')} = {table.label(column)}" for role, column in used.items()
@@ -95,15 +104,15 @@ class TableParser:
         units = {role: _seconds_in(table, columns, c) for role, c in columns.spans.items()}
         for chunk in table.chunks(columns.used):
             with np.errstate(all="ignore"):
-                read = {
-                    role: parsers[c](chunk.cells[c]) for role, c in used.items() if c != columns.x
-                }
+                read = {role: parsers[c](chunk.cells[c]) for role, c in numbers.items()}
                 spans = {r: read.pop(r) * unit for r, unit in units.items()}
                 if "amplitude" in read:
                     decibels = in_decibels(read.pop("amplitude"), table, columns)
                     read |= {} if decibels is None else {"amplitude": decibels}
                 t = self._seconds(table, columns, chunk)
-            channels = chunk.cells[columns.x]
+            channels = [str(ONLY_CHANNEL)] * len(t)
+            if columns.channel is not None:
+                channels = chunk.cells[columns.channel]
             hits = Hits.of(t, channel_numbers(channels), **read, **spans)
             samples = hits.channel < 0  # whether or not the load is read, so that marks stay put
             samples[samples] = [not channels[row].strip() for row in np.flatnonzero(samples)]
