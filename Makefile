@@ -10,9 +10,11 @@ demo: .venv/has-service
 serve: .venv/has-service
 	$(BIN)/flawmap serve $(ARGS)
 
+# The tests start hundreds of processes, so all that can be compiled is compiled once.
 test: .venv/has-test
+	$(BIN)/python -m compileall -q core service
 	$(BIN)/python -c "from flawmap_service.workers.compiling import compile_kernels as run; run()"
-	$(BIN)/pytest -n 2 $(ARGS)
+	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
 
 # The library's quick tests, and the checks of the layout. No service or browser starts.
 quick: .venv/has-test

@@ -25,6 +25,7 @@ def tank(seed=0):
     return pd.DataFrame({"x": xy[:, 0], "y": xy[:, 1], "t": t}).round(2)
 
 
+@pytest.mark.slow
 def test_a_file_a_frame_columns_and_the_command_agree(tmp_path, capsys):
     table, file = tank(), tmp_path / "tank.csv"
     table.to_csv(file, index=False)

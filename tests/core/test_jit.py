@@ -5,6 +5,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import flawmap
 
 FILES = {
@@ -24,6 +26,7 @@ def outer(x): return scaled(x)
 }
 
 
+@pytest.mark.slow
 def test_an_upgrade_of_a_file_that_a_kernel_imports_recompiles_it(tmp_path):
     package = tmp_path / "flawmap"
     shutil.copytree(Path(flawmap.__file__).parent, package, ignore=shutil.ignore_patterns("__py*"))
@@ -40,6 +43,7 @@ def test_an_upgrade_of_a_file_that_a_kernel_imports_recompiles_it(tmp_path):
     assert result_and_cache_hits() == [b"3", b"0"]
 
 
+@pytest.mark.slow
 def test_an_upgrade_that_renames_an_argument_type_recompiles(tmp_path):
     """The old cache index names the old type, which can no longer be unpickled."""
     (tmp_path / "loop.py").write_text(

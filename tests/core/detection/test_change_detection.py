@@ -23,6 +23,7 @@ def means(summary):
     return [partition.shape(rows).mean for rows in partition.members().values()]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("history", [2000, 300_000])
 @pytest.mark.parametrize("step", [1e-9, 25])
 def test_a_new_crack_is_a_zone_at_any_history_and_stays_one_in_silence(history, step):
@@ -51,6 +52,7 @@ def test_a_woken_zone_does_not_take_the_events_from_before():
     assert 24 <= (labels >= 0).sum() <= 36
 
 
+@pytest.mark.slow
 def test_background_is_no_source_when_the_flaws_fall_silent():
     for seed in range(10):
         rng = np.random.default_rng(seed)

@@ -71,6 +71,7 @@ def searched(kind, n, seed):
     return tank, *zones_of(tank.xy)
 
 
+@pytest.mark.slow
 @cases(FOR_THE_RIGHT_ZONES)
 def test_each_flaw_is_one_zone(kind, n, seed):
     tank, fit, labels = searched(kind, n, seed)

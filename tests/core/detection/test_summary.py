@@ -26,6 +26,7 @@ def assert_same(summary, other):
         np.testing.assert_array_equal(arrays[name], others[name], err_msg=name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [3000, 150_000])
 @pytest.mark.parametrize("circumference", [None, 100.0])
 def test_batches_and_restarts_change_nothing(n, circumference):
@@ -55,6 +56,7 @@ def test_cells_hold_the_moments_of_the_events_that_add_reports():
     np.testing.assert_allclose(sums[:, 2:], cells.scatters, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_memory_is_bounded():
     summary = tanks.summarised(wandering(1_000_000))
     assert len(summary.cells().counts) <= MAX_NODES

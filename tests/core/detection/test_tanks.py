@@ -25,6 +25,7 @@ def assert_recovers(tank, settings=None, share=0.8):
     return fit
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [2500, 20_000])
 @pytest.mark.parametrize("kind", tanks.KINDS)
 def test_one_zone_per_flaw(kind, n):
@@ -41,6 +42,7 @@ def test_a_hundred_events_are_enough(kind):
         assert_recovers(tanks.KINDS[kind](np.random.default_rng(seed), 100))
 
 
+@pytest.mark.slow
 def test_a_million_events():
     assert_recovers(tanks.welded(np.random.default_rng(0), 1_000_000, freedom=3))
 
@@ -50,6 +52,7 @@ def test_a_crack_of_100_events_after_200_000():
         assert_recovers(tanks.KINDS["late crack"](np.random.default_rng(seed), 200_200), share=0.7)
 
 
+@pytest.mark.slow
 def test_sound_tanks_never_show_a_zone():
     for seed in range(20):
         xy, summary = tanks.wall(np.random.default_rng(seed), 20_000), Summary(Settings())
@@ -114,6 +117,7 @@ def test_events_outside_the_bounds_are_background():
     assert (labels[tank.xy[:, 0] > 4000] == -1).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("background", [True, False])
 @pytest.mark.parametrize("equal_weights", [True, False])
 @pytest.mark.parametrize("model", MODELS)
@@ -160,6 +164,7 @@ def degenerate_streams():
     }
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", degenerate_streams())
 def test_degenerate_streams_give_sound_models(name):

@@ -73,6 +73,7 @@ def test_an_ordinary_stream_keeps_the_usual_range_of_k():
     assert zones_of(tanks.welded(np.random.default_rng(0), 3000, 4).xy)[0].model_set.ks[-1] == 20
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [200, 5000, 300_000])
 @pytest.mark.parametrize("kind", ["even background", "round plate", "slanted strip"])
 def test_an_even_plate_is_called_even_and_says_what_it_would_have_seen(kind, n):
@@ -102,6 +103,7 @@ def test_patches_with_narrow_gaps_get_no_all_clear():
     assert judged(xy).verdict != "even"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["slanted strip", "annular plate", "L-shaped plate"])
 def test_a_few_events_on_an_odd_plate_are_no_zone(kind):
     for seed in range(8):
@@ -109,6 +111,7 @@ def test_a_few_events_on_an_odd_plate_are_no_zone(kind):
         assert not any(zone_count(zones_of(xy[:n])[0]) for n in (30, 45, 80, 130, 300)), seed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [50, 70, 110, 200])
 @pytest.mark.parametrize("length", [0, 250, 500])
 def test_a_lone_flaw_is_never_an_all_clear(length, n):
@@ -134,6 +137,7 @@ def test_a_rate_that_is_no_chance_is_refused(rate):
         flawmap.FlawMap(false_alarm_rate=rate).fit([[0, 0]])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("copies", [2, 3])
 def test_copies_of_a_few_events_are_no_zone(copies):
     for seed in range(15):

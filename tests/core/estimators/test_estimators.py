@@ -99,6 +99,7 @@ def test_a_seed_repeats_a_fit_and_input_is_left_alone(make):
     assert (pickle.loads(pickle.dumps(estimator)).predict_proba(X) == first).all()
 
 
+@pytest.mark.slow
 @each(ALL)
 @pytest.mark.parametrize("X", AWKWARD.values(), ids=AWKWARD)
 @pytest.mark.filterwarnings("error")
@@ -124,6 +125,7 @@ def test_scikit_learn_can_clone_it_and_pipe_it(make):
     assert adjusted_rand_score(truth, make_pipeline(StandardScaler(), copy).fit(X).predict(X)) == 1
 
 
+@pytest.mark.slow
 @each(ANY_DIMENSION)
 @pytest.mark.filterwarnings("ignore:Estimator .* does not inherit")
 def test_passes_scikit_learns_own_checks(make):
@@ -205,6 +207,7 @@ def test_a_weight_counts_as_repeats(make):
         assert weighted.criterion_ == pytest.approx(repeated.criterion_)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "model"), SHAPES)
 @pytest.mark.parametrize(("equal_weights", "background"), [(False, True), (True, False)])
 def test_the_criterion_never_falls_and_the_model_holds(name, model, equal_weights, background):

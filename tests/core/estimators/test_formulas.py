@@ -66,6 +66,7 @@ def test_draws_follow_the_tempered_probabilities(temperature):
     assert tally.counts[0] == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "kind"), [("VII", "spherical"), ("VVI", "diag"), ("EEE", "tied"), ("VVV", "full")]
 )

@@ -76,6 +76,7 @@ def assert_found(truth, zones):
     assert tanks.recovered(truth, zones) > 0.95
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("criterion", CRITERIA)
 @each("options", SURROUNDINGS)
@@ -85,6 +86,7 @@ def test_every_method_and_criterion_finds_the_flaws(method, criterion, options):
     assert_found(truth, zones_by(xy, settings, method, criterion)[1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_a_sound_tank_has_no_zone(method):
     xy = tanks.wall(np.random.default_rng(0), 600)
@@ -103,15 +105,18 @@ def test_wild_and_unlocated_events_spoil_no_method(method):
     assert (zones[::30] == -1).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 @each("options", SURROUNDINGS | {"all out of bounds": {"bounds": (-9, -9, -8, -8), "k_min": 2}})
 def test_awkward_events_give_sound_models(method, options):
     for turn, xy in enumerate(AWKWARD.values()):
         resampled = CRITERIA[2 + turn % 2] if len(xy) > 5 else "bic"
-        for criterion in ("icl", resampled):
+        # Resampling is slow, and repeats the fits that ICL tries in all surroundings.
+        for criterion in ["icl"] if options else ["icl", resampled]:
             zones_by(xy, Settings(k_max=3, **options), method, criterion)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", sorted(set(METHODS) - {"online-cem-printed"}))
 def test_unit_and_origin_do_not_matter(method):
     settings = Settings(k_max=4)
@@ -179,6 +184,7 @@ def stream(xy, settings, at):
     ).label(xy)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", RECLUSTER_METHODS)
 @pytest.mark.parametrize("rule", RULES)
 @pytest.mark.parametrize("bin_threshold", [0, 10_000])
@@ -190,6 +196,7 @@ def test_a_stream_finds_the_flaws_by_any_rule_and_method(method, rule, bin_thres
     assert_found(truth, stream(xy, settings, at=450))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", RECLUSTER_METHODS)
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("equal_weights", [False, True])
@@ -199,6 +206,7 @@ def test_a_stream_finds_the_flaws_under_any_model(method, model, equal_weights):
     assert_found(truth, stream(xy, settings, at=450))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", RECLUSTER_METHODS)
 @each("options", SURROUNDINGS)
 def test_awkward_streams_stay_sound(method, options):

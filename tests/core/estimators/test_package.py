@@ -36,6 +36,7 @@ def test_the_version_is_the_distributions_and_other_names_are_absent():
     assert not hasattr(flawmap, "GaussianMixture")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("code", "absent"),
     [

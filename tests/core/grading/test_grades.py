@@ -33,6 +33,7 @@ def one_zone(rng, times, **marks):
     return stream(rng, during(rng, 0, 1, 500), times, **marks)
 
 
+@pytest.mark.slow
 @seeds
 @pytest.mark.parametrize("reclusterings", [1, 20])
 def test_the_search_and_the_rules_tell_three_stories_apart(seed, reclusterings):
@@ -41,6 +42,7 @@ def test_the_search_and_the_rules_tell_three_stories_apart(seed, reclusterings):
     assert [z.grade for z in sorted(last.zones, key=lambda z: means(last)[z.id][0])] == STORY
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("count", "runs"), [(50, 15), (1000, 10), (30_000, 2), (1_000_000, 1)])
 def test_a_steady_zone_is_active_at_every_reclustering(count, runs):
     for seed in range(runs):
@@ -50,6 +52,7 @@ def test_a_steady_zone_is_active_at_every_reclustering(count, runs):
         assert path(watched(events, evenly(events, 25), 1)) == ["active"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("wakes", [0.5, 0.95, 0.991])
 @pytest.mark.parametrize("count", [50, 300, 20_000])
 def test_waking_late_is_not_acceleration(wakes, count):
@@ -66,6 +69,7 @@ def test_a_short_burst_changes_nothing(seed):
     assert path(watched(events, around, 1)) == ["active"]
 
 
+@pytest.mark.slow
 def test_a_zone_that_always_emits_in_bursts_is_seldom_critical():
     alarms = 0
     for seed in range(10):
@@ -76,6 +80,7 @@ def test_a_zone_that_always_emits_in_bursts_is_seldom_critical():
     assert alarms <= 1
 
 
+@pytest.mark.slow
 @seeds
 def test_a_fourfold_rate_is_flagged_within_90_seconds_and_once(seed):
     rng = np.random.default_rng(seed)
@@ -114,6 +119,7 @@ def test_stronger_events_are_critical_unless_that_rule_is_off(seed, mark):
     assert grades(reclustered(events, 1, rules=GradeRules(**{f"{mark}_rise": None}))) == ["active"]
 
 
+@pytest.mark.slow
 @seeds
 def test_a_silent_zone_can_wake_and_calm_down_again(seed):
     rng = np.random.default_rng(seed)
@@ -191,6 +197,7 @@ CLOCKS = {
 clocks = pytest.mark.parametrize("clock", CLOCKS.values(), ids=CLOCKS)
 
 
+@pytest.mark.slow
 @clocks
 @pytest.mark.parametrize("scale", [1, 8])
 def test_the_stories_survive_any_clock(clock, scale):
@@ -199,6 +206,7 @@ def test_the_stories_survive_any_clock(clock, scale):
     assert grades(reclustered(replace(events, t=clock(rng, events.t)), 3)) == STORY
 
 
+@pytest.mark.slow
 @clocks
 def test_no_clock_changes_the_grade_of_steady_zones(clock):
     rng = np.random.default_rng(0)

@@ -49,6 +49,7 @@ def at_the_end(*kinds, **options):
     return played([simulated(*kinds)], len(kinds), **options)[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rig", RIGS, ids=lambda rig: rig.name)
 def test_each_schedule_gives_right_grades_and_no_false_critical(rig):
     found = outcomes(rig, 1500, seed=100, reclusterings=10)
@@ -61,6 +62,7 @@ def test_the_evidence_has_a_row_for_each_schedule_and_kind():
     assert "**Agrees.**" in text
 
 
+@pytest.mark.slow
 @seeds
 def test_a_hold_is_alerted_while_it_lasts(seed):
     events, gauge = simulated(cases.HOLDS, seed=seed, size=1500)
@@ -120,6 +122,7 @@ def test_critical_stays_long_after_the_load_came_off():
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lag", [-3, 1, 3])
 def test_the_load_may_come_before_or_after_its_events(lag):
     events, gauge = simulated(cases.SETTLES, *HARMFUL)

@@ -165,6 +165,7 @@ def test_wrong_dimensions_do_not_cut_the_table_short():
     assert points(read(rewritten(workbook(A=TABLE), b'ref="A1:B3"', b'ref="A1:A1"'))) == XY
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("old", "new"),
     [

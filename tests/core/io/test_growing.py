@@ -53,6 +53,7 @@ def follow(path, content, sizes):
     return [*growths, followed.read(last=True).rows]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", TEXTS)
 @pytest.mark.parametrize(("encoding", "most"), [("utf-8", 90), ("utf-16", 3000)])
 def test_any_cuts_give_the_whole_file(tmp_path, name, encoding, most):
@@ -91,6 +92,7 @@ HIT_TEXTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", HIT_TEXTS)
 def test_any_cuts_give_all_the_hits_and_a_listings_own_events(tmp_path, name):
     content = HIT_TEXTS[name].encode()

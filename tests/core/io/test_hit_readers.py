@@ -61,6 +61,7 @@ def test_a_file_cut_short_gives_what_it_holds(tmp_path, name):
     assert re.search("is cut short|stops in mid-row", " ".join(found.warnings))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FORMS)
 def test_damage_is_read_past_or_named(tmp_path, name):
     path, rng = written(tmp_path, name), np.random.default_rng(0)
@@ -138,6 +139,7 @@ def test_every_hit_is_kept_with_or_without_sensors(tmp_path, name):
     assert bare.notes[0] == "read 280 hits on 7 channels"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FORMS)
 def test_following_gives_each_event_once_across_restarts(tmp_path, name):
     now, start, events, marks = 0.0, 0, [], []

@@ -218,6 +218,7 @@ def test_values_and_lines_stay_together_across_chunks():
     assert np.array_equal(np.c_[found.events.xy, found.events.load], rows[located])
 
 
+@pytest.mark.slow
 def test_damage_gives_events_or_a_refusal_and_never_a_crash():
     rng = np.random.default_rng(1)
     samples = [f.encode() if isinstance(f, str) else f for f in FORMS.values()]

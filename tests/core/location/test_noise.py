@@ -18,6 +18,7 @@ def test_spikes_are_set_aside_and_real_hits_are_kept(name):
     assert np.mean(find_noise(simulate(RIGS[name], [SOUND]).hits, rules) != Noise.NONE) < 0.002
 
 
+@pytest.mark.slow
 def test_hits_listed_twice_are_counted_and_make_no_second_event():
     test = simulate(Rig(), [SOUND])
     twice = replace(test, hits=test.hits[np.arange(len(test.hits)).repeat(2)])
@@ -26,6 +27,7 @@ def test_hits_listed_twice_are_counted_and_make_no_second_event():
     assert doubled.to_dict()["noise"]["duplicates"] == len(test.hits)
 
 
+@pytest.mark.slow
 def test_spikes_make_no_zone_and_their_count_is_shown():
     view = analyzed(simulate(Rig(spikes=200), [SOUND])).to_dict()
     assert view["verdict"] == "even"

@@ -49,6 +49,7 @@ def test_a_sensor_that_nothing_came_near_is_only_named_at_the_end():
     assert "no hits, with no event near it" in locator.account.warnings["dead 20"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("sensors", "reach", "pair"),
     [*((PLATE, np.inf, pair) for pair in combinations(PLATE, 2)), (GRID, 800, (7, 14))],

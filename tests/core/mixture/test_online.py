@@ -25,6 +25,7 @@ def same_bits(one, other):
     )  # fmt: skip
 
 
+@pytest.mark.slow
 @every_rule
 @every_model
 @either_surface
@@ -92,6 +93,7 @@ def wild_streams():
     yield rng.choice([np.nan, np.inf, -np.inf, 1e308, 5.0], (200, 2))
 
 
+@pytest.mark.slow
 @every_rule
 @every_model
 @either_surface
@@ -155,6 +157,7 @@ np.save(sys.argv[1], advance(start(Settings(), range(21)), frame(True), Settings
 """
 
 
+@pytest.mark.slow
 def test_the_vector_kernel_needs_no_extension_of_the_instruction_set(tmp_path):
     baseline = {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path)}
     environment = os.environ | baseline | {"PYTHONPATH": os.pathsep.join(sys.path)}

@@ -99,6 +99,7 @@ VARIANTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", RULES)
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize(("options", "frame", "n"), VARIANTS.values(), ids=VARIANTS)

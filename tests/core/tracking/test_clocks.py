@@ -41,6 +41,7 @@ FAULTS = {
 faults = pytest.mark.parametrize(("clock", "warning"), FAULTS.values(), ids=FAULTS)
 
 
+@pytest.mark.slow
 @faults
 @pytest.mark.parametrize(("scale", "at"), [(0.3, 0.5), (1, 0.2), (1, 0.9), (8, 0.5)])
 def test_grades_and_rates_are_those_of_a_sound_clock(clock, warning, scale, at):
@@ -54,6 +55,7 @@ def test_grades_and_rates_are_those_of_a_sound_clock(clock, warning, scale, at):
     assert warning in told
 
 
+@pytest.mark.slow
 @faults
 def test_steady_zones_stay_active_while_the_clock_goes_wrong(clock, warning):
     rng = np.random.default_rng(0)
@@ -64,6 +66,7 @@ def test_steady_zones_stay_active_while_the_clock_goes_wrong(clock, warning):
     assert {grade for reclustering in reclusterings for grade in grades(reclustering)} == {"active"}
 
 
+@pytest.mark.slow
 @faults
 def test_batches_and_restarts_do_not_change_the_correction(clock, warning):
     rng = np.random.default_rng(0)
@@ -86,6 +89,7 @@ def test_a_backlog_keeps_its_times():
     assert reclustering.t == events.t[-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", list(FAULTS)[:-1])
 @pytest.mark.parametrize("at", [1400, 4300])
 def test_the_gauge_is_corrected_with_the_events(fault, at):

@@ -32,6 +32,7 @@ def marks(rng):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("count", [2000, 60_000])
 def test_figures_match_the_labelled_events(seed, count):
@@ -87,6 +88,7 @@ def told(reclustering):
     return json.dumps([facts, reclustering.activity_edges, reclustering.memory], allow_nan=False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("jitter", [0, 100])
 def test_batches_and_restarts_leave_no_trace(jitter):
     rng = np.random.default_rng(jitter)
@@ -139,6 +141,7 @@ def odd_column(rng, n):
     return values
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 def test_no_column_gives_a_nan_or_an_error():
     for seed in range(80):

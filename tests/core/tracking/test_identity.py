@@ -74,6 +74,7 @@ def test_the_id_of_a_vanished_zone_goes_to_no_other():
     assert ids(reclusterings[-1]) == [1, 2, 3]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("other", [JOINED, ALONE])
 @pytest.mark.parametrize(("step", "spell"), [(100, 1), (100, 2), (2, 20)])
 def test_a_flicker_raises_no_alert(other, step, spell):
@@ -100,6 +101,7 @@ def test_many_new_events_or_none_settle_a_merger_at_once(step):
     assert alerts(scripted([APART, JOINED], step))[-1] == ("merged", 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(2))
 def test_each_flaw_of_a_tank_appears_once_and_keeps_its_id(seed):
     tank = tanks.welded(np.random.default_rng(seed), 14_000)
@@ -130,12 +132,14 @@ def test_a_late_crack_gets_a_new_id_and_an_alert():
     assert all(np.allclose(means(after)[i], mean, atol=5) for i, mean in means(before).items())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_a_sound_tank_raises_nothing(seed):
     events = Events(tanks.wall(np.random.default_rng(seed), 20_000))
     assert alerts(watched(events, np.geomspace(80, 20_000, 20).round().astype(int))) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_the_demo_tells_its_story(seed):
     events = pressure_test(seed)
