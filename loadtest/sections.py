@@ -80,7 +80,8 @@ def of_ingest(run: Figures) -> list[str]:
         100 sensors waits for its reply before it sends again. The gateway is one thread that sends
         a single event for each structure in turn and waits for each reply; its time ends at the
         last reply. The bare socket is FastAPI with `json.loads` and a synced write to the same
-        store, with no clustering."""
+        store, with no clustering. At these rates the online models fall behind, so
+        [reclusterings](../architecture.md#the-processes) cover most of the events."""
     peer = f"""
         BIRCH is the fastest compiled stream clusterer that we could install. It stores nothing and
         uses no socket. It runs with the most accurate of
@@ -88,7 +89,8 @@ def of_ingest(run: Figures) -> list[str]:
         threshold of {run["birch_threshold"]:,.0f} and a branching factor of
         {run["birch_branching_factor"]}. Its clusters of under 1 % of the events count as
         background. Its adjusted Rand index is then {run["birch_adjusted_rand"]:.2f}, and flawmap's
-        is {run["adjusted_rand"]:.2f} on the same events, where 1 is perfect."""
+        is {run["adjusted_rand"]:.2f} on the same events, where 1 is perfect. flawmap's rate
+        is bounded by one thread, which runs change detection and binning on every event in order."""
     delays = [
         [what, f"{run[f'{key}_median_ms']:.1f} ms", f"{run[f'{key}_p99_ms']:.1f} ms"]
         for what, key in (

@@ -14,6 +14,7 @@ from flawmap.stream_state import StreamState
 from flawmap_service.store import codec, log, results, streams
 from flawmap_service.store.connection import Store
 from flawmap_service.store.results import Claim, PackedReclustering
+from flawmap_service.store.scripts import UPDATE_EVENTS
 from flawmap_service.store.snapshots import Snapshots, reclustering_field
 from flawmap_service.store.state import Position, State
 from flawmap_service.workers import backlog
@@ -223,6 +224,8 @@ def _due_in(state: State) -> float:
     waited, settings = state.now - state.reclustered_at, state.settings
     fitted = state.covered_events if state.epoch else 0
     if fitted < settings.warmup <= state.n or state.asked > state.answered or waited < 0:
+        return 0
+    if state.epoch and state.n - state.shown > UPDATE_EVENTS:  # see lua/updates.lua
         return 0
     period = settings.recluster_seconds  # which a zone in the warm-up does not wait out
     return (period if fitted >= settings.warmup else min(period, _NEW_K_SECONDS)) - waited
