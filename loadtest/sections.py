@@ -89,8 +89,8 @@ def of_ingest(run: Figures) -> list[str]:
         threshold of {run["birch_threshold"]:,.0f} and a branching factor of
         {run["birch_branching_factor"]}. Its clusters of under 1 % of the events count as
         background. Its adjusted Rand index is then {run["birch_adjusted_rand"]:.2f}, and flawmap's
-        is {run["adjusted_rand"]:.2f} on the same events, where 1 is perfect. flawmap's rate
-        is bounded by one thread, which runs change detection and binning on every event in order."""
+        is {run["adjusted_rand"]:.2f} on the same events, where 1 is perfect. Our rate is
+        bounded by one thread, which runs change detection and binning on every event in order."""
     delays = [
         [what, f"{run[f'{key}_median_ms']:.1f} ms", f"{run[f'{key}_p99_ms']:.1f} ms"]
         for what, key in (
