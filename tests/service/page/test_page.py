@@ -24,6 +24,7 @@ def test_the_demo_tells_its_story_and_its_report_stands_alone(page, tmp_path):
             expect(page.locator("#verdict")).to_contain_text(text)
         expect(page.locator("#zones tbody tr").first).to_contain_text("▲ critical")
         expect(page.locator('#zones [data-channel="12"]')).to_contain_text("▲ critical")
+        expect(page.locator("#map")).to_contain_text("▲ S12 critical")
         expect(page.locator("#alarms")).to_contain_text("Acknowledge")
         expect(page.locator("#pulse")).to_contain_text(" bar")
         expect(page.locator("#activity .bars")).to_have_count(2)

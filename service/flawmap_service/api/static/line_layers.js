@@ -47,7 +47,7 @@ export function lineLayers(scene, view) {
     svg("g", {}, bars.filter(({ events }) => events).map(({ from, to, events }) => stretch("histogram", from, to, base - height * events))),
     svg("path", { class: "pipe", d: `M${across(ends[0])} ${base}H${across(ends[1])}` }),
     svg("path", { class: "recent", d: dots.map(({ x }) => `M${Math.round(across(x))} ${base - 5}h0`).join("") }),
-    svg("g", {}, settings.sensors.map(({ channel, x }) => sensorMark([across(x), base + 7], channel, deadChannels))),
+    svg("g", {}, settings.sensors.map(({ channel, x }) => sensorMark([across(x), base + 7], channel, scene))),
     svg("g", {}, areas.map(({ name, polygon }) => {
       const xs = polygon.map(([x]) => x);
       return [stretch("area", Math.min(...xs), Math.max(...xs)), label(across(Math.min(...xs)), base + 30, `${shorten(name)} excluded`, "start", "halo")];

@@ -166,6 +166,7 @@ function drawMap(zones, chosen) {
     areas: view.excluded.areas,
     suspects: view.suspects,
     hidden: view.hidden_clusters,
+    findings: view.findings,
     components: byId("components").checked ? view.components : [],
     deadChannels: view.channels.filter(({ state }) => state === "dead").map(({ channel }) => channel),
     changes: new Map(compared.map(({ id, change }) => [id, change])),

@@ -57,7 +57,7 @@ export function extentOf(scene) {
 }
 
 export function layers(scene, view) {
-  const { drawing, dots, older, areas, components, suspects, zones, chosen, settings, hidden, gone, changes, deadChannels } = scene;
+  const { drawing, dots, older, areas, components, suspects, zones, chosen, settings, hidden, gone, changes } = scene;
   const at = ({ x, y }) => view.toPixel(...unroll(scene, [x, y]));
   const dotted = (kind, events) => svg("path", { class: kind, d: events.map((event) => `M${at(event).map(Math.round)}h0`).join("") });
   const taken = []; // by the labels so far; the gravest has the first choice of place
@@ -71,7 +71,7 @@ export function layers(scene, view) {
     svg("g", {}, structure(scene, view)),
     dotted("older", older),
     dotted("recent", dots),
-    svg("g", {}, settings.sensors.map((sensor) => sensorMark(at(sensor), sensor.channel, deadChannels))),
+    svg("g", {}, settings.sensors.map((sensor) => sensorMark(at(sensor), sensor.channel, scene))),
     svg("g", {}, areas.map((area) => excludedArea(scene, area, view))),
     svg("g", {}, components.map((part) => ellipses(scene, part, part.cluster === null ? "component background" : "component", view))),
     svg("g", {}, suspects.map((suspect, index) =>

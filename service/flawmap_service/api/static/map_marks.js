@@ -5,11 +5,18 @@ import { MARKS, length, tickValue } from "./wording.js";
 
 export const SIGMAS = 2.5; // an ellipse holds 95 % of a Gaussian's events
 
-export function sensorMark([x, y], channel, deadChannels) {
-  const isDead = deadChannels.includes(channel);
-  return svg("g", { class: isDead ? "doubtful dead" : "" },
+// A finding that no zone explains, such as a leak, has no other place on the map than its sensor.
+function sensorLabel(channel, { deadChannels, findings }) {
+  if (deadChannels.includes(channel)) return { kind: "doubtful dead", text: `${MARKS.dead} S${channel} dead` };
+  const grade = findings.find((finding) => finding.channel === channel && finding.cluster === null)?.grade;
+  return grade ? { kind: `${grade} marked`, text: `${MARKS[grade]} S${channel} ${grade}` } : { kind: "", text: `S${channel}` };
+}
+
+export function sensorMark([x, y], channel, scene) {
+  const { kind, text } = sensorLabel(channel, scene);
+  return svg("g", { class: kind },
     svg("rect", { class: "sensor", x: x - 4, y: y - 4, width: 8, height: 8 }),
-    label(x + 7, y + 13, isDead ? `${MARKS.dead} S${channel} dead` : `S${channel}`, "start", isDead ? "tag" : "halo"));
+    label(x + 7, y + 13, text, "start", kind ? "tag" : "halo"));
 }
 
 // Round values from `low` to `high`, at least `least` apart, each with its text.
