@@ -163,7 +163,21 @@ class Tree:
             ((q.CENTRE + int(mid)) >> level) - q.SHORTCUT_SIDE // 2 for mid in (low + high) / 2
         ]
         self.window = np.array([*corner, level], dtype=np.int64)
-        self.shortcuts = np.zeros(q.SHORTCUT_SIDE**2 + 1, dtype=np.int16)
+        self.shortcuts = np.full(q.SHORTCUT_SIDE**2, self._node_over_window(), dtype=np.int16)
+
+    def _node_over_window(self) -> int:
+        """The smallest that holds all of it. That is some 40 levels below the root."""
+        left, bottom, window_level = self.window.tolist()
+        right, top = left + q.SHORTCUT_SIDE - 1, bottom + q.SHORTCUT_SIDE - 1
+        left, bottom = max(left, 0), max(bottom, 0)
+        differing_bits = ((left ^ right) | (bottom ^ top)).bit_length()
+        node = 0
+        for bit in reversed(range(differing_bits, q.ROOT_LEVEL - window_level)):
+            child = int(self.nodes[node, (left >> bit & 1) + 2 * (bottom >> bit & 1)])
+            if not child:
+                break
+            node = child
+        return node
 
 
 def then_moved(moved: Ints | None, merged: Ints, cells: int) -> Ints:

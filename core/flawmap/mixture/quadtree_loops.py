@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flawmap.arrays import Floats, Ints
-from flawmap.jit import inlined, kernel
+from flawmap.jit import inlined, kernel, subroutine
 from flawmap.mixture.planar import wrap
 
 # Columns of a node; the first four are its children, 0 where absent. Its side is 2**LEVEL steps.
@@ -21,6 +21,7 @@ NODES, CELLS, LOCATED = range(3)
 
 ROOT_LEVEL = 62
 SHORTCUT_SIDE = 256
+_BLOCK = 256  # events whose starts are found at once; it changes no result
 CENTRE = (1 << ROOT_LEVEL) // 3  # a third of the way across a node at every level
 REACH = float(1 << (ROOT_LEVEL - 2))
 
@@ -69,6 +70,37 @@ def _new_leaf(nodes: Nodes, used: Ints, parent: int, quadrant: int, cell: int) -
     return leaf
 
 
+@subroutine
+def _find_starts(
+    xy: Floats, grid: Floats, nodes: Nodes, window: Ints, shortcuts: Nodes, starts: Ints
+) -> None:
+    """Give each event its column, its row and a node from which to descend.
+
+    `shortcuts` remembers that node for each square of `window` (column, row, level). These loops
+    are apart from the descent so that the processor can overlap one event with the next.
+    """
+    origin_x, origin_y, turn = grid[ORIGIN_X], grid[ORIGIN_Y], grid[TURN]
+    scale_x, scale_y = grid[SCALE_X], grid[SCALE_Y]
+    first_column, first_row, window_level = window[0], window[1], window[2]
+    columns, rows, reached = starts[0], starts[1], starts[2]
+    for i in range(len(xy)):
+        columns[i] = _steps(wrap(xy[i, 0] - origin_x, turn), scale_x)
+        rows[i] = _steps(xy[i, 1] - origin_y, scale_y)
+    for i in range(len(xy)):
+        column, row, node = columns[i], rows[i], 0
+        across, up = (column >> window_level) - first_column, (row >> window_level) - first_row
+        if 0 <= (across | up) < SHORTCUT_SIDE:
+            square = np.uint64(up * SHORTCUT_SIDE + across)
+            node = int(shortcuts[square])
+            # One test, which nearly always fails: is it split, and wider than a square?
+            while nodes[np.uint64(node), IS_SPLIT] * nodes[np.uint64(node), LEVEL] > window_level:
+                child = int(nodes[node, _quadrant(column, row, nodes[node, LEVEL])])
+                if not child:
+                    break
+                shortcuts[square] = node = child
+        reached[i] = node
+
+
 @kernel
 def insert(
     xy: Floats,
@@ -86,21 +118,18 @@ def insert(
     """Add events until the nodes run out or `stop` are located. Returns how many were taken.
 
     Their cells go to `found`. A leaf splits at `limits[level]` events; its cell moves down if it
-    fits in a quadrant, and otherwise stays as it is. `shortcuts` remembers where to start the
-    descent in each square of `window` (column, row, level), and changes no result.
+    fits in a quadrant, and otherwise stays as it is. `window` and `shortcuts` change no result.
     """
-    origin_x, origin_y, turn = grid[ORIGIN_X], grid[ORIGIN_Y], grid[TURN]
-    scale_x, scale_y = grid[SCALE_X], grid[SCALE_Y]
-    first_column, first_row, window_level = window[0], window[1], window[2]
+    turn = grid[TURN]
+    starts = np.empty((3, _BLOCK), dtype=np.int64)
     for i in range(len(xy)):
         if used[NODES] + ROOT_LEVEL + 2 > len(nodes) or used[LOCATED] == stop:
             return i
+        in_block = i % _BLOCK
+        if not in_block:
+            _find_starts(xy[i : i + _BLOCK], grid, nodes, window, shortcuts, starts)
         x, y = xy[i, 0], xy[i, 1]
-        column, row = _steps(wrap(x - origin_x, turn), scale_x), _steps(y - origin_y, scale_y)
-        across, up = (column >> window_level) - first_column, (row >> window_level) - first_row
-        in_window = 0 <= (across | up) < SHORTCUT_SIDE
-        square = np.uint64(up * SHORTCUT_SIDE + across if in_window else SHORTCUT_SIDE**2)
-        node = int(shortcuts[square])
+        column, row, node = starts[0, in_block], starts[1, in_block], starts[2, in_block]
         if x == y:
             for index, placeholder in enumerate(PLACEHOLDERS):
                 if x == placeholder:
@@ -116,8 +145,6 @@ def insert(
                 child = int(nodes[np.uint64(node), np.uint64(quadrant)])
                 node = child if child else _new_leaf(nodes, used, node, quadrant, -1)
                 level -= 1
-                if level >= window_level and in_window:
-                    shortcuts[square] = node
             if nodes[np.uint64(node), CELL] < 0:
                 nodes[node, CELL] = used[CELLS]
                 cells[used[CELLS], FIRST_X], cells[used[CELLS], FIRST_Y] = x, y
