@@ -23,6 +23,7 @@ CORE = [
     "settings",
     "replay",
     "events vessel",
+    "simd",
     "arrays errors jit",
 ]
 PACKAGES = {"flawmap_service": ("service", SERVICE), "flawmap": ("core", CORE)}

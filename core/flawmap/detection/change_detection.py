@@ -55,6 +55,7 @@ class ChangeDetector:
         self.order = np.zeros((2, loops.BANDS))
         # Where the stream has events that it was not given: its own count there, and their total.
         self.skips: Ints = np.zeros((1, 2), dtype=np.int64)
+        self._lookup = np.empty((3, 0, loops.GRIDS), dtype=np.int32)
         self._owners = np.empty(0, dtype=np.int64)
 
     @property
@@ -88,6 +89,7 @@ class ChangeDetector:
         self.geometry = np.array([*corner, *(sides / lines), *lines, turn or 0.0])
         self.cells = np.zeros((self._first_cell(SIZES, 0), 4))
         self.order = np.zeros((2, loops.BANDS + int(lines.max()) // _WIDEST))
+        self._fill_lookup()
         self._map_owners()
         remembered = self.recent[self._slots(min(self.past, MEMORY))]
         self.clock[[loops.NOW, loops.FIRST]] = self.n - len(remembered)
@@ -124,6 +126,7 @@ class ChangeDetector:
         for name in arrays.keys() & _STORED:  # format 2 has no evidence and no skips
             setattr(detector, name, np.array(arrays[name]))
         if len(detector.geometry):
+            detector._fill_lookup()
             detector._map_owners()
         return detector
 
@@ -131,6 +134,7 @@ class ChangeDetector:
         return loops.State(
             geometry=self.geometry,
             cells=self.cells,
+            lookup=self._lookup,
             owners=self._owners,
             sources=self.sources,
             recent=self.recent,
@@ -194,6 +198,19 @@ class ChangeDetector:
         self.sources = np.vstack([self.sources, source])
         self.evidence = np.vstack([self.evidence, evidence])
         self._map_owners()
+
+    def _fill_lookup(self) -> None:
+        thirds = np.arange(SHIFTS * self._shape(0).max())
+        self._lookup = np.empty((3, len(thirds), loops.GRIDS), dtype=np.int32)
+        first_cell = 0
+        for grid in range(loops.GRIDS):
+            size, shift = divmod(grid, SHIFTS)
+            columns, rows = self._shape(size)
+            lines = (thirds + (shift << size)) // (SHIFTS << size)
+            self._lookup[loops.COLUMN, :, grid] = lines % columns
+            self._lookup[loops.ROW, :, grid] = lines % rows
+            self._lookup[loops.ROW_START, :, grid] = first_cell + lines % rows * columns
+            first_cell += columns * rows
 
     def _map_owners(self) -> None:
         """Give each finest cell the nearest source that may reach it."""

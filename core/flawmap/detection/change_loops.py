@@ -9,16 +9,22 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from flawmap.arrays import Bools, Floats, Ints
 from flawmap.detection.significance import MAX_CONTRAST
 from flawmap.jit import inlined, kernel
 from flawmap.mixture.planar import wrap
+from flawmap.simd import HALF, gather, greater, lane_bits, scatter, spread, where
 
 SIZES, SHIFTS = 4, 3  # each size is twice the one before
-_THIRD = 2**20 // SHIFTS + 1  # a product and a shift are quicker than a division
+GRIDS = SIZES * SHIFTS  # a grid's number is size * SHIFTS + shift
+_BLOCK = 64  # events whose coordinates are converted at once; it changes no result
 # Entries of the geometry: the finest cell's sides, and how many of them span the structure.
 LEFT, BOTTOM, WIDTH, HEIGHT, COLUMNS, ROWS, TURN = range(7)
+# Tables of the lookup, by a coordinate in thirds of the finest cell and by grid: the column of an
+# x, the row of a y, and where that row begins among all cells.
+COLUMN, ROW, ROW_START = range(3)
 # Columns of a cell: its events, the number of its last, its CUSUM, and the CUSUM of its next test.
 SEEN, LAST, CUSUM, NEXT_TEST = range(4)
 # Entries of the clock: the next event's number, the first counted, and the tests' budget of reads.
@@ -43,6 +49,7 @@ SOURCE_REACH = 9.0  # squared Mahalanobis distance within which a source claims 
 class State(NamedTuple):
     geometry: Floats
     cells: Floats  # of every grid, one after the other
+    lookup: NDArray[np.int32]
     owners: Ints  # per finest cell: the nearest source, or -1
     sources: Floats
     recent: Floats  # a ring of the latest positions
@@ -104,13 +111,6 @@ def _thirds(value: float, start: float, side: float, lines: float) -> int:
 
 
 @inlined
-def _line(thirds: int, size: int, shift: int, lines: int) -> int:
-    """The column, or the row, of a grid that has so many."""
-    line = (thirds + (shift << size)) * _THIRD >> (20 + size)
-    return line if line < lines else 0
-
-
-@inlined
 def _shape(columns: float, rows: float, size: int) -> tuple[int, int]:
     """Of the grids of one size, from that of the finest. A line has one row at every size."""
     return int(columns) >> size, max(int(rows) >> size, 1)
@@ -120,10 +120,10 @@ def _shape(columns: float, rows: float, size: int) -> tuple[int, int]:
 def _cell_at(state: State, age: int, size: int, shift: int) -> tuple[int, int]:
     """The column and row of a recent event. The latest has the age 1."""
     geometry, slot = state.geometry, (int(state.clock[NOW]) - age) % len(state.recent)
-    columns, rows = _shape(geometry[COLUMNS], geometry[ROWS], size)
     u = _thirds(state.recent[slot, 0], geometry[LEFT], geometry[WIDTH], geometry[COLUMNS])
     v = _thirds(state.recent[slot, 1], geometry[BOTTOM], geometry[HEIGHT], geometry[ROWS])
-    return _line(u, size, shift, columns), _line(v, size, shift, rows)
+    grid = size * SHIFTS + shift
+    return int(state.lookup[COLUMN, u, grid]), int(state.lookup[ROW, v, grid])
 
 
 @inlined
@@ -236,12 +236,18 @@ def _count(xy: Floats, state: State, is_testing: bool) -> tuple[int, int]:
 
     It runs for every event, so it makes no call that takes an array: Numba would count references.
     """
-    geometry, cells, owners, sources, recent, claimed, clock, order = state
+    geometry, cells, lookup, owners, sources, recent, claimed, clock, order = state
     left, bottom, width, height, fine_columns, fine_rows, turn = geometry
     slot = int(clock[NOW]) % len(recent)
+    thirds = np.empty((2, _BLOCK), dtype=np.int64)
     for i in range(len(xy)):
-        x, y = xy[i, 0], xy[i, 1]
-        u, v = _thirds(x, left, width, fine_columns), _thirds(y, bottom, height, fine_rows)
+        in_block = i % _BLOCK
+        if not in_block:  # ahead of the rest, so that no event waits for its divisions
+            block = xy[i : i + _BLOCK]
+            for j in range(len(block)):
+                thirds[0, j] = _thirds(block[j, 0], left, width, fine_columns)
+                thirds[1, j] = _thirds(block[j, 1], bottom, height, fine_rows)
+        x, y, u, v = xy[i, 0], xy[i, 1], thirds[0, in_block], thirds[1, in_block]
 
         # An event of a known source is counted, but is no evidence of another.
         owner, is_claimed = owners[np.uint64(v // SHIFTS * int(fine_columns) + u // SHIFTS)], False
@@ -266,24 +272,23 @@ def _count(xy: Floats, state: State, is_testing: bool) -> tuple[int, int]:
                 order[axis, CHANCE_MOVES] += 1 - order[axis, np.uint64(BANDS + band)] / followed
                 order[axis, LAST_BAND] = band
 
-        start = due = 0
-        for size in range(SIZES):
-            columns, rows = _shape(fine_columns, fine_rows, size)
-            for shift in range(SHIFTS):
-                place = _line(v, size, shift, rows) * columns + _line(u, size, shift, columns)
-                cell = np.uint64(start + place)
-                start += columns * rows
-                seen = cells[cell, SEEN] = cells[cell, SEEN] + 1
-                if is_claimed:
-                    continue
+        due, x_at, y_at = 0, np.uint64(u), np.uint64(v)
+        for grid in range(0, GRIDS, HALF):  # four grids at a time
+            places = (
+                lookup[ROW_START, y_at, grid] + lookup[COLUMN, x_at, grid],
+                lookup[ROW_START, y_at, grid + 1] + lookup[COLUMN, x_at, grid + 1],
+                lookup[ROW_START, y_at, grid + 2] + lookup[COLUMN, x_at, grid + 2],
+                lookup[ROW_START, y_at, grid + 3] + lookup[COLUMN, x_at, grid + 3],
+            )
+            seen, last, cusum, next_test = gather(cells, places)
+            seen = seen + 1.0
+            if not is_claimed:
                 # The CUSUM falls for the events that went elsewhere since the cell's last.
-                rest = cells[cell, CUSUM] - (RISE - 1) * seen * per_event * (
-                    now - cells[cell, LAST]
-                )
-                cusum = cells[cell, CUSUM] = max(rest, 0.0) + math.log(RISE)
-                next_test = cells[cell, NEXT_TEST] = cells[cell, NEXT_TEST] * (rest > 0)
-                cells[cell, LAST] = now
-                due |= (cusum > max(next_test, TRIGGER)) << (size * SHIFTS + shift)
+                rest = cusum - (RISE - 1) * seen * per_event * (now - last)
+                cusum = greater(rest, 0.0) + math.log(RISE)
+                last, next_test = spread(now), where(rest > 0.0, next_test, 0.0)
+                due |= lane_bits(cusum > greater(next_test, TRIGGER)) << grid
+            scatter(cells, places, (seen, last, cusum, next_test))
         if due and is_testing and clock[BUDGET] >= 0:
             return i + 1, due
     return len(xy), 0
@@ -300,7 +305,7 @@ def take_events(xy: Floats, state: State, threshold: float) -> tuple[int, Change
         count, due = _count(xy[taken:], state, threshold < math.inf)
         taken += count
         start = 0
-        for index in range(SIZES * SHIFTS):
+        for index in range(GRIDS):
             size, shift = divmod(index, SHIFTS)
             columns, rows = _shape(state.geometry[COLUMNS], state.geometry[ROWS], size)
             if due >> index & 1:

@@ -8,7 +8,6 @@ from flawmap.arrays import Floats, Ints
 from flawmap.mixture.online.events import schedule
 from flawmap.mixture.online.layout import block_starts
 from flawmap.mixture.online.rules import WORKING_COLUMNS, advance_each
-from flawmap.mixture.online.simd import WIDTH
 from flawmap.mixture.online.terms import (
     DIAGONAL,
     EM,
@@ -25,6 +24,7 @@ from flawmap.mixture.online.vector import advance_together
 from flawmap.results.frame import Frame
 from flawmap.results.model_set import COLUMNS, ModelSet
 from flawmap.settings.clustering import Settings
+from flawmap.simd import WIDTH
 
 _RULES = {
     "natural": NATURAL,

@@ -10,9 +10,9 @@ import numpy as np
 
 from flawmap.arrays import Floats, Ints
 from flawmap.jit import inlined
-from flawmap.mixture.online.simd import WIDTH, Pointer, shift
 from flawmap.mixture.online.terms import LEAST_WEIGHT, Terms
 from flawmap.results import model_set
+from flawmap.simd import WIDTH, Pointer, shift
 
 # A row starts with what scoring reads, by field: each of these is one vector across the models.
 # COST is -2·log(mass·peak density) up to a constant, and CROSS is twice the inverse's xy.

@@ -10,7 +10,6 @@ from numba import carray
 
 from flawmap.arrays import Floats, Ints
 from flawmap.jit import inlined, kernel
-from flawmap.mixture.online.simd import aligned
 from flawmap.mixture.online.terms import (
     EM,
     EVENT_WEIGHT,
@@ -45,6 +44,7 @@ from flawmap.results.model_set import (
     SUM_YY,
     WEIGHT,
 )
+from flawmap.simd import aligned
 
 # Working columns: the inverse covariance, the log of the density's peak, log(π·density) of the
 # current event, and the class's share of that event (the z of the papers).

@@ -35,14 +35,25 @@ from flawmap.mixture.online.layout import (
     fill_records,
     read_records,
 )
-from flawmap.mixture.online.simd import (
+from flawmap.mixture.online.terms import (
+    FULL,
+    LEAST_WEIGHT,
+    MAX_CORRELATION_SQUARED,
+    MAX_STEP,
+    RATE,
+    SPHERICAL,
+    Terms,
+    X,
+    Y,
+)
+from flawmap.simd import (
     WIDTH,
     Lanes,
     Pointer,
     aligned,
-    any_lane,
     copy_one,
     greater,
+    lane_bits,
     lesser,
     load,
     load_index,
@@ -56,17 +67,6 @@ from flawmap.mixture.online.simd import (
     store_indices,
     transpose,
     where,
-)
-from flawmap.mixture.online.terms import (
-    FULL,
-    LEAST_WEIGHT,
-    MAX_CORRELATION_SQUARED,
-    MAX_STEP,
-    RATE,
-    SPHERICAL,
-    Terms,
-    X,
-    Y,
 )
 
 
@@ -147,7 +147,7 @@ def _learn(block: Pointer, x: Lanes, y: Lanes, odds: float, terms: Terms) -> boo
     _store_covariance(block, xx, xy, yy)
     store(block, ANCHOR_X, anchor_x)
     store(block, ANCHOR_Y, anchor_y)
-    return bool(any_lane(total > MAX_TOTAL_MASS))
+    return bool(lane_bits(total > MAX_TOTAL_MASS))
 
 
 @inlined
@@ -176,7 +176,7 @@ def _constrain(xx: Lanes, xy: Lanes, yy: Lanes, terms: Terms) -> tuple[Lanes, La
         xy = spread(0.0)
     xx, yy = greater(xx, terms.floor_x), greater(yy, terms.floor_y)
     room = (xx - terms.floor_x) * (yy - terms.floor_y) * MAX_CORRELATION_SQUARED
-    if any_lane(xy * xy > room):
+    if lane_bits(xy * xy > room):
         xy = where(xy * xy > room, signed_root(room, xy), xy)
     return xx, xy, yy
 

@@ -19,6 +19,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 from flawmap.jit import inlined
 
 WIDTH = 8
+HALF = WIDTH // 2
 
 # These exist only in compiled code, so a type checker has nothing to go by.
 Lanes: TypeAlias = Any
@@ -26,6 +27,7 @@ Pointer: TypeAlias = Any
 
 _WORD = ir.IntType(64)
 _FLOATS = ir.VectorType(ir.DoubleType(), WIDTH)
+_HALF_FLOATS = ir.VectorType(ir.DoubleType(), HALF)
 _BITS = ir.VectorType(_WORD, WIDTH)
 _FLAGS = ir.VectorType(ir.IntType(1), WIDTH)
 _INDICES = ir.VectorType(ir.IntType(32), WIDTH)
@@ -36,7 +38,8 @@ class _VectorType(types.Type):  # type: ignore[misc]
 
 
 _lanes, _mask = _VectorType("lanes"), _VectorType("lane mask")
-_square = types.UniTuple(_lanes, WIDTH)
+_square, _columns = types.UniTuple(_lanes, WIDTH), types.UniTuple(_lanes, HALF)
+_table, _rows = types.float64[:, ::1], types.UniTuple(types.intp, HALF)
 _pointer, _buffer = types.CPointer(types.float64), types.float64[::1]
 register_model(_VectorType)(
     lambda manager, kind: models.PrimitiveModel(manager, kind, _FLAGS if kind == _mask else _FLOATS)
@@ -97,6 +100,10 @@ def _call(builder: Any, name: str, *args: Any) -> Any:
     return builder.call(function, args)
 
 
+def _data(builder: Any, array: Any, kind: Any) -> Any:
+    return builder.extract_value(array, default_manager[kind].get_field_position("data"))
+
+
 def _address(builder: Any, pointer: Any, at: Any) -> Any:
     return builder.bitcast(builder.gep(pointer, [at]), _FLOATS.as_pointer())
 
@@ -109,7 +116,7 @@ def _load_word(builder: Any, pointer: Any) -> Any:
 @_instruction(_pointer, _buffer)
 def aligned(builder: Any, array: Any) -> Any:
     """An array's first 64-byte boundary, under WIDTH values in. The caller keeps it alive."""
-    data = builder.extract_value(array, default_manager[_buffer].get_field_position("data"))
+    data = _data(builder, array, _buffer)
     raised = builder.add(builder.ptrtoint(data, _WORD), _WORD(63))
     return builder.inttoptr(builder.and_(raised, _WORD(-64)), data.type)
 
@@ -171,10 +178,10 @@ def greater(builder: Any, a: Any, b: Any) -> Any:
     return builder.select(builder.fcmp_ordered(">", a, b), a, b)
 
 
-@_instruction(types.boolean, _mask)
-def any_lane(builder: Any, mask: Any) -> Any:
-    byte = ir.IntType(WIDTH)
-    return builder.icmp_unsigned("!=", builder.bitcast(mask, byte), byte(0))
+@_instruction(types.int64, _mask)
+def lane_bits(builder: Any, mask: Any) -> Any:
+    """Bit i tells of lane i."""
+    return builder.zext(builder.bitcast(mask, ir.IntType(WIDTH)), _WORD)
 
 
 @_instruction(_lanes, _lanes, _lanes, _lanes)
@@ -193,18 +200,52 @@ def signed_root(builder: Any, values: Any, sign: Any) -> Any:
     return _call(builder, "copysign", _call(builder, "sqrt", values), sign)
 
 
+def _shuffled(builder: Any, a: Any, b: Any, picks: list[int]) -> Any:
+    """The picks number the values of `a`, and then those of `b`."""
+    return builder.shuffle_vector(a, b, ir.VectorType(ir.IntType(32), len(picks))(picks))
+
+
+def _transposed(builder: Any, square: list[Any]) -> list[Any]:
+    """Swap ever larger off-diagonal blocks of a square matrix, whose side is a power of two."""
+    rows, side = list(square), len(square)
+    for size in (1 << power for power in range(side.bit_length() - 1)):
+        upper = [j - size + side if j & size else j for j in range(side)]
+        lower = [j + size for j in upper]
+        for i in (i for i in range(side) if not i & size):
+            a, b = rows[i], rows[i + size]
+            rows[i] = _shuffled(builder, a, b, upper)
+            rows[i + size] = _shuffled(builder, a, b, lower)
+    return rows
+
+
 @_instruction(_square, _square)
 def transpose(builder: Any, square: Any) -> Any:
-    """Swap ever larger off-diagonal blocks of an 8 × 8 matrix."""
     rows = cgutils.unpack_tuple(builder, square, WIDTH)
-    for size in (1, 2, 4):
-        upper = [j - size + WIDTH if j & size else j for j in range(WIDTH)]
-        lower = [j + size for j in upper]
-        for i in (i for i in range(WIDTH) if not i & size):
-            a, b = rows[i], rows[i + size]
-            rows[i] = builder.shuffle_vector(a, b, _INDICES(upper))
-            rows[i + size] = builder.shuffle_vector(a, b, _INDICES(lower))
-    return cgutils.pack_array(builder, rows)
+    return cgutils.pack_array(builder, _transposed(builder, rows))
+
+
+def _row_addresses(builder: Any, table: Any, rows: Any) -> list[Any]:
+    first = builder.bitcast(_data(builder, table, _table), _HALF_FLOATS.as_pointer())
+    return [builder.gep(first, [row]) for row in cgutils.unpack_tuple(builder, rows, HALF)]
+
+
+@_instruction(_columns, _table, _rows)
+def gather(builder: Any, table: Any, rows: Any) -> Any:
+    """Four rows of a table with four columns, as those columns. They fill the lower four lanes."""
+    loaded = [builder.load(address, align=8) for address in _row_addresses(builder, table, rows)]
+    zeros, lanes = _HALF_FLOATS(None), list(range(WIDTH))
+    columns = [_shuffled(builder, column, zeros, lanes) for column in _transposed(builder, loaded)]
+    return cgutils.pack_array(builder, columns)
+
+
+@_instruction(types.none, _table, _rows, _columns)
+def scatter(builder: Any, table: Any, rows: Any, columns: Any) -> Any:
+    """The inverse of `gather`."""
+    wide, lanes = cgutils.unpack_tuple(builder, columns, HALF), list(range(HALF))
+    made = _transposed(builder, [_shuffled(builder, column, column, lanes) for column in wide])
+    for row, address in zip(made, _row_addresses(builder, table, rows), strict=True):
+        builder.store(row, address, align=8)
+    return cgutils.voidptr_t(None)
 
 
 @_instruction(types.UniTuple(_lanes, 2), _lanes)
