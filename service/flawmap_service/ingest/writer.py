@@ -27,7 +27,7 @@ from flawmap_service.store.write_batcher import BATCH_SECONDS
 _GROUP_BYTES = 1 << 20
 _GROUP_MESSAGES = 1024
 _THREAD_BYTES = 256 * 1024  # a longer text is parsed off the event loop
-_SLOW_EVENTS_PER_SECOND = 250_000  # the pace of a stream whose workers are max_lag behind
+_SLOW_EVENTS_PER_SECOND = 250_000  # the pace of a stream whose workers are twice max_lag behind
 _KEPT = Outcome.STORED, Outcome.RESTARTED
 _LOG_OF_FORMAT = {each.row_format: each for each in log.LOGS}
 
@@ -156,7 +156,8 @@ class Writer:
         self._answer(group[:judged], done)
         if done.lag > self._config.max_lag:
             # Slowed, never stopped: with every worker down, events must still be kept.
-            excess = min(10, done.lag / self._config.max_lag)
+            # The pause grows from nothing, so that a sender settles at the workers' pace.
+            excess = min(10, done.lag / self._config.max_lag - 1)
             events = done.totals[-1] - done.events_before
             await asyncio.sleep(min(1.0, excess * events / _SLOW_EVENTS_PER_SECOND))
 

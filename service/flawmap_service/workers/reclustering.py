@@ -1,5 +1,6 @@
 """The reclustering job: keep a stream's state up to date, and publish a result when one is due."""
 
+import asyncio
 import math
 import time
 from dataclasses import dataclass, field
@@ -25,6 +26,7 @@ LOOK_SECONDS = 1.0  # between looks at new events, one of which may be a new sou
 _NEW_K_SECONDS = 2.0  # between looks at the online models, where the period is longer
 _NEAR_HEAD = 50_000  # events; the online workers must run again whatever a result leaves out
 _CATCH_UP_PASSES = 4
+_TURN_ROWS = 1 << 20  # of a backlog, before other streams get a turn
 _SYNC_SECONDS = 60  # a result that raises no alert follows from the logs, so few go to disk
 _CHECKPOINT_ROWS = 100_000  # so a takeover replays little
 _CHECKPOINT_SECONDS = 10
@@ -187,10 +189,18 @@ class ReclusteringJob:
         for index, each in enumerate(log.LOGS):
             while (start := work.position[index]) < target[index]:
                 async with self._executor.turn:
-                    rows = log.read(self._store, self._name, start, target[index], log=each)
-                    chunks: list[list[log.Chunk]] = [[] for _ in log.LOGS]
-                    chunks[index].append(await anext(rows))
-                    await self._executor.run(work.add, chunks, False)
+                    await self._read_ahead(
+                        work, each, start, min(target[index], start + _TURN_ROWS)
+                    )
+
+    async def _read_ahead(self, work: _Work, source: log.Log, start: int, stop: int) -> None:
+        """The store sends the next chunk while the thread works on this one."""
+        reading = log.read(self._store, self._name, start, stop, log=source)
+        chunk = await anext(reading, None)
+        while chunk:
+            chunks = [[chunk] if each is source else [] for each in log.LOGS]
+            adding = self._executor.run(work.add, chunks, False)
+            _, chunk = await asyncio.gather(adding, anext(reading, None))
 
     async def _publish(self, work: _Work) -> None:
         state, position, target = work.claim.state, work.position, (self._store, self._name)

@@ -15,7 +15,8 @@ local function start_update()
     wake('review')
     return
   end
-  local target = math.min(n, math.max(shown, covered) + UPDATE_EVENTS)
+  local start = math.max(shown, covered)
+  local target = n - start > UPDATE_EVENTS and start or n
   unsynced('HSET', state, 'round', stamp, 'target', target,
     'short', short and 1 or 0, 'finished', 0)
   wake(short and 'short-round' or 'round')
