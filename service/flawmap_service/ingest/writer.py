@@ -5,6 +5,7 @@ import math
 import time
 from collections import deque
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 from flawmap.errors import UserError
@@ -51,6 +52,9 @@ class _Written(NamedTuple):
     events: int = 0  # in the stream after it
     hits: int = 0
     at: float = -math.inf
+
+
+_NOTHING_WRITTEN = _Written()
 
 
 class _Waiting(NamedTuple):
@@ -101,9 +105,10 @@ class Writer:
         queue = self._queues.get(sender.stream)
         if queue is None:
             queue = self._queues[sender.stream] = deque()
-            task = asyncio.create_task(self._drain(sender.stream, queue))
-            self._tasks.add(task)
-            task.add_done_callback(self._tasks.discard)
+            if self._writes_seldom(sender.stream):
+                self._store.defer(partial(self._start_draining, sender.stream))
+            else:
+                self._start_draining(sender.stream)
         queue.append(_Waiting(sender, batch, reply, time.perf_counter()))
 
     async def write(self, sender: Sender, batch: Batch) -> Reply:
@@ -120,6 +125,16 @@ class Writer:
         """Store rows from inside the service, with the checks and the reply of a message."""
         part = checked(wire.format_of(table), *wire.to_rows(table))
         return await self.write(Sender(stream, producer), Batch(seq, (part,)))
+
+    def _writes_seldom(self, stream: str) -> bool:
+        """Such a stream loses nothing by waiting for others. A busy one would."""
+        last = self._acknowledged.get(stream, _NOTHING_WRITTEN)
+        return time.monotonic() - last.at > BATCH_SECONDS
+
+    def _start_draining(self, stream: str) -> None:
+        task = asyncio.create_task(self._drain(stream, self._queues[stream]))
+        self._tasks.add(task)
+        task.add_done_callback(self._tasks.discard)
 
     async def _drain(self, stream: str, queue: deque[_Waiting]) -> None:
         try:
@@ -165,8 +180,7 @@ class Writer:
         if self._store.condition.disk_is_full:
             raise DiskFull
         most, count = self._config.max_producers, len(messages)
-        # A stream that writes seldom loses nothing by waiting for others. A busy one would.
-        slow = time.monotonic() - self._acknowledged.get(stream, _Written()).at > BATCH_SECONDS
+        slow = self._writes_seldom(stream)
         while (done := await appending.append(self._store, stream, messages, most, slow)) is None:
             if not any(message.parts for message in messages):
                 return Appended("", 0, 0, 0, 0, [0] * count, [Outcome.STORED] * count)
@@ -177,7 +191,7 @@ class Writer:
         return done
 
     def _check_nothing_is_lost(self, stream: str, done: Appended) -> None:
-        last = self._acknowledged.pop(stream, _Written())
+        last = self._acknowledged.pop(stream, _NOTHING_WRITTEN)
         missing = {"events": last.events - done.events_before, "hits": last.hits - done.hits_before}
         lost = [f"{count:,} acknowledged {what}" for what, count in missing.items() if count > 0]
         if lost and last.uid == done.uid:

@@ -17,6 +17,7 @@ from flawmap_service.store import keys, log, scripts
 from flawmap_service.store.connection import Store
 
 _SEQS_A_PAGE = 8
+_COPIED_BYTES = 4096
 _LOG_NUMBERS = {each.key: number for number, each in enumerate(log.LOGS, 1)}  # in the script
 
 
@@ -69,15 +70,15 @@ class Progress(NamedTuple):
 
 
 async def append(
-    store: Store, name: str, messages: Sequence[Append], most_producers: int, can_wait: bool
+    store: Store, name: str, messages: Sequence[Append], most_producers: int, batched: bool
 ) -> Appended | None:
     """Returns once the messages are on disk, or None if there is no such stream."""
     if len(messages) == 1 or not _are_lone_events(messages):
-        return await _append_each(store, name, messages, most_producers, can_wait)
+        return await _append_each(store, name, messages, most_producers, batched)
     # As one message, which is far less work for the script.
     count, rows = len(messages), b"".join(message.parts[0].rows for message in messages)
     joined = Append([messages[0].parts[0]._replace(size=count, rows=rows)])
-    if (done := await _append_each(store, name, [joined], most_producers, can_wait)) is None:
+    if (done := await _append_each(store, name, [joined], most_producers, batched)) is None:
         return None
     totals = list(range(done.events_before + 1, done.events_before + count + 1))
     if done.outcomes == [Outcome.CLOSED]:
@@ -86,7 +87,7 @@ async def append(
 
 
 async def _append_each(
-    store: Store, name: str, messages: Sequence[Append], most_producers: int, can_wait: bool
+    store: Store, name: str, messages: Sequence[Append], most_producers: int, batched: bool
 ) -> Appended | None:
     args: list[object] = [most_producers]
     for message in messages:
@@ -95,14 +96,19 @@ async def _append_each(
             args += _credentials(message)
         args.append(len(message.parts))
         for part in message.parts:
-            args += _LOG_NUMBERS[part.log.key], part.mask, part.size, part.rows
-    reply = await store.run_on(name, scripts.APPEND, *args, can_wait=can_wait)
+            args += _LOG_NUMBERS[part.log.key], part.mask, part.size, _for_packing(part.rows)
+    reply = await store.run_on(name, scripts.APPEND, *args, batched=batched)
     if reply is None:
         return None
     uid, events_before, lag, hits_before, hits_after, *each = reply
     return Appended(
         uid.decode(), events_before, lag, hits_before, hits_after, each[::2], each[1::2]
     )
+
+
+def _for_packing(rows: bytes | memoryview) -> bytes | memoryview:
+    """redis-py sends a view without a copy, but then packs the whole command in slow Python."""
+    return rows if len(rows) > _COPIED_BYTES else bytes(rows)
 
 
 def _are_lone_events(messages: Sequence[Append]) -> bool:

@@ -3,7 +3,7 @@
 import asyncio
 import contextlib
 import itertools
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Callable, Sequence
 from pathlib import Path
 from typing import Any, Self
 from urllib.parse import urlsplit
@@ -113,11 +113,18 @@ class Store:
         except exceptions.NoScriptError:
             return await self.call("EVAL", script.text, len(names), *names, *args)
 
-    async def run_on(self, stream: str, script: Script, *args: Any, can_wait: bool = False) -> Any:
-        """With `can_wait`, it may be held for a moment to go with those of other streams."""
+    def defer(self, start: Callable[[], None]) -> None:
+        """Call `start` within a moment, with others whose `batched` scripts can share a sync."""
+        if self.is_cluster:
+            start()
+        else:
+            self._batcher.defer(start)
+
+    async def run_on(self, stream: str, script: Script, *args: Any, batched: bool = False) -> Any:
+        """If `batched`, it goes to the store with those of other streams that start now."""
         own = keys.of_stream(stream)
         names = [getattr(own, key) for key in script.keys]
-        if can_wait and not self.is_cluster:
+        if batched and not self.is_cluster:
             command = "EVALSHA", script.sha, len(names), *names, stream, *args
             try:
                 return await self._batcher.call(command)

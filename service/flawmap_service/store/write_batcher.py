@@ -48,22 +48,36 @@ class WriteBatcher:
     def __init__(self, send: Callable[[list[Command]], Awaitable[list[Any]]]) -> None:
         self._send = send
         self._pacing = Pacing()
+        self._deferred: list[Callable[[], None]] = []
+        self._last_deferred_at = -math.inf
         self._waiting: list[_Call] = []
-        self._last_call_at = -math.inf
         self._tasks: set[asyncio.Task[None]] = set()
 
-    def call(self, command: Command) -> asyncio.Future[Any]:
+    def defer(self, start: Callable[[], None]) -> None:
+        """Call `start` when the next batch is due. Writes cost less when prepared together."""
         loop = asyncio.get_running_loop()
-        self._last_call_at = now = loop.time()
-        if not self._waiting:
+        self._last_deferred_at = now = loop.time()
+        if not self._deferred:
             wait = self._pacing.wait_at(now)
-            loop.call_later(wait, self._close_batch, now, wait)
+            loop.call_later(wait, self._start_deferred, now, wait)
+        self._deferred.append(start)
+
+    def call(self, command: Command) -> asyncio.Future[Any]:
+        """It goes with the other calls of this turn of the event loop."""
+        loop = asyncio.get_running_loop()
+        if not self._waiting:
+            loop.call_soon(self._close_batch)
         reply = loop.create_future()
         self._waiting.append((command, reply))
         return reply
 
-    def _close_batch(self, opened_at: float, wait: float) -> None:
-        self._pacing.note_batch(opened_at, wait, self._last_call_at)
+    def _start_deferred(self, opened_at: float, wait: float) -> None:
+        self._pacing.note_batch(opened_at, wait, self._last_deferred_at)
+        deferred, self._deferred = self._deferred, []
+        for start in deferred:
+            start()
+
+    def _close_batch(self) -> None:
         task = asyncio.create_task(self._send_batch(self._waiting))
         self._waiting = []
         self._tasks.add(task)

@@ -1,11 +1,13 @@
 """The shared sync waits only while waiting gathers something. Time is simulated."""
 
+import asyncio
 import heapq
+from functools import partial
 
 import numpy as np
 import pytest
 
-from flawmap_service.store.write_batcher import BATCH_SECONDS, Pacing
+from flawmap_service.store.write_batcher import BATCH_SECONDS, Pacing, WriteBatcher
 
 
 def simulate(pacing, calls, seconds, reply_seconds=None):
@@ -46,3 +48,24 @@ def test_independent_senders_share_syncs_even_after_a_gateway(spacing):
 def test_a_call_after_a_quiet_time_goes_at_once():
     _, waits = simulate(Pacing(), np.arange(100) * 1.5 * BATCH_SECONDS, 10)
     assert not waits.any()
+
+
+def test_deferred_writes_go_as_one_batch_and_each_hears_its_own_outcome():
+    batches = []
+
+    async def send(commands):
+        batches.append(commands)
+        return [ValueError(name) if name == "bad" else name.upper() for (name,) in commands]
+
+    async def write_all(names):
+        batcher, replies, last_started = WriteBatcher(send), [], asyncio.Event()
+        for name in names:
+            batcher.defer(partial(lambda one: replies.append(batcher.call((one,))), name))
+        batcher.defer(last_started.set)
+        assert not replies
+        await last_started.wait()
+        return await asyncio.gather(*replies, return_exceptions=True)
+
+    first, bad, last = asyncio.run(write_all(["a", "bad", "c"]))
+    assert batches == [[("a",), ("bad",), ("c",)]]
+    assert (first, last) == ("A", "C") and isinstance(bad, ValueError)
