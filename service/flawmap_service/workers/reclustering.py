@@ -18,11 +18,10 @@ from flawmap_service.store.results import Claim, PackedReclustering
 from flawmap_service.store.scripts import UPDATE_EVENTS
 from flawmap_service.store.snapshots import Snapshots, reclustering_field
 from flawmap_service.store.state import Position, State
-from flawmap_service.workers import backlog
+from flawmap_service.workers import backlog, ticks
 from flawmap_service.workers.backlog import Backlog
 from flawmap_service.workers.executor import Executor
 
-LOOK_SECONDS = 1.0  # between looks at new events, one of which may be a new source
 _NEW_K_SECONDS = 2.0  # between looks at the online models, where the period is longer
 _NEAR_HEAD = 50_000  # events; the online workers must run again whatever a result leaves out
 _CATCH_UP_PASSES = 4
@@ -87,7 +86,8 @@ class ReclusteringJob:
     def __init__(self, store: Store, name: str, executor: Executor, snapshots: Snapshots) -> None:
         self._store, self._name, self._executor, self._snapshots = store, name, executor, snapshots
         self._work: _Work | None = None
-        self._looked_at = self._saved_at = self._checked_k_at = -math.inf
+        self._looked_at = time.monotonic() - ticks.TICK_SECONDS
+        self._saved_at = self._checked_k_at = -math.inf
         self._checked_k_for = 0  # the n at which the online choice of K was last looked at
 
     async def step(self) -> float | None:
@@ -102,18 +102,21 @@ class ReclusteringJob:
             return wait
         work = await self._catch_up()
         if due_in > 0 and not work.has_news:
-            return min(due_in, LOOK_SECONDS)
+            return min(due_in, self._until_next_look())
         await self._publish(work)
-        return min(state.settings.recluster_seconds, LOOK_SECONDS)
+        return min(state.settings.recluster_seconds, self._until_next_look())
+
+    def _until_next_look(self) -> float:
+        return max(ticks.until_tick_after(self._looked_at), 0.0)
 
     def _wait_before_looking(self, state: State, due_in: float) -> float:
         """Between results, new rows are read about once a second, in case a source has begun."""
         wait = min(due_in, _NEW_K_SECONDS)
         if self._work and self._work.position == state.stored:
             return wait
-        if due_in < LOOK_SECONDS / 4:  # the result is the next look
+        if due_in < ticks.TICK_SECONDS / 4:  # the result is the next look
             return due_in
-        return min(wait, self._looked_at + LOOK_SECONDS - time.monotonic())
+        return min(wait, self._until_next_look())
 
     async def _k_has_changed(self, state: State) -> bool:
         """Only a reclustering can name a new zone, so a new K does not wait out a long period.
@@ -237,8 +240,10 @@ def _due_in(state: State) -> float:
         return 0
     if state.epoch and state.n - state.shown > UPDATE_EVENTS:  # see lua/updates.lua
         return 0
-    period = settings.recluster_seconds  # which a zone in the warm-up does not wait out
-    return (period if fitted >= settings.warmup else min(period, _NEW_K_SECONDS)) - waited
+    period = settings.recluster_seconds
+    if fitted < settings.warmup:  # a zone in the warm-up does not wait out a long period
+        period = min(period, _NEW_K_SECONDS)
+    return ticks.left_of(period, waited)
 
 
 def _target(state: State, position: Position) -> Position:

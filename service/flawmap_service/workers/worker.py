@@ -15,8 +15,9 @@ from flawmap_service.store.snapshots import Snapshots
 from flawmap_service.workers.background_tasks import BackgroundTasks, Step, repeat
 from flawmap_service.workers.executor import Executor
 from flawmap_service.workers.online_updates import OnlineUpdateJob
-from flawmap_service.workers.reclustering import LOOK_SECONDS, ReclusteringJob
+from flawmap_service.workers.reclustering import ReclusteringJob
 from flawmap_service.workers.shares import Share, share_of
+from flawmap_service.workers.ticks import TICK_SECONDS
 
 _BEAT_SECONDS = 1.0
 _SILENT_SECONDS = 5.0  # then the others take over
@@ -72,7 +73,7 @@ class Worker:
             elif job == "review" and share.reclusters:
                 self._reclusterings.wake(stream)
             elif job == "events" and share.reclusters:
-                self._reclusterings.wake(stream, patience=LOOK_SECONDS)
+                self._reclusterings.wake(stream, patience=TICK_SECONDS)
             elif job == "silence" and share.reclusters:
                 self._silences.wake(stream)
             elif job == "roster":

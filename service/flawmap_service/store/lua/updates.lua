@@ -15,7 +15,7 @@ local function start_update()
     wake('review')
     return
   end
-  local start = math.max(shown, covered)
+  local start = math.max(shown, covered) -- with a backlog, new models are only published
   local target = n - start > UPDATE_EVENTS and start or n
   unsynced('HSET', state, 'round', stamp, 'target', target,
     'short', short and 1 or 0, 'finished', 0)
