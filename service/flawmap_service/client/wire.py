@@ -105,12 +105,3 @@ def to_rows(table: Table) -> tuple[int, Floats]:
 
 def pack_rows(rows: Floats) -> bytes:
     return rows.astype("<f8", copy=False).tobytes()
-
-
-# Until their users have moved to RowFormat:
-MAGIC, FULL_MASK, COLUMNS_OF_MASK = EVENTS.magic, EVENTS.full_mask, EVENTS.names_of_mask
-unpack_rows, binary_message = EVENTS.unpack, EVENTS.message
-
-
-def loads_message(seq: int, rows: Floats) -> bytes | str:
-    return LOADS.message(seq, 0, rows)
