@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
+from flawmap.events import Hits
 from flawmap.simulation import Emitter, Rig, simulate
 from support import hit_files
 from support.browsing import axis, centre, submit, watch
@@ -73,6 +74,24 @@ def test_an_all_clear_states_its_coverage_and_a_dead_channel_spoils_it(page, ser
     open_report(page, service, f"{stream}-dead")
     expect(page.locator("#verdict")).to_have_class("doubtful")
     expect(page.locator(".lost, .coverage")).to_have_count(2)
+
+
+def test_a_noisy_channel_is_marked_on_the_map_and_in_the_report(page, service, stream):
+    rig, rng = Rig(), np.random.default_rng(0)
+    test = simulate(rig, [SOUND])
+    own_t = rng.choice(test.hits.t, 6000) + rng.uniform(0.01, 0.5, 6000)  # these follow the load
+    t = np.r_[test.hits.t, own_t]
+    channel = np.r_[test.hits.channel, np.full(6000, 6)]
+    amplitude = np.r_[test.hits.amplitude, np.full(6000, rig.threshold)]
+    order = np.argsort(t)
+    hits = Hits.of(t[order], channel[order], amplitude[order])
+    service.create(stream, **rig.settings.model_dump(mode="json", exclude_unset=True))
+    view = send_hits(service, stream, hits, test.loads, located(test.hits, rig))
+    assert [each["channel"] for each in view["channels"] if each["state"] != "ok"] == [6]
+    watch(page, service, stream)
+    expect(page.locator("#map .noisy")).to_have_text("≈ S6 noisy")
+    open_report(page, service, stream)
+    expect(page.locator('svg[aria-label^="Map"]')).to_contain_text("≈ S6 noisy")
 
 
 def test_a_pipe_is_drawn_as_a_line_and_a_stretch_can_be_excluded(page, service, stream):

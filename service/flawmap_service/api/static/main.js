@@ -167,6 +167,7 @@ function drawMap(zones, chosen) {
     suspects: view.suspects,
     hidden: view.hidden_clusters,
     findings: view.findings,
+    channels: view.channels,
     components: byId("components").checked ? view.components : [],
     deadChannels: view.channels.filter(({ state }) => state === "dead").map(({ channel }) => channel),
     changes: new Map(compared.map(({ id, change }) => [id, change])),

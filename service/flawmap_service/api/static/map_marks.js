@@ -6,8 +6,9 @@ import { MARKS, length, tickValue } from "./wording.js";
 export const SIGMAS = 2.5; // an ellipse holds 95 % of a Gaussian's events
 
 // A finding that no zone explains, such as a leak, has no other place on the map than its sensor.
-function sensorLabel(channel, { deadChannels, findings }) {
-  if (deadChannels.includes(channel)) return { kind: "doubtful dead", text: `${MARKS.dead} S${channel} dead` };
+function sensorLabel(channel, { channels, findings }) {
+  const state = channels.find((each) => each.channel === channel)?.state ?? "ok";
+  if (state !== "ok") return { kind: `doubtful ${state}`, text: `${MARKS[state]} S${channel} ${state}` };
   const grade = findings.find((finding) => finding.channel === channel && finding.cluster === null)?.grade;
   return grade ? { kind: `${grade} marked`, text: `${MARKS[grade]} S${channel} ${grade}` } : { kind: "", text: `S${channel}` };
 }
