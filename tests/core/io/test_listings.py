@@ -44,8 +44,20 @@ def in_a_workbook(text):
         VISUALAE.replace("\t", ";").encode(),
         VISUALAE.replace("La\t", "La ").replace("Dt\t", "DT ").encode(),
         in_a_workbook(VISUALAE),
+        VISUALAE.replace("\t", " ").encode(),
+        VISUALAE.expandtabs(12).encode(),
     ],
-    ids=["marked", "Windows", "wide", "title", "semicolons", "labels with no tab", "workbook"],
+    ids=[
+        "marked",
+        "Windows",
+        "wide",
+        "title",
+        "semicolons",
+        "labels with no tab",
+        "workbook",
+        "aligned",
+        "tabs as spaces",
+    ],
 )
 def test_visualae(content):
     found = read_recording(content)
@@ -55,6 +67,14 @@ def test_visualae(content):
     assert found.events.xy.tolist() == [[30.5, 19.5], [-2.5, 80]] and found.unit == "cm"
     assert found.events.t.tolist() == pytest.approx([TIMES[0], TIMES[3]], abs=1e-8)
     assert found.events.amplitude.tolist() == [52.1, 61] and not found.warnings
+
+
+def test_an_aligned_row_that_has_slipped_is_refused_by_its_line():
+    text = VISUALAE.replace("\t", " ")
+    *_, last = lines = text.splitlines(keepends=True)
+    text += last * 2000 + last.replace("Ht", "Ht  ") + last
+    with pytest.raises(FileError, match=f"line {len(lines) + 2001} do not stand under"):
+        read_recording(text.encode())
 
 
 def test_visualae_without_its_column_of_kinds():

@@ -10,23 +10,43 @@ Ht  6     09:00:02  215,5494  3     50,2
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 from flawmap.io import names
 from flawmap.io.content import Content
 from flawmap.io.formats import delimited
 from flawmap.io.formats.format import Format
+from flawmap.io.options import FileError
 from flawmap.io.stamps import moment_in
 from flawmap.io.table import SAMPLE_ROWS, Table
 
-_HEADER = re.compile(r'\s*"?Id"?\s*([\t;,])', re.IGNORECASE)
+_HEADER = re.compile(r'\s*"?Id"?(?:\s*([\t;,])| )', re.IGNORECASE)
+_WORD = re.compile(r"\[[^\]]*\]|\S+")  # a unit may have a space in it
 _HITS = {"ht", "ev", "le"}  # a hit, an event's first hit, and a located event's first hit
 _LABELS = {"la", "dt"}  # a label, and the date and time
 _KIND = re.compile(r'\s*"?([A-Za-z]{2})\b')
 
 
+class _Header(NamedTuple):
+    line: str
+    separator: str
+
+    @property
+    def is_aligned(self) -> bool:
+        return self.separator == " "
+
+    @property
+    def names(self) -> list[str]:
+        return delimited.fields_of(self.line, self.separator)
+
+
 def is_listing(lines: list[str]) -> bool:
     top = lines[:SAMPLE_ROWS]
-    return _find_header(top) is not None and any(_kind(line) in _HITS | _LABELS for line in top)
+    header = _find_header(top)
+    if header is None or not any(_kind(line) in _HITS | _LABELS for line in top):
+        return False
+    hits = (line for line in top if _kind(line) in _HITS)
+    return not header.is_aligned or all(_with_tabs(line, header) for line in hits)
 
 
 def read_table(content: Content) -> Table:
@@ -37,14 +57,36 @@ def read_table(content: Content) -> Table:
     return replace(delimited.read_table(text, content.is_unfinished), lists_hits=True)
 
 
-def _find_header(lines: list[str]) -> tuple[str, list[str]] | None:
-    """The separator and the names."""
+def _find_header(lines: list[str]) -> _Header | None:
     for line in lines:
         if start := _HEADER.match(line):
-            found = delimited.fields_of(line, start[1])
-            if names.best_for(found, "channel"):
-                return start[1], found
+            header = _Header(line, start[1] or " ")
+            if names.best_for(header.names, "channel"):
+                return header
     return None
+
+
+def _with_tabs(line: str, header: _Header) -> str | None:
+    """An aligned row may have blank cells. None unless each value is alone under one name."""
+    spans = [name.span() for name in re.finditer(r"\S+", header.line)]
+    cells = [""] * len(spans)
+    for cell in _WORD.finditer(line):
+        under = [i for i, (a, b) in enumerate(spans) if a < cell.end() and cell.start() < b]
+        if len(under) != 1 or cells[under[0]]:
+            return None
+        cells[under[0]] = cell[0]
+    return "\t".join(cells) + "\n"
+
+
+def _delimited_lines(content: Content, header: _Header) -> Iterator[str]:
+    for number, line in enumerate(content.lines(), 1):
+        tabbed = _with_tabs(line, header) if header.is_aligned and line.strip() else line
+        if tabbed is None and _kind(line) in _HITS and not content.is_unfinished(number):
+            raise FileError(
+                f"the values on line {number} do not stand under the names of their columns; "
+                "export the listing with tabs"
+            )
+        yield tabbed or line
 
 
 def _kind(line: str) -> str:
@@ -54,11 +96,11 @@ def _kind(line: str) -> str:
 
 def _data_rows(content: Content) -> Iterator[str]:
     """Other rows become empty, so that the lines keep their numbers."""
-    found = _find_header(content.head)
-    assert found is not None
-    separator, header = found
-    channel = names.best_for(header, "channel")[0]
-    for line in content.lines():
+    header = _find_header(content.head)
+    assert header is not None
+    channel = names.best_for(header.names, "channel")[0]
+    separator = "\t" if header.is_aligned else header.separator
+    for line in _delimited_lines(content, header):
         kind = _kind(line)
         if kind in _LABELS:
             yield "\n"
