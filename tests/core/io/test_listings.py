@@ -46,6 +46,7 @@ def in_a_workbook(text):
         in_a_workbook(VISUALAE),
         VISUALAE.replace("\t", " ").encode(),
         VISUALAE.expandtabs(12).encode(),
+        VISUALAE.expandtabs(12).replace(" ", "\u00a0").encode(),
     ],
     ids=[
         "marked",
@@ -57,6 +58,7 @@ def in_a_workbook(text):
         "workbook",
         "aligned",
         "tabs as spaces",
+        "no-break spaces",
     ],
 )
 def test_visualae(content):

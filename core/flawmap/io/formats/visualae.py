@@ -20,7 +20,7 @@ from flawmap.io.options import FileError
 from flawmap.io.stamps import moment_in
 from flawmap.io.table import SAMPLE_ROWS, Table
 
-_HEADER = re.compile(r'\s*"?Id"?(?:\s*([\t;,])| )', re.IGNORECASE)
+_HEADER = re.compile(r'\s*"?Id"?(?:\s*([\t;,])|\s)', re.IGNORECASE)
 _WORD = re.compile(r"\[[^\]]*\]|\S+")  # a unit may have a space in it
 _HITS = {"ht", "ev", "le"}  # a hit, an event's first hit, and a located event's first hit
 _LABELS = {"la", "dt"}  # a label, and the date and time
