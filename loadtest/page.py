@@ -30,7 +30,7 @@ def _processor() -> str:
 def _introduction() -> str:
     libraries = ", ".join(f"{name} {version(name)}" for name in _LIBRARIES)
     return prose(f"""
-        `make bench` writes this page in about 45 minutes; do not edit it.
+        `make bench` writes this page in about an hour; do not edit it.
         `make bench ARGS="--only plant ingest"` renews the sections of those names. The machine had
         {os.cpu_count()} cores ({_processor()}) and {psutil.virtual_memory().total / 2**30:.0f} GiB,
         with {platform.system()}, Python {platform.python_version()}, {libraries}. Senders, API,

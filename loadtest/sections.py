@@ -37,7 +37,9 @@ def of_plant(run: Figures) -> list[str]:
         workers {run["worker_cores"]:.3f}. Each stream was reclustered every
         {run["reclustering_period"]:.1f} s. A sync writes at least one page of 4 KiB, so a slow
         stream that has no others to [share it](storage.md#what-is-synced) costs that much for each
-        message. At a first start, nothing has been compiled yet."""
+        message. At a first start, nothing has been compiled yet. The peer can use no more cores
+        than the machine has. Near that limit, the ratio of processor time understates the
+        saving."""
     return [prose(workload), grid(["what", "flawmap", "peer", "ratio"], rows), prose(notes)]
 
 
